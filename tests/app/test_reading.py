@@ -3,14 +3,18 @@
 import argparse
 import gzip
 import io
+import re
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
+from pyarrow import parquet
 
 from jaxtail.app import analyze, claims
 from jaxtail.app.reading import limits, table
@@ -174,6 +178,42 @@ def test_an_unclear_flag_needs_its_value(load, content, value):
 def test_a_fault_is_named(load, content, message):
     with pytest.raises(ValueError, match=message):
         load(content, *NAMED[2:])
+
+
+def with_result(content, result):
+    """A workbook with `result` stored for each formula. XlsxWriter stores 0, and openpyxl nothing."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%s</v>" % result, old.read(name)))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("result", [b"", b"0"])
+def test_a_formula_without_a_result_is_no_gap_and_no_zero(load, result):
+    with pytest.raises(ValueError, match=r"row 8, column 'loss': '=9\*9'.*spreadsheet"):
+        load(with_result(workbook([*CELLS, ["=9*9", False]]), result), *NAMED)
+    source = load(with_result(workbook([[*row, "=1+1"] for row in CELLS]), result), *NAMED)
+    assert_array_equal(in_file_order(source, "values"), LOSSES)
+
+
+def test_a_formula_with_a_result_is_read(load):
+    source = load(with_result(workbook([*CELLS, ["=9*9", False]]), b"81"), *NAMED)
+    assert_array_equal(in_file_order(source, "values"), [*LOSSES, 81])
+
+
+@pytest.mark.parametrize(
+    ("name", "other"),
+    [
+        ("loss", pa.array(np.arange(6.0))),
+        ("when", pa.array(range(6), pa.timestamp("us", "Romance Standard Time"))),
+        ("dates", pa.array([[2**60]] * 6, pa.list_(pa.timestamp("us")))),
+    ],
+    ids=["same name", "unknown zone", "nested"],
+)
+def test_an_odd_parquet_column_spares_the_losses(load, name, other):
+    parquet.write_table(pa.table([other, pa.array(LOSSES)], names=[name, "loss"]), file := io.BytesIO())
+    assert_array_equal(in_file_order(load(file.getvalue(), "--column", "2"), "values"), LOSSES)
 
 
 def test_rows_left_out_are_counted(load):

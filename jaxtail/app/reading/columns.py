@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.app.reading import limits
-from jaxtail.app.reading.spelling import MARKS, folded, read_number, tidy
+from jaxtail.app.reading.spelling import CALCULATE, MARKS, folded, read_number, tidy
 
 # A decimal mark that fails on more cells than this is not the file's.
 _MOST_FAILURES = 1000
@@ -107,6 +107,7 @@ class Numbers:
         place, cell = next(iter(failures.items()))
         more = f"; nor can {len(failures) - 1:,} more" if len(failures) > 1 else ""
         shown = tidy(cell)[:60]
+        more += f"; the file's formulas have no results, so {CALCULATE}" * shown.startswith("=")
         raise ValueError(
             f"row {self.first_row + place}, column {self.label}: {shown!r} cannot be read as a number{more}"
         )

@@ -13,9 +13,22 @@ def read_parquet(file: BinaryIO) -> Table:
     from pyarrow import parquet, types
 
     def cells(column: Any) -> Any:
+        # Lists and records are no claims, and what they hold may have no Python value.
+        if types.is_nested(column.type):
+            return [[]] * len(column)
         if types.is_decimal(column.type) or types.is_floating(column.type):
-            column = column.cast(pyarrow.float64())
-        return (column.cast(pyarrow.string()) if types.is_temporal(column.type) else column).to_pylist()
+            return column.cast(pyarrow.float64()).to_pylist()
+        if not types.is_temporal(column.type):
+            return column.to_pylist()
+        try:
+            return column.cast(pyarrow.string()).to_pylist()
+        except pyarrow.ArrowInvalid:  # This machine does not know the time zone, so the times are given in UTC.
+            return column.cast(pyarrow.timestamp(column.type.unit)).cast(pyarrow.string()).to_pylist()
+
+    def picked(batch: Any, index: int) -> Any:
+        """A name selects every column that bears it."""
+        name = names[index]
+        return batch.column(batch.schema.get_all_field_indices(name)[names[:index].count(name)])
 
     def batches(size: int, columns: list[str] | None) -> Iterator[Any]:
         try:
@@ -25,7 +38,7 @@ def read_parquet(file: BinaryIO) -> Table:
 
     def blocks(_start: int, _width: int, wanted: list[int]) -> Iterator[Block]:
         for batch in batches(BLOCK_ROWS, list({names[index] for index in wanted})):
-            yield Block([cells(batch[names[index]]) for index in wanted], [], {})
+            yield Block([cells(picked(batch, index)) for index in wanted], [], {})
 
     try:
         source = parquet.ParquetFile(file)

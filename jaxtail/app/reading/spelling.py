@@ -6,6 +6,7 @@ import unicodedata
 from typing import Any
 
 MARKS = (".", ",")
+CALCULATE = "open it in a spreadsheet and save it, which computes them"
 _MISSING = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 # A list, since any three capitals would make numbers of claim references such as CLM 1001.
 _CODES = (
