@@ -8,7 +8,7 @@ from jaxtail.density.joint import JointDensity, joint_density
 from jaxtail.density.kernel_estimate import KernelEstimate
 from jaxtail.density.kmce import kmce
 from jaxtail.density.quantile_fits import fit_g_and_h
-from jaxtail.density.splice import splice
+from jaxtail.density.splice import Spliced, splice
 from jaxtail.density.underreporting import Underreporting, underreporting
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.burr import Burr
@@ -34,7 +34,15 @@ from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.status import Status, TailWarning
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.compound import compound_poisson
-from jaxtail.risk.measures import layer_cost, layer_ratios, mean_excess, return_level, tail_value_at_risk, value_at_risk
+from jaxtail.risk.measures import (
+    LayerRatios,
+    layer_cost,
+    layer_ratios,
+    mean_excess,
+    return_level,
+    tail_value_at_risk,
+    value_at_risk,
+)
 from jaxtail.risk.simulation import SimulatedYears, simulate_years
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import prepare
@@ -43,7 +51,7 @@ from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
-from jaxtail.tail.expert.asymptotics import expert_hill_asymptotics
+from jaxtail.tail.expert.asymptotics import Asymptotics, expert_hill_asymptotics
 from jaxtail.tail.expert.estimator import expert_hill
 from jaxtail.tail.expert.quantile import combined_quantile
 from jaxtail.tail.gardes_stupfler import gardes_stupfler
@@ -66,6 +74,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GPD",
     "AnnualLoss",
+    "Asymptotics",
     "Bootstrap",
     "Burr",
     "Champernowne",
@@ -82,6 +91,7 @@ __all__ = [
     "HalfLogistic",
     "JointDensity",
     "KernelEstimate",
+    "LayerRatios",
     "LogNormal",
     "Mixture",
     "MonteCarlo",
@@ -90,6 +100,7 @@ __all__ = [
     "ProductLimit",
     "Sample",
     "SimulatedYears",
+    "Spliced",
     "Status",
     "TailFit",
     "TailRegression",

@@ -93,14 +93,17 @@ def goodness(x, **columns):
     )
 
 
+@jax.jit
+def covariate_by_rank(rows):
+    return jnp.zeros(len(rows)).at[rows].set(2 + np.sin(np.arange(len(rows))))
+
+
 def by_rank(estimator, **options):
     """With a covariate that follows each claim's rank, and so does not depend on units or row order."""
 
     def run(x, **columns):
         sample = jt.prepare(x, **columns)
-        return estimator(
-            sample, jnp.zeros(sample.size).at[sample.rows].set(2 + np.sin(np.arange(sample.size))), **options
-        )
+        return estimator(sample, covariate_by_rank(sample.rows), **options)
 
     return run
 

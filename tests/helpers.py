@@ -15,12 +15,12 @@ def tolerance(dtype, float64, float32):
 
 @contextlib.contextmanager
 def compilations():
-    """Yields a list that gains an entry for each program that XLA compiles."""
+    """Yields a list that gains the name of each program that XLA compiles."""
     seen = []
 
-    def listen(event, duration, **_):
+    def listen(event, duration, fun_name="", **_):
         if event.endswith("backend_compile_duration"):
-            seen.append(event)
+            seen.append(fun_name)
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:

@@ -17,6 +17,16 @@ from tests.estimators import ESTIMATORS
 from tests.helpers import compilations, filtered_claims, largest_array, slope
 
 N = 120
+# These return a value for each claim, or hand the claims to the user's function.
+COMPILED_FOR_EACH_N = {
+    "product_limit",
+    "woodroofe",
+    "lynden_bell",
+    "bootstrap",
+    "goodness_of_fit",
+    "combined_quantile",
+    "layer_ratios",
+}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE):jaxtail.TailWarning"
@@ -67,7 +77,10 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
 
 def test_lowers_for_cuda(estimator):
     exported = jax.export.export(jax.jit(lambda *data: numbers(estimator, *data)), platforms=["cuda"])
-    assert "callback" not in exported(*claims(estimator)).mlir_module()
+    lines = exported(*claims(estimator)).mlir_module().splitlines()
+    assert not [line for line in lines if "callback" in line]
+    # A GPU's default float32 product keeps only ten bits.
+    assert not [line for line in lines if "stablehlo.dot_general" in line and "HIGHEST" not in line]
 
 
 def test_a_second_call_compiles_nothing(estimator):
@@ -75,6 +88,16 @@ def test_a_second_call_compiles_nothing(estimator):
     with compilations() as compiled:
         numbers(estimator, *claims(estimator, 2))
     assert not compiled
+
+
+def test_another_number_of_claims_compiles_nothing(estimator):
+    if estimator.name in COMPILED_FOR_EACH_N:
+        pytest.skip("it keeps the claims at their own length")
+    (x, columns), (longer, longer_columns) = claims(estimator), claims(estimator, n=N + 7)
+    estimator.run(x, **columns)
+    with compilations() as compiled:
+        estimator.run(longer, **longer_columns)
+    assert set(compiled) <= {"jit(covariate_by_rank)"}
 
 
 def test_the_compilation_counter_counts():
@@ -149,6 +172,7 @@ def test_any_column_goes_in_and_a_short_table_comes_out(estimator, column_type):
     result = estimator.run(column_type(x), **{name: column_type(column) for name, column in columns.items()})
     assert_allclose(estimator.read(result)[0], numbers(estimator, x, columns), rtol=1e-12)
     assert len(repr(result).splitlines()) < 20
+    assert "Array(" not in repr(result) or isinstance(result, tuple | jax.Array)
 
 
 def test_import_loads_no_plotting_or_file_library_and_leaves_precision_alone():

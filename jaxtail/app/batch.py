@@ -15,6 +15,7 @@ from jaxtail.app import methods
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
 from jaxtail.numerics.status import Status, TailWarning, failed
+from jaxtail.sample.padding import lengthened, padded_to
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.estimator import averaged_fit
@@ -41,14 +42,9 @@ def padded_size(n: int) -> int:
 
 def padded(claims: Claims) -> tuple[Sample, Any]:
     """The sample and the expert's opinions, with rows that are left out at the end."""
-    size, sample = padded_size(claims.n), claims.sample
-
-    def pad(column: Any, value: Any = -np.inf) -> Any:
-        return None if column is None else np.pad(column, (0, size - claims.n), constant_values=value)
-
+    size = padded_size(claims.n)
     rows: Any = None if claims.expert_xi is None else np.arange(size, dtype=np.int32)
-    columns = pad(sample.censored, False), pad(sample.truncated_below), pad(sample.truncated_above)
-    return Sample(pad(sample.values), sample.n, sample.status, *columns, rows), pad(claims.expert_xi, 1.0)
+    return dataclasses.replace(padded_to(claims.sample, size), rows=rows), lengthened(claims.expert_xi, size, 1.0)
 
 
 def fit_one(claims: Claims, method: str, k: Any) -> TailFit:

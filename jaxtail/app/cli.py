@@ -79,7 +79,7 @@ def _keep_compiled_programs() -> None:
     # Older versions print a false alarm about the CPU's features whenever they load a program.
     if jax.__version_info__ < (0, 10, 2):
         return
-    if not jax.config.values["jax_compilation_cache_dir"]:
+    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         from platformdirs import user_cache_path
 
         try:

@@ -4,22 +4,23 @@ import argparse
 import math
 
 
-def probability(text: str) -> float:
+def _number(text: str) -> float:
     try:
-        if 0 < float(text) < 1:
-            return float(text)
+        return float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must lie strictly between 0 and 1, such as 0.995; got {text!r}")
+        return math.nan
+
+
+def probability(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"must lie strictly between 0 and 1, such as 0.995; got {text!r}")
+    return float(text)
 
 
 def positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}")
+    if not 0 < _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}")
+    return float(text)
 
 
 def seed(text: str) -> int:
@@ -55,9 +56,6 @@ def encoding(text: str) -> str:
 
 
 def amount(option: str, text: str) -> float:
-    try:
-        if math.isfinite(float(text)):
-            return float(text)
-    except ValueError:
-        pass
-    raise ValueError(f"{option} {text!r} is neither a column nor a plain number, such as 250000 or 2.5e5")
+    if not math.isfinite(_number(text)):
+        raise ValueError(f"{option} {text!r} is neither a column nor a plain number, such as 250000 or 2.5e5")
+    return float(text)

@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     key, count = jax.random.key(arguments.seed), arguments.replicates
     quietly = warnings.catch_warnings(action="ignore", category=FailedReplicatesWarning)
-    with quietly, progress("Resampling", count + 1, "resamples") as advance:
+    with quietly, progress("Resampling", count, "resamples") as advance:
         resampled = bootstrap(key, figures, data.sample, count, chunk=2, progress=advance)
     low, high = resampled.interval(arguments.level)
     result = source.summary | {"n": data.n, "n_censored": data.n_censored, "model": arguments.model}

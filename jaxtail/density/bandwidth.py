@@ -1,16 +1,32 @@
 """Bandwidths of the Epanechnikov kernel, for weighted points in [0, 1]."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics.checks import as_floats, negate, reject
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import polynomial
 
+# The normal scale rule's constant.
+NORMAL_SCALE = (40 * math.sqrt(math.pi)) ** 0.2
 _BINS = 2048
 # An Epanechnikov kernel this many times wider smooths as a Gaussian one does.
 _OVER_GAUSSIAN = (30 * math.sqrt(math.pi)) ** 0.2
+
+
+def as_bandwidths(bandwidth: Any, count: int, axes: str) -> Any:
+    """None, one checked number, or one for each of `count` axes."""
+    if bandwidth is None:
+        return None
+    bandwidth = as_floats(bandwidth, "bandwidth")
+    if np.shape(bandwidth) not in ((), (count,)):
+        raise ValueError(f"bandwidth must be one number, or {count}: one for {axes}")
+    reject(negate((bandwidth > 0) & (bandwidth < np.inf)), "bandwidth must be positive and finite", bandwidth)
+    return bandwidth
 
 
 def _deviation(points: Array, weights: Array, n: Array) -> Array:
@@ -20,7 +36,7 @@ def _deviation(points: Array, weights: Array, n: Array) -> Array:
 
 def rule_of_thumb(points: Array, weights: Array, n: Array) -> Array:
     """The normal scale rule."""
-    return (40 * math.sqrt(math.pi) / n) ** 0.2 * _deviation(points, weights, n)
+    return NORMAL_SCALE * n**-0.2 * _deviation(points, weights, n)
 
 
 def sheather_jones(points: Array, weights: Array, n: Array) -> Array:

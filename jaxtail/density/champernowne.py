@@ -12,12 +12,14 @@ from jaxtail.density.champernowne_ml import conditional_likelihood, maximum_like
 from jaxtail.density.kernel_estimate import kernel_estimate
 from jaxtail.density.quantile_fits import COMPLETE_ONLY, quantile_mean
 from jaxtail.inference.fit_result import Fit
-from jaxtail.inference.likelihood import positive_claims, quantiles
+from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, as_non_negative, is_traced, negate, one_of, reject
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import survival_curve
+from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample
 
 
@@ -51,7 +53,7 @@ def fit_champernowne(
     if (threshold is not None and method != "cml") or (free_median is not None and method != "ml"):
         raise ValueError(f'threshold= is for method="cml" and free_median= for "ml"; got method="{method}"')
     sample = positive_claims(as_sample(data, columns, keep_rows=True), "fit_champernowne")
-    sample, max_c = dataclasses.replace(sample, rows=None), as_non_negative(max_c, "max_c")
+    sample, max_c = padded(dataclasses.replace(sample, rows=None)), as_non_negative(max_c, "max_c")
     if is_traced(max_c):
         status = first_failure(inherited(sample.status), (jnp.isnan(max_c), Status.INVALID_OPTION))
         sample, max_c = dataclasses.replace(sample, status=status), jnp.nan_to_num(max_c).astype(sample.values.dtype)

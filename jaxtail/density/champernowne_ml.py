@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.density.condensed import condensed
 from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.inference.fit_result import Fit, covariance_at, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles, rough_summary
@@ -34,6 +35,14 @@ def mean_loglik(law: Champernowne, sample: Sample) -> Array:
     return log_likelihoods(law._logpdf, law.logsf, sample).sum() / sample.n.astype(sample.values.dtype)
 
 
+def _rough_loglik(sample: Sample) -> Callable[[Champernowne], Array]:
+    """`mean_loglik`, or for complete claims an approximation whose cost does not grow with their number."""
+    if not sample.is_complete:
+        return lambda law: mean_loglik(law, sample)
+    points, weights = condensed(sample)
+    return lambda law: jnp.sum(weights * law._logpdf(points))
+
+
 def champernowne_fit(
     law: Champernowne, unit: Array, sample: Sample, status: Array, covariance: Array | None = None
 ) -> Fit:
@@ -51,16 +60,18 @@ def champernowne_fit(
     return finished(law, loglik, covariance, status, sample.n, PARAMETERS)
 
 
-def _best_over_c(objective: Callable[[Array, Array], Array], start: Array, low: Any, high: Any, steps: int) -> tuple:
-    """The maximum of `objective(other coordinates, c over its bound)`: the optimum, and the map from it to c.
+def _best_over_c(
+    law: Callable[[Array, Array], Champernowne], sample: Sample, start: Array, low: Any, high: Any, steps: int
+) -> tuple:
+    """The likeliest `law(other coordinates, c over its bound)`: the optimum, and the map from it to that share.
 
     The likelihood is not concave in c and not smooth at 0. So a scan picks the best c, following the other
     coordinates by a few Newton steps; then log c is polished along with them, unless 0 won.
     """
-    dtype = start.dtype
+    dtype, rough = start.dtype, _rough_loglik(sample)
 
     def visit(others: Array, share: Array) -> tuple[Array, tuple[Array, Array]]:
-        step = newton_step(lambda others: objective(others, share), others, low, high)
+        step = newton_step(lambda others: rough(law(others, share)), others, low, high)
         others = jnp.clip(others + jnp.clip(step.move, -1, 1), low, high)
         return others, (others, step.value + step.gain)
 
@@ -77,7 +88,8 @@ def _best_over_c(objective: Callable[[Array, Array], Array], start: Array, low: 
 
     bounds = jnp.append(low, jnp.where(best > 0, -25, log_share)), jnp.append(high, jnp.where(best > 0, 0, log_share))
     first = jnp.append(others[best], log_share)
-    return maximise(lambda point: objective(point[:-1], share(point)), first, *bounds, allow_flat=True), share
+    found = maximise(lambda point: mean_loglik(law(point[:-1], share(point)), sample), first, *bounds, allow_flat=True)
+    return found, share
 
 
 def _status(best: Optimum, at_bound: Array) -> Array:
@@ -103,9 +115,7 @@ def maximum_likelihood(sample: Sample, max_c: Array, free_median: bool) -> Fit:
         return Champernowne(jnp.exp(others[0]) * (1 + share * max_c), median, share * max_c * median)
 
     low, high = (bound[:count].astype(dtype) for bound in (_LOW, _HIGH))
-    best, share = _best_over_c(
-        lambda *point: mean_loglik(law(*point), sample), _first_guess(sample)[:count], low, high, 3 * count - 1
-    )
+    best, share = _best_over_c(law, sample, _first_guess(sample)[:count], low, high, 3 * count - 1)
     kept = np.array([0, 1, 2] if free_median else [0, 2])
     covariance = covariance_at(
         lambda point: sample.n.astype(dtype) * mean_loglik(law(point[:-1], share(point)), sample),
@@ -147,7 +157,7 @@ def conditional_likelihood(sample: Sample, threshold: Array, max_c: Array) -> Fi
         return Champernowne(alpha, jnp.where(share * max_c > 0, shifted, jnp.exp(log_constant)), share * max_c)
 
     none = jnp.zeros(1, dtype)
-    second, share = _best_over_c(lambda _, share: mean_loglik(law(share), sample), none, none, none, 2)
+    second, share = _best_over_c(lambda _, share: law(share), sample, none, none, none, 2)
     status = first_failure(
         (~enough, Status.TOO_FEW),
         (~first.converged, Status.NOT_CONVERGED),

@@ -1,6 +1,5 @@
 """Product-kernel estimates in any dimension, summed exactly: chapter 6 of Buch-Kromann (2009)."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,21 +10,22 @@ from jax import Array
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxtail.density.bandwidth import NORMAL_SCALE, as_bandwidths
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, is_traced, negate, one_of, reject
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.status import Status, failed, first_failure
+from jaxtail.numerics.status import HasStatus, Status, failed, first_failure
 from jaxtail.numerics.tracing import trace
 
 # The normal scale rule's constant for each kernel.
-_RULE = {"epanechnikov": (40 * math.sqrt(math.pi)) ** 0.2, "gaussian": (4 / 3) ** 0.2}
+_RULE = {"epanechnikov": NORMAL_SCALE, "gaussian": (4 / 3) ** 0.2}
 
 
 @record
-class JointDensity:
-    """The result of `jt.joint_density`. A value costs O(n), and points have their coordinates along the last axis.
+class JointDensity(HasStatus):
+    """The result of `jt.joint_density`. A value costs O(n), and x has its coordinates along the last axis.
 
     Attributes:
         margins: The Champernowne distribution that transforms each coordinate, as one batch; or None.
@@ -41,18 +41,18 @@ class JointDensity:
     _prior: Any
     kernel: str = static()
 
-    def pdf(self, points: ArrayLike) -> Array:
+    def pdf(self, x: ArrayLike) -> Array:
         """The joint density."""
-        return _evaluate(self, self._as_points(points), False)
+        return _evaluate(self, self._as_points(x), False)
 
-    def conditional_pdf(self, points: ArrayLike) -> Array:
+    def conditional_pdf(self, x: ArrayLike) -> Array:
         """The density of the first coordinate given the others: NaN where no observation is near those."""
-        return _evaluate(self, self._as_points(points), True)
+        return _evaluate(self, self._as_points(x), True)
 
     def _as_points(self, points: Any) -> Any:
-        points = as_floats(points, "points")
+        points = as_floats(points, "x")
         if np.shape(points)[-1:] != self.bandwidth.shape:
-            raise ValueError(f"points must have {len(self.bandwidth)} coordinates along their last axis")
+            raise ValueError(f"x must have {len(self.bandwidth)} coordinates along its last axis")
         return points
 
     def __repr__(self) -> str:
@@ -93,11 +93,7 @@ def joint_density(
         raise ValueError(f"observations must have at least 2 rows, and a column a coordinate; got {np.shape(values)}")
     reject(negate(abs(values) < np.inf), "observations must be finite, not missing", values)
     reject(values.max(0) == values.min(0), "no column of observations may be constant")
-    if bandwidth is not None:
-        bandwidth = as_floats(bandwidth, "bandwidth")
-        reject(negate((bandwidth > 0) & (bandwidth < np.inf)), "bandwidth must be positive and finite", bandwidth)
-        if np.shape(bandwidth) not in ((), values.shape[1:]):
-            raise ValueError(f"bandwidth must be one number, or one for each of the {values.shape[1]} coordinates")
+    bandwidth = as_bandwidths(bandwidth, values.shape[1], "each coordinate")
     fits = [fit_champernowne(column) for column in values.T] if transform else []
     values = jnp.asarray(values)
     traced = None if prior is None else trace(lambda x: jnp.reshape(prior(x), ()), values[0])

@@ -19,7 +19,7 @@ from jaxtail.numerics.checks import as_floats
 from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.sample import Sample
+from jaxtail.sample.sample import Sample, lowest_entry
 
 # The mass past a censored largest claim is spread over this many points, as the start would have it.
 _POINTS_PAST_THE_TOP = 64
@@ -54,12 +54,8 @@ def observable(start: Distribution, sample: Sample) -> Distribution:
     """The start given that a loss lies between the lowest and the highest truncation point."""
     if sample.truncated_below is None and sample.truncated_above is None:
         return Truncated(start, 0.0) if isinstance(start, GAndH) else start
-    low, high = 0.0, np.inf
-    if sample.truncated_below is not None:
-        low = jnp.maximum(jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf)), 0)  # type: ignore[assignment]
-    if sample.truncated_above is not None:
-        high = jnp.max(sample.truncated_above)  # type: ignore[assignment]
-    return Truncated(start, low, high)
+    high = np.inf if sample.truncated_above is None else jnp.max(sample.truncated_above)
+    return Truncated(start, lowest_entry(sample), high)
 
 
 def _weighted_points(sample: Sample, base: Distribution) -> tuple[Array, Array, Array]:
@@ -99,4 +95,4 @@ def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: s
         bandwidth = RULES[rule](points, weights, jnp.maximum(jnp.sum(sample.observed), 1).astype(dtype))
     bandwidth = jnp.where(usable, bandwidth, 0.1).astype(dtype)
     edges, coefficients = quadratic_pieces(points, weights, bandwidth)
-    return KernelEstimate(base, status, edges, None, bandwidth, coefficients)._tabulated()
+    return KernelEstimate(base, status, edges, None, None, bandwidth, coefficients)._tabulated()

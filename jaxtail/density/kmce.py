@@ -10,11 +10,11 @@ from jaxtail.density.bandwidth import RULES
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
 from jaxtail.distributions.base import single
-from jaxtail.inference.likelihood import whole
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
+from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.product_limit import only_right_truncated
+from jaxtail.sample.requirements import only_right_truncated, whole
 
 
 def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[Columns]) -> KernelEstimate:
@@ -39,7 +39,7 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
     >>> round(float(model.sf(model.isf(0.01))), 4)
     0.01
     """
-    sample = whole(as_sample(data, columns, keep_rows=True), "kmce")
+    sample = padded(whole(as_sample(data, columns, keep_rows=True), "kmce"))
     if sample.truncated_above is not None:
         sample = only_right_truncated(sample, "kmce")
     rule = bandwidth if isinstance(bandwidth, str) else "rule_of_thumb"

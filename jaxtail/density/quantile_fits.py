@@ -12,11 +12,13 @@ from jaxtail.density.champernowne_ml import champernowne_fit, in_units
 from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.inference.fit_result import Fit, finished
-from jaxtail.inference.likelihood import log_likelihoods, quantiles, whole
+from jaxtail.inference.likelihood import log_likelihoods, quantiles
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
 
 COMPLETE_ONLY = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "fit by maximum likelihood")
@@ -64,7 +66,8 @@ def fit_g_and_h(data: Any, **columns: Unpack[Columns]) -> Fit:
     >>> round(float(fit.distribution.a), 3)
     1.778
     """
-    return _letter_values(refuse(whole(as_sample(data, columns), "fit_g_and_h"), "fit_g_and_h", **COMPLETE_ONLY))
+    sample = refuse(whole(as_sample(data, columns), "fit_g_and_h"), "fit_g_and_h", **COMPLETE_ONLY)
+    return _letter_values(padded(sample))
 
 
 @jax.jit

@@ -11,9 +11,9 @@ from jaxtail.distributions import evaluation
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.numerics.checks import is_traced
+from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import ProductLimit, product_limit
-from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
@@ -98,11 +98,7 @@ def splice(body: Any, tail_fit: TailFit) -> Spliced:
     if not is_traced(tail_fit) and not tail_fit._usable:
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
     if not isinstance(getattr(body, "distribution", body), Distribution):
-        curve = (
-            body
-            if isinstance(body, ProductLimit)
-            else product_limit(body if isinstance(body, Sample) else as_sample(body, {}))
-        )
+        curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {})))
         body = as_distribution(curve)
     result = _join(single(body, "body"), tail_fit)
     if not is_traced(result) and not result._valid:

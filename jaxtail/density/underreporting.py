@@ -10,12 +10,13 @@ from jax import Array
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.numerics.checks import as_non_negative, is_traced, one_of
-from jaxtail.numerics.records import record, table
-from jaxtail.numerics.status import Status
+from jaxtail.numerics.records import record
+from jaxtail.numerics.status import HasStatus, Status
+from jaxtail.numerics.tables import table
 
 
 @record
-class Underreporting:
+class Underreporting(HasStatus):
     """All losses beside the reported ones.
 
     Attributes:

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions import evaluation, numerical
 from jaxtail.distributions.ranges import POSITIVE, as_range
-from jaxtail.numerics.checks import as_floats, as_probability, is_traced, negate, reject
+from jaxtail.numerics.checks import as_count, as_floats, as_key, as_probability, is_traced, negate, reject
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.roots import value_and_slope
 
@@ -109,7 +109,8 @@ class Distribution:
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent draws, of shape `shape` followed by the parameters' shape."""
-        return evaluation.sample(self, key, tuple(np.atleast_1d(shape).astype(int).tolist()))
+        sizes = tuple(as_count(size, "shape", 0) for size in np.atleast_1d(shape).tolist())
+        return evaluation.sample(self, as_key(key), sizes)
 
     def _between(self, low: Any, high: Any) -> Array:
         """The integral of `sf` between any two points in order."""

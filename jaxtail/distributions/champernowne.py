@@ -9,7 +9,7 @@ from jax.nn import softplus
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.ranges import NON_NEGATIVE, POSITIVE
-from jaxtail.numerics.logs import log, log1mexp, log_ratio
+from jaxtail.numerics.logs import log, log1mexp, log_exp_plus, log_ratio
 from jaxtail.numerics.special import divide, expm1
 
 
@@ -34,19 +34,18 @@ class Champernowne(Distribution):
     def _inner_point(self, like: Array) -> Any:
         return self.median
 
-    def _log_kept(self, x: Array) -> Array:
-        """log(1 - (c / (x + c))^alpha)."""
+    def _kept(self, x: Array) -> Array:
+        """1 - (c / (x + c))^alpha."""
         shifted = self.c > 0
-        return jnp.where(shifted, log1mexp(-self.alpha * jnp.log1p(divide(x, jnp.where(shifted, self.c, x)))), 0)
+        return jnp.where(shifted, -expm1(-self.alpha * jnp.log1p(divide(x, jnp.where(shifted, self.c, x)))), 1)
+
+    def _log_kept(self, x: Array) -> Array:
+        return jnp.log(self._kept(x))
 
     def _logpdf(self, x: Array) -> Array:
-        # Powers are taken relative to the larger of x + c and median + c, so none overflows.
-        log_kept, distance = self._log_kept(self.median), log_ratio(x + self.c, self.median + self.c)
-        above = distance > 0
-        depth = self.alpha * jnp.where(above, distance, -distance)
-        ratio, kept = jnp.exp(-depth), jnp.exp(log_kept)
-        total = jnp.where(above, 1 + (2 * kept - 1) * ratio, ratio + 2 * kept - 1)
-        return jnp.log(self.alpha) + log_kept - log(self.median + self.c) - distance - depth - 2 * log(total)
+        kept, distance = self._kept(self.median), log_ratio(x + self.c, self.median + self.c)
+        constant = jnp.log(self.alpha * kept) - log(self.median + self.c)
+        return constant + (self.alpha - 1) * distance - 2 * log_exp_plus(self.alpha * distance, 2 * kept - 1)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
         c = jnp.where(self.c > 0, self.c, self.median)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.logs import log
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.special import expm1
 
@@ -127,4 +128,4 @@ def between(family: Any, start: Any, end: Any) -> Array:
 @jax.jit(static_argnames="shape")
 def sample(family: Any, key: Array, shape: tuple[int, ...]) -> Array:
     family, valid, (p,) = aligned(family, fine_uniforms(key, (*shape, *family._shape), family._dtype()))
-    return jnp.where(valid, family._inverse_logsf(jnp.log(p)), jnp.nan)
+    return jnp.where(valid, family._inverse_logsf(log(p)), jnp.nan)

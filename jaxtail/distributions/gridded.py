@@ -25,4 +25,4 @@ class Gridded(Warped):
 
 def gridded(base: Distribution, heights: Array, status: Array) -> Gridded:
     edges = jnp.asarray(np.linspace(0, 1, len(heights), dtype=heights.dtype))
-    return Gridded(base, status, edges, None, jnp.where(status == 0, heights, 1))._tabulated()
+    return Gridded(base, status, edges, None, None, jnp.where(status == 0, heights, 1))._tabulated()

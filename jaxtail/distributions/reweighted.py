@@ -45,7 +45,7 @@ def reweighted(base: Distribution, reporting: TracedFunction, power: int, dtype:
     reach = -np.log(4 * np.finfo(dtype).eps)
     log_odds = np.sinh(np.linspace(-1, 1, _PANELS - 1) * np.arcsinh(reach))
     edges = jnp.asarray(np.concatenate([[0], 1 / (1 + np.exp(-log_odds)), [1]]), dtype)
-    result = Reweighted(base, jnp.int8(0), edges, None, reporting, power)._tabulated()
+    result = Reweighted(base, jnp.int8(0), edges, None, None, reporting, power)._tabulated()
     chance, masses = result._chance(edges), result._masses
     allowed = (chance >= 0 if power > 0 else chance > 0) & (chance <= 1)
     # If the last panels still hold mass, the unreported losses are infinitely many.

@@ -1,6 +1,6 @@
 """A base distribution times a density on the scale of its own survival probability v."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,30 +12,45 @@ from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.quadrature import gauss_mean
 from jaxtail.numerics.roots import implicit_root
-from jaxtail.numerics.status import Status
+from jaxtail.numerics.status import HasStatus, Status
 
 _LAYER_PANELS = 160
 
 
-class Warped(Distribution):
+class _Landmarks(NamedTuple):
+    low: Array
+    inner: Array
+    high: Array
+    logpdf_at_low: Array
+
+
+class Warped(Distribution, HasStatus):
     """pdf(x) is proportional to base.pdf(x) * `_factor`(base.sf(x)), where the factor is smooth between edges.
 
-    Masses are summed from v = 0, so the far tail keeps its digits.
+    Masses are summed from v = 0, so the far tail keeps its digits. They and the landmarks, which every method needs,
+    are computed once.
     """
 
     base: Any
     status: Any
     _edges: Any
     _masses: Any
+    _landmarks: Any
     _ranges: ClassVar = {}
 
     def _factor(self, piece: Array, v: Array) -> Array:
         raise NotImplementedError
 
     def _tabulated(self) -> Any:
-        """This with the mass up to each edge filled in."""
+        """This with the mass up to each edge and the landmarks filled in."""
         masses = self._mass_within(jnp.arange(len(self._edges) - 1), jnp.diff(self._edges))
-        return self._replaced(_masses=jnp.pad(prefix_sum(masses), (1, 0)))
+        masses = jnp.pad(prefix_sum(masses), (1, 0))
+        levels = jnp.maximum(np.array([1, 0.5, 0], masses.dtype) * masses[-1], jnp.finfo(masses.dtype).tiny)
+        last, middle, first = self._piece(masses, levels, "left")
+        start, end = self._edges[first], self._edges[last + 1]
+        low, inner, high = self.base.isf(jnp.stack([end, (self._edges[middle] + self._edges[middle + 1]) / 2, start]))
+        at_low = self.base.logpdf(low) + log_or_minus_inf(self._factor(last, end) / masses[-1])
+        return self._replaced(_masses=masses, _landmarks=_Landmarks(low, inner, high, lax.stop_gradient(at_low)))
 
     def _mass_within(self, piece: Array, width: Array) -> Array:
         start = self._edges[piece]
@@ -48,22 +63,17 @@ class Warped(Distribution):
         return (self.status == 0) | (self.status == Status.AT_BOUND.value)
 
     def _support(self) -> tuple[Any, Any]:
-        first, last = (
-            self._piece(self._masses, 0 * self._masses[0]),
-            self._piece(self._masses, self._masses[-1], "left"),
-        )
-        return tuple(self.base.isf(jnp.stack([self._edges[last + 1], self._edges[first]])))
+        return self._landmarks.low, self._landmarks.high
 
     def _inner_point(self, like: Array) -> Any:
-        piece = self._piece(self._masses, self._masses[-1] / 2)
-        return self.base.isf((self._edges[piece] + self._edges[piece + 1]) / 2)
+        return self._landmarks.inner
 
     def _logpdf(self, x: Array) -> Array:
         v = self.base.sf(x)
         return self.base.logpdf(x) + log_or_minus_inf(self._factor(self._piece(self._edges, v), v) / self._masses[-1])
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        return lax.stop_gradient(self._logpdf(self._support()[0])), -jnp.inf
+        return self._landmarks.logpdf_at_low, -jnp.inf
 
     def _logsf(self, x: Array) -> Array:
         # Where v would underflow, the mass is proportional to it.

@@ -14,9 +14,10 @@ from jax.typing import ArrayLike
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_devices, as_replicates, run_all
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.inference.summaries import percentile_interval, standard_error
-from jaxtail.numerics.checks import as_count, as_key, as_level, is_traced
+from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_traced
 from jaxtail.numerics.prefix import positions
-from jaxtail.numerics.records import record, static, tables_by_leaf
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.tables import tables_by_leaf
 from jaxtail.numerics.tracing import TracedFunction, trace
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample
@@ -99,8 +100,9 @@ def bootstrap(
         raise ValueError("a resample drawn with top= cannot be resampled again")
     length = sample.size if top is None else min(as_count(top, "top", 2), sample.size)
     function = trace(statistic, _largest(sample, length))
-    replicate = _Replicate(as_key(key), function, sample, np.uint32(replicates), length)
-    results = run_all(replicate, replicates + 1, as_chunk(chunk, function, length), as_devices(devices), progress)
+    replicate = _Replicate(as_replicate_key(key), function, sample, np.uint32(replicates), length)
+    chunk, report = as_chunk(chunk, function, length), progress and _at_most(replicates, progress)
+    results = run_all(replicate, replicates + 1, chunk, as_devices(devices), report)
     estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
     # NumPy's own methods serve concrete results, which are still on the host.
     failed = jax.tree.map(lambda leaf: (leaf != leaf).sum(axis=0, dtype=np.int32), drawn)
@@ -109,6 +111,18 @@ def bootstrap(
     result = jax.device_put(Bootstrap(estimate, drawn, failed))
     _report_failures(result, replicates, length < sample.size)
     return result
+
+
+def _at_most(total: int, progress: Callable[[int], object]) -> Callable[[int], None]:
+    """The data themselves take one more index, which is no resample."""
+
+    def report(count: int) -> None:
+        nonlocal total
+        if total:
+            progress(min(count, total))
+        total -= count
+
+    return report
 
 
 def _largest(sample: Sample, length: int) -> Sample:

@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import is_traced
-from jaxtail.numerics.records import HasStatus, record, static, table
-from jaxtail.numerics.status import failed
+from jaxtail.numerics.newton import inverse
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.status import HasStatus, failed
+from jaxtail.numerics.tables import table
 
 
 @record
@@ -72,17 +74,23 @@ def covariance_at(
 ) -> Array:
     """The covariance of `values(point)`, each of which goes with the coordinate of the same index."""
     both, eye = free[:, None] & free[None], jnp.eye(len(point), dtype=point.dtype)
-    inverse = jnp.where(both, jnp.linalg.inv(jnp.where(both, -jax.jacfwd(jax.jacfwd(loglik))(point), eye)), 0)
+    of_point = jnp.where(both, inverse(jnp.where(both, -jax.jacfwd(jax.jacfwd(loglik))(point), eye)), 0)
     slopes = jax.jacfwd(values)(point)
-    return jnp.where(both, jnp.einsum("ai,ij,bj->ab", slopes, inverse, slopes, precision="highest"), jnp.nan)
+    return jnp.where(both, jnp.einsum("ai,ij,bj->ab", slopes, of_point, slopes, precision="highest"), jnp.nan)
 
 
 @record
-class Comparison:
-    """Fits of the same claims, the best AIC first. It prints as a table."""
+class Comparison(HasStatus):
+    """Fits of the same claims, the best AIC first. It prints as a table.
+
+    Attributes:
+        names: The models'.
+        n_parameters: How many parameters each estimated.
+        quantile: Each model's quantile at `q`.
+    """
 
     names: tuple[str, ...] = static()
-    parameters: Any
+    n_parameters: Any
     loglik: Any
     aic: Any
     quantile: Any
@@ -90,8 +98,9 @@ class Comparison:
     q: float = static()
 
     def __repr__(self) -> str:
-        columns = {"model": np.array(self.names), "parameters": self.parameters, "loglik": self.loglik, "aic": self.aic}
-        columns |= {"above best": self.aic - self.aic[0], f"quantile {self.q:g}": self.quantile, "status": self.status}
+        columns = {"model": np.array(self.names), "parameters": self.n_parameters, "loglik": self.loglik}
+        columns |= {"aic": self.aic, "above best": self.aic - self.aic[0]}
+        columns |= {f"quantile {self.q:g}": self.quantile, "status": self.status}
         return table("Comparison", columns, whole=True)
 
 

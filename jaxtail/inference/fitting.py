@@ -13,11 +13,13 @@ from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_leaves
-from jaxtail.inference.likelihood import log_likelihoods, positive_claims, rough_summary, whole
+from jaxtail.inference.likelihood import log_likelihoods, rough_summary
 from jaxtail.numerics.checks import as_option, is_traced
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import positive_claims, whole
 from jaxtail.sample.sample import Sample
 
 # A parameter that moves this many units or e-folds from its start is running away.
@@ -52,7 +54,7 @@ def fit(
     >>> round(float(jt.fit(jt.LogNormal, jt.datasets.danish()).distribution.sigma), 3)
     0.717
     """
-    sample = whole(as_sample(data, columns, keep_rows=True), "fit")
+    sample = padded(whole(as_sample(data, columns, keep_rows=True), "fit"))
     is_class = isinstance(family, type) and issubclass(family, Distribution)
     if is_class and not family._ranges:
         raise ValueError(f"pass a {family.__name__} itself, whose parameters are the start")  # type: ignore[union-attr]

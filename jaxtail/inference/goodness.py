@@ -13,13 +13,14 @@ from jax import Array
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
-from jaxtail.inference.likelihood import whole
-from jaxtail.numerics.checks import as_key, as_option, is_traced
+from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced
 from jaxtail.numerics.random_bits import fine_uniforms
-from jaxtail.numerics.records import record, table
+from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.tables import table
 from jaxtail.numerics.tracing import TracedFunction, trace
-from jaxtail.sample.prepare import Columns, as_sample, prepare, refuse
+from jaxtail.sample.prepare import Columns, as_sample, prepare
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
 
 
@@ -72,7 +73,7 @@ def goodness_of_fit(
     law, observed = _observe(refit, sample)
     if not is_traced(observed) and np.any(np.isnan(observed)):
         raise ValueError("the model could not be fitted to the claims; fit it by itself to see why")
-    replicate, chunk = _Replicate(as_key(key), refit, law, sample), as_chunk(None, refit, 8 * sample.size)
+    replicate, chunk = _Replicate(as_replicate_key(key), refit, law, sample), as_chunk(None, refit, 8 * sample.size)
     result = _summarise(observed, run_all(replicate, replicates, chunk, tuple(jax.local_devices())))
     if not is_traced(result) and result.failed > 0:
         message = f"{result.failed} of {replicates} refits failed, and the p-values leave them out"

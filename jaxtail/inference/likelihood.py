@@ -1,17 +1,13 @@
-"""The likelihood of censored and truncated claims, and what is common to every fit of a whole distribution."""
+"""The likelihood of censored and truncated claims, and the summaries that fits of a whole distribution start from."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.logs import log1mexp
-from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.sample import Sample
 
 LogFunction = Callable[[Array], Array]
@@ -30,32 +26,6 @@ def log_likelihoods(logpdf: LogFunction, logsf: LogFunction, sample: Sample) -> 
     if sample.censored is not None:
         terms = jnp.where(sample.censored, up_to_end(logsf(x)), terms)
     return jnp.where(sample.present, terms - up_to_end(start), 0)
-
-
-def whole(sample: Sample, name: str) -> Sample:
-    if sample.top_only:
-        raise ValueError(f"{name} needs the whole resample; bootstrap without top=")
-    return sample
-
-
-def positive_claims(sample: Sample, name: str) -> Sample:
-    """Raise for concrete claims that are not positive. Traced ones give a status and harmless values."""
-    if is_traced(whole(sample, name)):
-        bad = jnp.any(sample.present & (sample.values <= 0))
-        status = first_failure(inherited(sample.status), (bad, Status.OUTSIDE_SUPPORT))
-        ranks = jnp.arange(sample.size, 0, -1, dtype=sample.values.dtype)
-        return dataclasses.replace(sample, values=jnp.where(bad & sample.present, ranks, sample.values), status=status)
-    values = np.asarray(sample.values)[: int(sample.n)]
-    if count := np.count_nonzero(values <= 0):
-        first = (
-            ""
-            if sample.rows is None
-            else f", the first at position {np.asarray(sample.rows)[: len(values)][values <= 0].min()}"
-        )
-        raise ValueError(
-            f"{name} needs positive claims: {count} of {len(values)} are not{first}; leave them out with where="
-        )
-    return sample
 
 
 def quantiles(sample: Sample, q: Any) -> Array:

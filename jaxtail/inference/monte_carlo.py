@@ -12,7 +12,7 @@ from jax import Array, lax
 from jaxtail.inference import engine
 from jaxtail.inference.moments import merged, moments_of
 from jaxtail.inference.study import MonteCarlo, is_moments
-from jaxtail.numerics.checks import as_floats, as_key, float_dtype, negate, reject, under_trace
+from jaxtail.numerics.checks import as_floats, as_replicate_key, float_dtype, negate, reject, under_trace
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.tracing import TracedFunction, trace
 
@@ -60,7 +60,7 @@ def monte_carlo(
     >>> bool(abs(study.bias) < 3 * study.bias_se), round(float(study.coverage), 1)
     (True, 0.9)
     """
-    key, count, devices = as_key(key), engine.as_replicates(replicates), engine.as_devices(devices)
+    key, count, devices = as_replicate_key(key), engine.as_replicates(replicates), engine.as_devices(devices)
     if not callable(simulate) or not callable(statistic):
         raise TypeError("simulate must be a function of a key, and statistic a function of what it returns")
     function = trace(lambda key: jax.tree.map(jnp.asarray, statistic(simulate(key))), key)

@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxtail.inference.moments import Moments
 from jaxtail.numerics.checks import is_traced
-from jaxtail.numerics.records import record, static, tables_by_leaf
+from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import safe_sqrt
+from jaxtail.numerics.tables import tables_by_leaf
 
 
 @record

@@ -23,13 +23,19 @@ def _probe() -> jax.Array:
     return jnp.zeros(())
 
 
+def on_host(array: Any) -> Any:
+    """NumPy's view of an array in a CPU's memory. Tracers and arrays on accelerators stay as they are."""
+    if not isinstance(array, jax.Array) or is_traced(array):
+        return array
+    return np.asarray(array) if all(device.platform == "cpu" for device in array.devices()) else array
+
+
 def as_numbers(value: Any, name: str) -> Any:
     """A NumPy array of real numbers or booleans. Tracers and arrays on accelerators stay as they are."""
     if isinstance(value, list | tuple) and is_traced([value[:1], value[-1:]]):
         value = jnp.asarray(value)
     if isinstance(value, jax.Array):
-        on_host = not is_traced(value) and all(device.platform == "cpu" for device in value.devices())
-        array: Any = np.asarray(value) if on_host else value
+        array = on_host(value)
     elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; pass its data with where=~mask to leave them out")
     else:
@@ -139,12 +145,17 @@ def as_count(value: Any, name: str, least: int = 1) -> int:
 
 
 def as_key(key: Any) -> jax.Array:
-    """One typed random key. Under vmap the "rbg" generators draw a whole batch from its first key."""
+    """One typed random key."""
     if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:
         key = jax.random.wrap_key_data(key)
     if not isinstance(key, jax.Array) or not jnp.issubdtype(key.dtype, jax.dtypes.prng_key) or key.ndim:
         raise TypeError("key must be one JAX random key, such as jax.random.key(0)")
-    if "rbg" in str(jax.random.key_impl(key)):
+    return key
+
+
+def as_replicate_key(key: Any) -> jax.Array:
+    """A key whose draws do not depend on batching. Under vmap the "rbg" generators use a batch's first key alone."""
+    if "rbg" in str(jax.random.key_impl(key := as_key(key))):
         raise ValueError('the draws of an "rbg" key depend on how they are batched; pass impl="threefry2x32"')
     return key
 

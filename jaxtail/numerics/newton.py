@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics.special import divide
+
 Objective = Callable[[Array], Array]
 _MOST_STEPS, _LONGEST_STEP = 150, 2.0
 
@@ -65,6 +67,14 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
     return jnp.stack([a - tangent * b, d + tangent * b]), rotation
 
 
+def inverse(matrix: Array) -> Array:
+    """Up to 2 x 2 by closed forms, which compile in a tenth of the time."""
+    if len(matrix) != 2:
+        return 1 / matrix if len(matrix) == 1 else jnp.linalg.inv(matrix)
+    (a, b), (c, d) = matrix
+    return divide(jnp.array([[d, -b], [-c, a]]), a * d - b * c)
+
+
 def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_flat: bool = False) -> Optimum:
     """A local maximum of an objective of order 1, such as a mean log-likelihood, in coordinates of order 1.
 
@@ -114,6 +124,6 @@ def with_implicit_derivative(objective: Objective, best: Optimum) -> Array:
         return jnp.where(free, jax.jacfwd(objective)(jnp.where(free, point, best.point)), point - best.point)
 
     def solve_linear(linear: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
+        return jnp.sum(inverse(jax.jacfwd(linear)(right)) * right[None], axis=1)
 
     return lax.custom_root(score, best.point, lambda _, point: point, solve_linear)

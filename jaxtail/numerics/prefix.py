@@ -1,7 +1,6 @@
-"""Running sums, products and maxima along the first axis, fast on a CPU and parallel on a GPU."""
+"""Running sums, products and maxima of a vector, fast on a CPU and parallel on a GPU."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +11,6 @@ from jax.custom_batching import custom_vmap
 _SERIAL_FLOAT32_TERMS = 4096
 # A step of a loop waits for the one before, so a batch advances this many rows at a time.
 ROWS_AT_ONCE = 4
-# The widest tables, those of the GPD sweep, have a multiple of this many columns.
-_COLUMNS_AT_ONCE = 11
 
 
 def _running(
@@ -29,37 +26,32 @@ def _running(
         unroll = next((count for count in (4, 3, 5, 7) if len(terms) % count == 0), 4)
         return lax.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
 
-    def in_place(table: Array, axis: int, group: int) -> Array:
-        """Along one axis of a table, for `group` of its lines at a time."""
-
-        def pair(along: Any, across: Any) -> tuple:
-            return (across, along) if axis else (along, across)
-
-        length, count = table.shape[axis], table.shape[1 - axis]
-        group = min(count, group)
+    def in_place(table: Array) -> Array:
+        count, length = table.shape
+        group = min(count, ROWS_AT_ONCE)
 
         def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             block = lax.div(index, jnp.asarray(length, index.dtype))
-            corner = pair(index - block * length, group * block)
-            terms = lax.dynamic_slice(state[0], corner, pair(1, group), allow_negative_indices=False)
-            totals = jnp.where(corner[axis] == 0, terms, combine(state[1], terms))
+            corner = group * block, index - block * length
+            terms = lax.dynamic_slice(state[0], corner, (group, 1), allow_negative_indices=False)
+            totals = jnp.where(corner[1] == 0, terms, combine(state[1], terms))
             return lax.dynamic_update_slice(state[0], totals, corner, allow_negative_indices=False), totals
 
-        first = jnp.pad(table, pair((0, 0), (0, -count % group))), jnp.zeros(pair(1, group), table.dtype)
-        return lax.fori_loop(0, first[0].size // group, step, first)[0][: len(table), : table.shape[1]]
+        first = jnp.pad(table, ((0, -count % group), (0, 0))), jnp.zeros((group, 1), table.dtype)
+        return lax.fori_loop(0, first[0].size // group, step, first)[0][:count]
 
     # XLA compiles a loop over a few scalars into one kernel, but interprets a wider loop step by step.
     @custom_vmap
     def along_rows(rows: Array) -> Array:
         if rows.ndim == 1:
             return loop(rows)
-        return in_place(rows.reshape(-1, rows.shape[-1]), 1, ROWS_AT_ONCE).reshape(rows.shape) if rows.size else rows
+        return in_place(rows.reshape(-1, rows.shape[-1])).reshape(rows.shape) if rows.size else rows
 
     along_rows.def_vmap(lambda _size, _batched, rows: (along_rows(rows), True))
 
     @jax.custom_jvp
     def serial(terms: Array) -> Array:
-        return along_rows(terms) if terms.ndim == 1 else in_place(terms, 0, _COLUMNS_AT_ONCE)
+        return along_rows(terms)
 
     # Reverse mode cannot transpose a custom_vmap.
     serial.defjvps(lambda tangent, _, terms: jax.jvp(parallel, (terms,), (tangent,))[1])
@@ -74,7 +66,7 @@ prefix_max = _running(jnp.maximum, 0, lax.cummax)
 
 
 def prefix_sum(terms: Array) -> Array:
-    """Cumulative sum along the first axis."""
+    """The cumulative sum."""
     if terms.dtype == jnp.float32 and len(terms) > _SERIAL_FLOAT32_TERMS:
         return lax.cumsum(terms)
     return _running_sum(terms)

@@ -13,8 +13,7 @@ _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 @jax.jit(static_argnums=1)
 def random_words(key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Two arrays of independent 32-bit words: the halves of `jax.random.bits(key, shape, uint64)` for a default key."""
-    key = key if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
-    if key.ndim or str(jax.random.key_impl(key)) != "threefry2x32" or math.prod(shape) >= 2**32:
+    if str(jax.random.key_impl(key)) != "threefry2x32" or math.prod(shape) >= 2**32:
         return tuple(jax.random.bits(key, (2, *shape), jnp.uint32))
     first, second = jax.random.key_data(key)
     schedule = first, second, first ^ second ^ np.uint32(0x1BD11BDA)

@@ -1,12 +1,13 @@
 """Safeguarded Newton iteration on many one-dimensional equations at once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+T = TypeVar("T")
 _MAX_STEPS = 100
 
 
@@ -21,11 +22,21 @@ def falling_root(function: Callable[[Array], Array], low: Array, high: Array, st
     A Newton step that leaves the bracket or gains too little gives way to bisection. Elements with
     `low == high` cost nothing. The tolerance suits an unknown of order 1, such as a logarithm.
     """
+    return described_root(lambda x: (*value_and_slope(function, x), None), low, high, start, None)[:2]
+
+
+def described_root(
+    function: Callable[[Array], tuple[Array, Array, T]], low: Array, high: Array, start: Array, blank: T
+) -> tuple[Array, Array, T]:
+    """`falling_root` of a function that gives its value, its slope and arrays shaped like `blank`.
+
+    Those arrays come back as they were one last, tiny step before the root, which spares compiling them again.
+    """
     tolerance = float(jnp.finfo(start.dtype).eps) ** 0.7
 
     def step(state: tuple) -> tuple:
-        x, low, high, last_step, older_step, active, count = state
-        value, slope = value_and_slope(function, x)
+        x, low, high, last_step, older_step, active, count, _ = state
+        value, slope, details = function(x)
         low, high = jnp.where(value > 0, x, low), jnp.where(value > 0, high, x)
         newton = x - value / slope
         trusted = (newton >= low) & (newton <= high) & (jnp.abs(newton - x) <= older_step / 2)
@@ -35,12 +46,12 @@ def falling_root(function: Callable[[Array], Array], low: Array, high: Array, st
         following = jnp.where(jnp.isnan(value), jnp.nan, jnp.where(value == 0, x, following))
         size = jnp.abs(following - x)
         moving = active & (size > tolerance * (1 + jnp.abs(x)))
-        return jnp.where(active, following, x), low, high, size, last_step, moving, count + 1
+        return jnp.where(active, following, x), low, high, size, last_step, moving, count + 1, details
 
     width = high - low
-    state = (start, low, high, 2 * width, 2 * width, width > 0, jnp.int32(0))
-    root, *_, active, _ = lax.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), step, state)
-    return root, ~active & jnp.isfinite(root)
+    state = (start, low, high, 2 * width, 2 * width, width > 0, jnp.int32(0), blank)
+    root, *_, active, _, details = lax.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), step, state)
+    return root, ~active & jnp.isfinite(root), details
 
 
 def implicit_root(function: Callable[[Array], Array], low: Array, high: Array) -> Array:

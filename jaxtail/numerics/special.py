@@ -19,6 +19,15 @@ def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
 
 
 @jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """1 / x, whose derivatives need no further division."""
+    return 1 / x
+
+
+reciprocal.defjvps(lambda tangent, result, _: -(tangent * result) * result)
+
+
+@jax.custom_jvp
 def divide(numerator: Array, denominator: Array) -> Array:
     """Division whose derivative does not square the denominator, which overflows float32 from 2e19."""
     return numerator / denominator
@@ -27,7 +36,7 @@ def divide(numerator: Array, denominator: Array) -> Array:
 @divide.defjvp
 def _divide_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     quotient = divide(*primals)
-    return quotient, divide(tangents[0] - quotient * tangents[1], primals[1])
+    return quotient, (tangents[0] - quotient * tangents[1]) * reciprocal(primals[1])
 
 
 def series_limit(x: Array) -> float:
@@ -35,9 +44,13 @@ def series_limit(x: Array) -> float:
     return 0.1 if x.dtype == jnp.float32 else 0.01
 
 
+@jax.custom_jvp
 def expm1(x: Array) -> Array:
     """exp(x) - 1. JAX's own derivative, expm1(x) + 1, rounds to zero for very negative x."""
-    return jnp.where(x < -1, jnp.exp(x) - 1, jnp.expm1(x))
+    return jnp.expm1(x)
+
+
+expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
 
 
 def expm1_ratio(x: Array) -> Array:

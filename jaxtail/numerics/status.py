@@ -84,3 +84,28 @@ def failed(status: Any) -> Any:
     for standing in _STANDING:
         result &= status != standing.value
     return result
+
+
+def status_notes(status: Any) -> str:
+    """One line for each kind of failure in an array of codes, with its count."""
+    codes, counts = np.unique(np.asarray(status), return_counts=True)
+    total = int(counts.sum())
+    return "\n".join(
+        f"{Status(int(code)).name}{f' ({count} of {total})' if total > 1 else ''}: {Status(int(code)).message}"
+        for code, count in zip(codes, counts, strict=True)
+        if code != Status.OK
+    )
+
+
+class HasStatus:
+    """What a result with a `status` says of it."""
+
+    @property
+    def ok(self) -> Array:
+        """Where the status is OK."""
+        return self.status == 0  # type: ignore[attr-defined]
+
+    @property
+    def message(self) -> str:
+        """What went wrong, in words: one line for each kind of failure. Empty if nothing did."""
+        return status_notes(self.status)  # type: ignore[attr-defined]

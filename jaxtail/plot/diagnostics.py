@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from jaxtail.numerics.checks import as_level
-from jaxtail.numerics.records import status_notes
 from jaxtail.numerics.special import critical_value
+from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit

@@ -9,9 +9,10 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import suffix_sum
 from jaxtail.numerics.special import expm1_ratio
+from jaxtail.numerics.status import HasStatus
 
 
-class AnnualLoss(Distribution):
+class AnnualLoss(Distribution, HasStatus):
     """The result of `jt.compound_poisson`. It has an atom at 0, the chance of a year without payments.
 
     Attributes:

@@ -12,10 +12,10 @@ from jax import Array
 
 from jaxtail.density.splice import as_distribution
 from jaxtail.distributions.base import Distribution
-from jaxtail.inference.likelihood import whole
 from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -95,13 +95,13 @@ def mean_excess(d: Any, threshold: Any) -> Array:
     return _ratio(layer_cost(d, threshold), as_model(d).sf(threshold))
 
 
-def return_level(d: Any, years: Any, rate: Any) -> Array:
+def return_level(d: Any, rate: Any, years: Any) -> Array:
     """The single loss that is exceeded on average once in so many years, with `rate` losses a year.
 
     For the year's total that is exceeded as rarely, take a quantile of `jt.compound_poisson`.
 
     >>> import jaxtail as jt
-    >>> float(jt.return_level(jt.Pareto(2.0, 1.0), years=100, rate=4).round(3))
+    >>> float(jt.return_level(jt.Pareto(2.0, 1.0), rate=4, years=100).round(3))
     20.0
     """
     years, rate = as_floats(years, "years"), as_floats(rate, "rate")

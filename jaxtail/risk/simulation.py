@@ -11,13 +11,14 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.inference.summaries import standard_error
-from jaxtail.numerics.checks import as_count, as_probability, is_traced
+from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.risk.lines import Line, as_lines, working_dtype
 
 _BLOCK = 2**16
+_LARGEST_EXACT_MEAN = 1e5
 
 
 class SimulatedYears(Empirical):
@@ -88,7 +89,7 @@ def simulate_years(
             raise ValueError(f"years * rate is {mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
         return math.ceil(most / _BLOCK)
 
-    return _simulate(key, lines, years, tuple(map(most_blocks, lines)))
+    return _simulate(as_key(key), lines, years, tuple(map(most_blocks, lines)))
 
 
 @jax.jit(static_argnums=(2, 3))
@@ -104,6 +105,18 @@ def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | Non
     return SimulatedYears(totals, tie_starts(totals).astype(dtype) / years, valid, finite)
 
 
+def poisson_counts(key: Array, means: Array) -> Array:
+    """JAX 0.10 draws these in float32, which distorts them from a mean of about a million.
+
+    So large means take the Cornish-Fisher expansion, whose error is far below one count.
+    """
+    (exact_key, normal_key), large = jax.random.split(key), means > _LARGEST_EXACT_MEAN
+    z, whole = jax.random.normal(normal_key, means.shape, means.dtype), jnp.floor(means)
+    rest = jnp.round(means - whole + jnp.sqrt(means) * z + (z**2 - 1) / 6)
+    exact = jax.random.poisson(exact_key, jnp.where(large, 0, means), dtype=jnp.int32)
+    return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
+
+
 def _totals(key: Array, line: Line, years: int, blocks: int | None, dtype: Any) -> Array:
     """The losses of all years form one stream, which is drawn a block at a time."""
     mixing_key, count_key, loss_key = jax.random.split(key, 3)
@@ -114,7 +127,7 @@ def _totals(key: Array, line: Line, years: int, blocks: int | None, dtype: Any) 
         lambda: jax.random.gamma(mixing_key, shape, (years,), dtype) / shape,
         lambda: jnp.ones(years, dtype),
     )
-    ends = prefix_sum(jax.random.poisson(count_key, rate * mixing, dtype=jnp.int32))
+    ends = prefix_sum(poisson_counts(count_key, rate * mixing))
 
     @jax.checkpoint
     def add_block(index: Array, totals: Array) -> Array:

@@ -9,12 +9,13 @@ from jax import Array
 
 from jaxtail.numerics.checks import as_floats, is_traced, reject
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import check_per_claim
+from jaxtail.sample.padding import lengthened, padded
+from jaxtail.sample.requirements import check_per_claim
 from jaxtail.sample.sample import Sample
 
 
-def as_covariates(covariate: Any, sample: Sample) -> tuple[Array, Array]:
-    """A row for each sorted claim and a column for each covariate; and the status, the sample's included.
+def as_covariates(covariate: Any, sample: Sample) -> tuple[Sample, Array, Array]:
+    """The padded sample; a row for each of its claims and a column for each covariate; and the status of both.
 
     Rows left out repeat the first claim's, and unusable traced covariates give way to harmless ones.
     """
@@ -31,7 +32,9 @@ def as_covariates(covariate: Any, sample: Sample) -> tuple[Array, Array]:
         )
         for index in np.flatnonzero(np.ptp(np.asarray(values)[used], axis=0) == 0):
             raise ValueError(f"covariate {index} is constant, so nothing can depend on it")
-    return _lined_up(values, sample)
+    sample = padded(sample)
+    values, status = _lined_up(lengthened(values, max(sample.size, len(values)), 0), sample)
+    return sample, values, status
 
 
 @jax.jit

@@ -1,6 +1,5 @@
 """From users' columns to a `Sample`: convert, check, sort."""
 
-import dataclasses
 from typing import Any, NamedTuple, TypedDict
 
 import jax
@@ -9,7 +8,8 @@ import numpy as np
 
 from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, reject
 from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
-from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.numerics.status import Status, first_failure
+from jaxtail.sample.padding import ABSENT
 from jaxtail.sample.sample import Sample
 
 
@@ -27,10 +27,6 @@ class _Claims(NamedTuple):
     censored: Any
     truncated_below: Any
     truncated_above: Any
-
-
-# What a row that is left out holds: it sorts last and is never at risk.
-_ABSENT = _Claims(-np.inf, False, -np.inf, -np.inf)
 
 
 def prepare(
@@ -77,23 +73,6 @@ def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample
     if not is_traced(data.status) and np.asarray(data.status) != Status.OK:
         raise ValueError(f"the Sample cannot be used: {Status(int(data.status)).message}")
     return data
-
-
-def refuse(sample: Sample, estimator: str, **advice: str) -> Sample:
-    """Raise if the sample has a column that the estimator cannot honour. Keywords name them, with advice.
-
-    Censoring flags that are all False are fine. Traced flags that are not give a status.
-    """
-    for name, instead in advice.items():
-        column = getattr(sample, name)
-        if column is not None and (name != "censored" or (not is_traced(column) and np.any(np.asarray(column)))):
-            raise ValueError(f"{estimator} cannot honour {name}; {instead}")
-    if "censored" not in advice or sample.censored is None:
-        return sample
-    status = sample.status
-    if is_traced(sample.censored):
-        status = first_failure(inherited(status), (jnp.any(sample.censored), Status.UNSUPPORTED_DATA))
-    return dataclasses.replace(sample, censored=None, status=status)
 
 
 def _on_device(sample: Sample) -> Sample:
@@ -150,15 +129,6 @@ def as_column(value: Any, name: str, length: int, dtype: Any = None) -> Any:
     return column
 
 
-def check_per_claim(column: Any, name: str, sample: Sample) -> None:
-    """Raise unless `column[sample.rows]` gives each claim its own entry."""
-    length = np.shape(column)[0] if np.ndim(column) == 1 else -1
-    if length < sample.size or (length > sample.size and not sample.top_only):
-        raise ValueError(
-            f"{name} must have one entry for each of the {sample.size} claims; its shape is {np.shape(column)}"
-        )
-
-
 def _check(raw: Any, claims: _Claims, where: Any) -> list[tuple[Any, Any]]:
     """Raise for faults in concrete columns. Return the rest, which only tracing can settle, as causes."""
     x, censored, below, above = claims
@@ -190,7 +160,7 @@ def _blanked(claims: _Claims, where: Any, xp: Any) -> _Claims:
     claims = claims._replace(censored=None if claims.censored is None else claims.censored != 0)
     if where is None:
         return claims
-    pairs = zip(claims, _ABSENT, strict=True)
+    pairs = zip(claims, _Claims(**ABSENT), strict=True)
     return _Claims(*(None if column is None else xp.where(where != 0, column, absent) for column, absent in pairs))
 
 

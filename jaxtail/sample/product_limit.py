@@ -9,15 +9,17 @@ from jax.typing import ArrayLike
 
 from jaxtail.numerics.checks import as_floats, as_probability
 from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
-from jaxtail.numerics.records import record, table
+from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.tables import table
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import only_right_truncated
 from jaxtail.sample.sample import Sample
 
 
 @record
-class ProductLimit:
+class ProductLimit(HasStatus):
     """A step function that estimates P(X > x).
 
     Attributes:
@@ -85,16 +87,6 @@ def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
 def lynden_bell(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
     return _right_truncated(only_right_truncated(as_sample(data, columns), "lynden_bell"), "lynden_bell")
-
-
-def only_right_truncated(sample: Sample, estimator: str) -> Sample:
-    """Raise unless the sample is right-truncated, and nothing else."""
-    if sample.truncated_above is None:
-        raise ValueError(f"{estimator} needs truncated_above; without it, use jt.hill or jt.product_limit")
-    if sample.top_only:
-        raise ValueError(f"{estimator} needs every claim's truncation point; bootstrap without top=")
-    advice = "no estimator here combines it with truncated_above"
-    return refuse(sample, estimator, censored=advice, truncated_below=advice)
 
 
 @jax.jit

@@ -5,11 +5,13 @@ from jax import Array
 
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.records import record, static, status_notes, table
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.status import HasStatus
+from jaxtail.numerics.tables import table
 
 
 @record
-class Sample:
+class Sample(HasStatus):
     """Claims in descending order. Make one with `jt.prepare`.
 
     Among equal values, censored ones come first. Rows that `where=` left out come last, as -inf.
@@ -59,7 +61,7 @@ class Sample:
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         if is_traced(self) or not hasattr(self.values, "shape"):
             return "Sample (traced)"
-        return f"{table(f'Sample of {self.n} claims', columns)}\n{status_notes(self.status)}".rstrip()
+        return f"{table(f'Sample of {self.n} claims', columns)}\n{self.message}".rstrip()
 
 
 def uncensored_counts(sample: Sample) -> Array:
@@ -67,3 +69,10 @@ def uncensored_counts(sample: Sample) -> Array:
     if sample.censored is None:
         return positions(sample.size) + 1
     return prefix_sum(sample.observed.astype(jnp.int32))
+
+
+def lowest_entry(sample: Sample) -> Array:
+    """The lowest loss that could be on file."""
+    if sample.truncated_below is None:
+        return jnp.zeros((), sample.values.dtype)
+    return jnp.maximum(jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf)), 0)

@@ -14,7 +14,7 @@ from jaxtail.tail.shapes import TailShape
 
 
 @jax.jit
-def reciprocal(xi: Array) -> Array:
+def alpha_of(xi: Array) -> Array:
     return jnp.where(jnp.isnan(xi), jnp.nan, 1 / jnp.where(jnp.isnan(xi), 1, xi))
 
 

@@ -9,7 +9,7 @@ from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.product_limit import only_right_truncated
+from jaxtail.sample.requirements import only_right_truncated
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path

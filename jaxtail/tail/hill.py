@@ -5,7 +5,8 @@ from typing import Any, Unpack
 import jax.numpy as jnp
 
 from jaxtail.numerics.status import first_failure
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.hill_in_blocks import hill_in_blocks, suits

@@ -8,7 +8,8 @@ from jax import Array
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate, gpd_estimate
 from jaxtail.tail.path import fit_path

@@ -2,18 +2,22 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import wide_jit
 from jaxtail.numerics.status import Status, inherited
+from jaxtail.sample.padding import padded
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k, status_at_every_k
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.tail_fit import TailFit
+
+T = TypeVar("T")
 
 
 def fit_path(
@@ -26,12 +30,15 @@ def fit_path(
     """
     k, settings = as_k(k, sample), (method, path, tuple(choices.items()))
     if k is not None:
-        return _chosen_k(settings, sample, options, k)
-    return TailFit(_every_k(settings, sample, options), on_device(sample), method)
+        return _chosen_k(settings, padded(sample), options, k)
+    estimate, length = _every_k(settings, padded(sample), options), sample.size - 1
+    if len(estimate.xi) > length:
+        estimate = on_device(jax.tree.map(lambda leaf: on_host(leaf)[:length], estimate))
+    return TailFit(estimate, on_device(sample), method)
 
 
-def on_device(sample: Sample) -> Sample:
-    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), sample)
+def on_device(tree: T) -> T:
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree)
 
 
 @functools.partial(wide_jit, static_argnums=0)

@@ -17,6 +17,7 @@ from jax import Array, lax
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
 from jaxtail.numerics.checks import as_level, as_probability, one_of
 from jaxtail.numerics.special import critical_value, expm1_ratio
+from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
@@ -59,7 +60,7 @@ def profile_interval(
     one_of(model, "model", ("gpd", "pareto"))
     if k is None:
         raise ValueError("profile_interval needs k; jt.select_k can choose it")
-    sample = as_sample(data, columns)
+    sample = padded(as_sample(data, columns))
     fit = (gpd if model == "gpd" else hill)(sample, k)
     return _ends(sample, fit, None if q is None else 1 - as_probability(q, "q"), as_level(level))
 
@@ -109,7 +110,7 @@ def _gpd_curve(steps: Steps, usable: Array, threshold: Array, xi: Array, scale: 
     steps, threshold = steps.harmless_unless(usable, threshold)
     width, events = steps.points[0] - threshold, steps.events(steps.depth(threshold))
     best = lax.stop_gradient(jnp.log1p(xi * width / scale))
-    _, (peak,), (curvature,) = direct.describe(steps, threshold, best[None], 1)
+    _, (peak,), _, (curvature,) = direct.describe(steps, threshold, best[None], 1)
 
     def curve(s: Array) -> tuple[Array, Array, Array]:
         profile = direct.profile_at(steps, threshold, s, 1)

@@ -11,8 +11,9 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_level, as_probability, is_traced, reject
-from jaxtail.numerics.records import HasStatus, record, static, table
-from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.tables import table
 from jaxtail.sample.sample import Sample
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
@@ -68,7 +69,7 @@ class TailFit(HasStatus):
     @property
     def alpha(self) -> Array:
         """The tail index 1/xi. Moments of this order and higher are infinite."""
-        return extrapolation.reciprocal(self.xi)
+        return extrapolation.alpha_of(self.xi)
 
     @property
     def se(self) -> Array:

@@ -12,7 +12,8 @@ from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.special import divide, polynomial
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.product_limit import only_right_truncated, right_truncated_risk, survival_curve
+from jaxtail.sample.product_limit import right_truncated_risk, survival_curve
+from jaxtail.sample.requirements import only_right_truncated
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path

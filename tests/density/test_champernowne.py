@@ -1,9 +1,11 @@
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxtail as jt
+from jaxtail.density.condensed import condensed
 from tests.helpers import outside_data
 
 LOSS, _, CENSORED = jt.datasets.lossalae()
@@ -59,6 +61,14 @@ def test_it_reaches_a_multi_start_search_in_any_unit(rng, name, dtype):
 @pytest.mark.parametrize("name", ["danish", "soa", "secura", "norwegianfire", "belgian_fire"])
 def test_likewise_on_real_claims(name, dtype):
     assert_reaches_scipy(outside_data(f"{name}.csv")["loss"], dtype)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_condensed_claims_keep_the_likelihood(rng, name, dtype):
+    x = SAMPLES[name](rng)
+    points, weights = np.asarray(jax.jit(condensed)(jt.prepare(x, where=np.arange(N) >= 100)), float)
+    for law in ((1.2, np.median(x), 0), (2.5, np.median(x), 2 * np.median(x))):
+        assert_allclose(weights @ logpdf(points, *law), logpdf(x[100:], *law).mean(), atol=1e-5)
 
 
 def test_the_bound_on_c_is_an_option():

@@ -94,3 +94,9 @@ def test_no_resample_is_sorted_and_none_is_kept():
 def test_infinite_replicates_are_values():
     result = jt.bootstrap(KEY, lambda s: jnp.where(s.values[0] > 200, jnp.inf, 1.0), DANISH, 100)
     assert (result.failed, result.se, *result.interval()) == (0, np.inf, 1, np.inf)
+
+
+def test_progress_adds_up_to_the_replicates():
+    done = []
+    jt.bootstrap(jax.random.key(0), lambda s: s.values[9], np.arange(20.0), 8, chunk=4, progress=done.append)
+    assert done == [4, 4]

@@ -34,3 +34,24 @@ def test_ratios_are_smooth_through_zero():
         assert_allclose(ours(x), exactly(lambda z, f=exact: f(z) / z, x), rtol=1e-14)
         slopes = exactly(lambda z, f=exact: mpmath.diff(lambda t: f(t) / t, z), x)
         assert_allclose(jax.vmap(jax.grad(ours))(x), slopes, rtol=1e-11)
+
+
+def test_log_is_exact_to_a_few_roundings(rng):
+    x = np.concatenate([10 ** rng.uniform(-307, 308, 400), rng.uniform(0.4, 3, 400), 1 + 1e-9 * rng.normal(size=99)])
+    assert_allclose(jax.jit(logs.log)(x), exactly(mpmath.log, x), rtol=5e-16)
+    assert_array_equal(jax.jit(logs.log)(np.array([-1, 0, 1, np.inf, np.nan])), [np.nan, -np.inf, 0, np.inf, np.nan])
+
+
+def test_log_exp_plus_and_two_derivatives():
+    points = np.array([[-800, 0.7], [-1, -0.3], [0, 1], [0.5, -0.9], [40, 0.2], [800, -1]])
+    with mpmath.workdps(60):
+        orders = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (1, 1), (0, 2)
+        expected = [
+            [mpmath.diff(lambda t, b: mpmath.log(mpmath.exp(t) + b), p, n) for n in orders] for p in points.tolist()
+        ]
+
+    def ours(point):
+        return logs.log_exp_plus(*point)
+
+    found = jax.jit(jax.vmap(lambda point: (ours(point), jax.grad(ours)(point), jax.hessian(ours)(point).ravel())))
+    assert_allclose(np.column_stack(found(points)), np.array(expected, float), rtol=1e-13, atol=1e-40)

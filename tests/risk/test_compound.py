@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxtail as jt
+from jaxtail.risk.simulation import poisson_counts
 from tests.helpers import largest_array, slope
 
 KEY, Q = jax.random.key(0), np.array([0.995, 0.999])
@@ -120,3 +121,12 @@ def test_a_tail_fit_needs_an_attachment_above_its_threshold():
     )
     with pytest.raises(ValueError, match="splice"):
         jt.compound_poisson(fit, 197.0)
+
+
+def test_counts_are_poisson_at_any_mean(dtype):
+    means = np.array([[30], [9e4], [2e5], [1e7], [5e8]], dtype)
+    counts = np.asarray(jax.jit(poisson_counts)(jax.random.key(0), np.tile(means, 200_000)))
+    z = (counts - means.astype(float)) / np.sqrt(means)
+    assert_allclose(z.mean(1), 0, atol=0.01)
+    assert_allclose(z.var(1), 1, atol=0.012)
+    assert_allclose((z[1:] > stats.norm.isf(0.005)).mean(1), 0.005, rtol=0.13)

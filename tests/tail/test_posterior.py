@@ -35,7 +35,7 @@ def test_the_uniform_prior_is_stable_at_any_k(low, high, dtype):
 
 
 def test_both_samplers_draw_from_the_posterior():
-    prior = {"shape": 3.0, "rate": 2.0, "a": 2.0, "b": 40.0}
+    prior = {"prior": jt.GammaPrior(3.0, 2.0), "mass_prior": (2.0, 40.0)}
     exact, chain = (jt.pareto_posterior(KEY, DANISH, 12, method=name, **prior) for name in ("exact", "metropolis"))
     for posterior in (exact, chain):
         assert stats.kstest(posterior.alpha[::2], stats.gamma(15, scale=1 / (2 + exposure(12))).cdf).pvalue > 0.001
@@ -72,7 +72,7 @@ def test_hpd_is_the_shortest_window(rng):
         (lambda: jt.UniformPrior(2, 1), "low must lie below"),
         (lambda: jt.GammaPrior(-1, 1), "shape must be"),
         (lambda: jt.bayes_hill(DANISH, 10, "gamma"), "GammaPrior"),
-        (lambda: jt.pareto_posterior(KEY, DANISH, 10, a=-1), "a must be"),
+        (lambda: jt.pareto_posterior(KEY, DANISH, 10, mass_prior=(-1, 1)), "mass_prior must be"),
     ],
 )
 def test_bad_priors(call, message):

@@ -8,20 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.density.bandwidth import as_bandwidths
 from jaxtail.density.conditional import grid
 from jaxtail.density.conditional.priors import OwnPrior, median_regression
 from jaxtail.density.conditional.result import ConditionalDensity
-from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, lowest_entry, on_unit_cube
+from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, on_unit_cube
 from jaxtail.density.conditional.smoother import Smoother
 from jaxtail.distributions.base import Distribution, single
-from jaxtail.inference.likelihood import positive_claims
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_count, as_floats, is_traced, negate, one_of, reject
+from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.covariates import as_covariates
-from jaxtail.sample.prepare import Columns, as_sample, refuse
-from jaxtail.sample.sample import Sample
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import positive_claims, refuse
+from jaxtail.sample.sample import Sample, lowest_entry
 
 # The nodes along each covariate, by their number, for 257 along the loss.
 _COVARIATE_NODES = {1: 129, 2: 49, 3: 21}
@@ -71,17 +72,16 @@ def conditional_density(
     one_of(method, "method", ("kernel", "filtered"))
     if method == "kernel":
         sample = refuse(sample, 'method="kernel"', **dict.fromkeys(("censored", "truncated_below"), 'use "filtered"'))
-    covariates, status = as_covariates(covariate, sample := positive_claims(sample, name))
+    sample, covariates, status = as_covariates(covariate, positive_claims(sample, name))
     count, sample = covariates.shape[1], dataclasses.replace(sample, rows=None)
     if count not in _COVARIATE_NODES:
         raise ValueError(f"{name} takes up to 3 covariates, not {count}; use jt.joint_density or jt.tail_regression")
     shape = (*[(as_count(points, "points", 33) - 1) * (_COVARIATE_NODES[count] - 1) // 256 + 1] * count, points)
-    scales = [covariate_scale(column, sample.present, transform) for column in jnp.unstack(covariates, axis=1)]
+    bandwidth = as_bandwidths(bandwidth, count + 1, "each covariate and then the loss")
+    scales = [covariate_scale(covariates, index, sample, transform) for index in range(count)]
     start, start_status = loss_start(sample, transform)
     guided, filtered = prior is not None, method == "filtered"
-    smoother, survival = _smoother(
-        sample, start, scales, covariates, _as_bandwidth(bandwidth, count), shape, filtered, guided
-    )
+    smoother, survival = _smoother(sample, start, scales, covariates, bandwidth, shape, filtered, guided)
     prior_status = status
     if callable(prior):
         example = jax.ShapeDtypeStruct(() if count == 1 else (count,), covariates.dtype)
@@ -96,16 +96,6 @@ def conditional_density(
     if not is_traced(result.status) and int(result.status) != Status.OK:
         raise ValueError(f"no conditional density: {Status(int(result.status)).message}")
     return result
-
-
-def _as_bandwidth(bandwidth: Any, count: int) -> Any:
-    if bandwidth is None:
-        return None
-    bandwidth = as_floats(bandwidth, "bandwidth")
-    if np.shape(bandwidth) not in ((), (count + 1,)):
-        raise ValueError(f"bandwidth must be one number, or {count + 1}: one for each covariate and then the loss")
-    reject(negate((bandwidth > 0) & (bandwidth < np.inf)), "bandwidth must be positive and finite", bandwidth)
-    return bandwidth
 
 
 @jax.jit(static_argnums=(5, 6, 7))

@@ -1,7 +1,7 @@
 """Linear binning and interpolation on an even grid over the unit cube."""
 
 import itertools
-from collections.abc import Iterator
+import math
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,28 +19,29 @@ def cell_of(place: Array, count: int) -> tuple[Array, Array]:
     return below.astype(jnp.int32), scaled - below
 
 
-def _corners(places: list[Array], shape: tuple[int, ...]) -> Iterator[tuple[tuple[Array, ...], Array]]:
-    cells = [cell_of(place, count) for place, count in zip(places, shape, strict=False)]
-    for sides in itertools.product((0, 1), repeat=len(cells)):
-        weight = jnp.ones((), jnp.result_type(*places, 1.0))
-        for (_, share), side in zip(cells, sides, strict=True):
-            weight = weight * (share if side else 1 - share)
-        yield tuple(index + side for (index, _), side in zip(cells, sides, strict=True)), weight
+def _corners(places: list[Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The flat index and the weight of each corner of the places' cells, along a new first axis."""
+    places = jnp.broadcast_arrays(*places)
+    sides = np.array(list(itertools.product((0, 1), repeat=len(places))), np.int32).T
+    index, weight = jnp.int32(0), jnp.ones((), places[0].dtype)
+    for place, count, side in zip(places, shape, sides.reshape(*sides.shape, *[1] * places[0].ndim), strict=False):
+        below, share = cell_of(place[None], count)
+        index, weight = index * count + below + side, weight * jnp.where(side, share, 1 - share)
+    return index, weight
 
 
 def binned(places: list[Array], weights: Array, shape: tuple[int, ...]) -> Array:
-    table = jnp.zeros(shape, weights.dtype)
-    for index, share in _corners(places, shape):
-        table = table.at[index].add(weights * share)
-    return table
+    index, share = _corners(places, shape)
+    return jnp.zeros(math.prod(shape), weights.dtype).at[index].add(weights[None] * share).reshape(shape)
 
 
 def interpolated(table: Array, places: list[Array]) -> Array:
     """Along the first axes; the others are kept."""
-    rest = (1,) * (table.ndim - len(places))
-    return jnp.asarray(
-        sum(table[index] * share.reshape(share.shape + rest) for index, share in _corners(places, table.shape))
-    )
+    if not places:
+        return table
+    (index, share), rest = _corners(places, table.shape), table.shape[len(places) :]
+    terms = table.reshape(-1, *rest)[index] * share.reshape(share.shape + (1,) * len(rest))
+    return jnp.asarray(sum(jnp.unstack(terms)))
 
 
 def mixed(table: Array, matrices: list[Array]) -> Array:

@@ -15,7 +15,7 @@ from jaxtail.distributions.gridded import gridded
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.checks import as_floats, is_traced
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.sample.covariates import as_point, as_points
 
 # Less than this much of a claim within a bandwidth is no basis for an estimate.
@@ -23,7 +23,7 @@ _FEWEST_NEIGHBOURS = 0.05
 
 
 @record
-class ConditionalDensity:
+class ConditionalDensity(HasStatus):
     """The result of `jt.conditional_density`.
 
     With one covariate, x is a number or an array of them. With several, they run along x's last axis. A concrete

@@ -1,13 +1,13 @@
 """The maps that take losses and covariates to [0, 1]."""
 
 import dataclasses
-import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.density.bandwidth import NORMAL_SCALE
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.smoother import Smoother
 from jaxtail.density.kernel_estimate import observable
@@ -17,7 +17,7 @@ from jaxtail.distributions.gpd import GPD
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import failed
 from jaxtail.sample.prepare import prepare
-from jaxtail.sample.sample import Sample
+from jaxtail.sample.sample import Sample, lowest_entry
 
 
 @record
@@ -28,35 +28,38 @@ class CovariateScale:
     curved: Array
     low: Array
     high: Array
+    _ends: Any = None
 
     def _curve(self, x: Array) -> Array:
         return x if self.law is None else jnp.where(self.curved, self.law.cdf(x), x)
 
     def to_unit(self, x: Array) -> Array:
-        start, end = self._curve(self.low), self._curve(self.high)
-        return (self._curve(x) - start) / (end - start)
+        return (self._curve(x) - self._ends[0]) / (self._ends[1] - self._ends[0])
 
     def from_unit(self, u: Array) -> Array:
-        start, end = self._curve(self.low), self._curve(self.high)
-        level = start + u * (end - start)
+        level = self._ends[0] + u * (self._ends[1] - self._ends[0])
         if self.law is not None:
             level = jnp.where(self.curved, self.law.quantile(jnp.where(self.curved, jnp.clip(level, 0, 1), 0.5)), level)
         return jnp.clip(level, self.low, self.high)
 
 
-def covariate_scale(column: Array, present: Array, transform: bool) -> CovariateScale:
-    if not transform:
-        return CovariateScale(None, jnp.asarray(False), column.min(), column.max())
-    sample, positive = _positive_sample(column, present)
-    law, status = _champernowne(sample)
-    return CovariateScale(law, positive & (status == 0), column.min(), column.max())
+def covariate_scale(covariates: Array, index: int, sample: Sample, transform: bool) -> CovariateScale:
+    fitted = _champernowne(_positive_sample(covariates, index, sample)) if transform else (None, 0)
+    return _scale(covariates, index, *fitted)
 
 
 @jax.jit
-def _positive_sample(column: Array, present: Array) -> tuple[Sample, Array]:
-    positive = column.min() > 0
-    sample = prepare(jnp.where(positive, column, 1 + jnp.arange(len(column), dtype=column.dtype)), where=present)
-    return dataclasses.replace(sample, rows=None), positive
+def _positive_sample(covariates: Array, index: int, sample: Sample) -> Sample:
+    column = covariates[:, index]
+    column = jnp.where(column.min() > 0, column, 1 + jnp.arange(len(column), dtype=column.dtype))
+    return dataclasses.replace(prepare(column, where=sample.present), rows=None)
+
+
+@jax.jit
+def _scale(covariates: Array, index: int, law: Champernowne | None, status: Array) -> CovariateScale:
+    ends = jnp.stack([covariates[:, index].min(), covariates[:, index].max()])
+    scale = CovariateScale(law, (ends[0] > 0) & (status == 0), ends[0], ends[1])
+    return dataclasses.replace(scale, _ends=scale._curve(ends))
 
 
 @jax.jit
@@ -83,12 +86,6 @@ def _uniform_start(sample: Sample) -> Distribution:
     return GPD(-1.0, 1.5 * (sample.values[0] - lowest_entry(sample)), lowest_entry(sample))
 
 
-def lowest_entry(sample: Sample) -> Array:
-    if sample.truncated_below is None:
-        return jnp.zeros((), sample.values.dtype)
-    return jnp.maximum(jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf)), 0)
-
-
 def on_unit_cube(sample: Sample, start: Distribution, places: list[Array], shape: tuple[int, ...]) -> Smoother:
     """The claims, with the normal scale rule's bandwidth along each axis."""
     present, n = sample.present.astype(sample.values.dtype), sample.n.astype(sample.values.dtype)
@@ -97,5 +94,5 @@ def on_unit_cube(sample: Sample, start: Distribution, places: list[Array], shape
     deviations = [
         jnp.sqrt(jnp.sum(present * (x - jnp.sum(present * x) / n) ** 2) / (n - 1) + 1e-12) for x in (*places, v)
     ]
-    bandwidths = (40 * math.sqrt(math.pi)) ** 0.2 * n ** (-1 / (4 + max(len(places), 1))) * jnp.stack(deviations)
+    bandwidths = NORMAL_SCALE * n ** (-1 / (4 + max(len(places), 1))) * jnp.stack(deviations)
     return Smoother(places, v, entry, present, sample.observed.astype(v.dtype), bandwidths, shape)

@@ -12,9 +12,9 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
 from jaxtail.numerics.checks import as_floats, as_level, as_probability, is_traced
-from jaxtail.numerics.records import record, status_notes
+from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
-from jaxtail.numerics.status import TailWarning, failed
+from jaxtail.numerics.status import TailWarning, failed, status_notes
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.tail_fit import TailFit

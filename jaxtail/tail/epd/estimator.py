@@ -10,7 +10,8 @@ from jax.scipy.stats import norm
 from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.epd.power_sums import power_sums

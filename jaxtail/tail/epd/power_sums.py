@@ -14,6 +14,7 @@ from jaxtail.numerics import chebyshev
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import positions, prefix_sum
+from jaxtail.numerics.special import divide
 
 # On this window the interpolation error is about 4.4^-nodes.
 _HALF_WINDOW = 0.75
@@ -67,7 +68,7 @@ def _round(values: Array, weights: tuple[Array, ...], beta: Array, state: tuple)
     place = log_ratio(beta, centre) / _HALF_WINDOW
     deepest = 0.25 * jnp.finfo(beta.dtype).maxexp
     closing = is_open & (jnp.abs(place) <= 1) & (depth[1:] <= deepest)
-    place, threshold_depth = jnp.where(closing, place, 0), jnp.where(closing, depth[1:], 0)
+    place = jnp.where(closing, place, 0)
     nodes = chebyshev.nodes(20 if beta.dtype == jnp.float64 else 11)
     others = np.array([np.delete(nodes, index) for index in range(len(nodes))])
     tables = (np.exp(_HALF_WINDOW * nodes), others, 1 / np.prod(nodes[:, None] - others, axis=1))
@@ -77,8 +78,9 @@ def _round(values: Array, weights: tuple[Array, ...], beta: Array, state: tuple)
         rate, zeros, basis = node
         for zero in zeros:
             basis = basis * (place - zero)
-        terms, factor = jnp.exp(-rate * depth[:-1]), basis * jnp.exp(rate * threshold_depth)
-        return tuple(total + factor * prefix_sum(w * terms) for total, w in zip(totals, weights, strict=True)), None
+        terms = jnp.exp(-rate * depth)
+        factor = divide(basis, jnp.where(closing, terms[1:], 1))
+        return tuple(t + factor * prefix_sum(w * terms[:-1]) for t, w in zip(totals, weights, strict=True)), None
 
     blank = tuple(jnp.zeros_like(beta) for _ in weights)
     totals, _ = lax.scan(add_node, blank, tuple(table.astype(beta.dtype) for table in tables))

@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.tracing import trace
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.expert.closed_forms import PENALTIES, closed_form_path
 from jaxtail.tail.expert.opinions import checked

@@ -10,8 +10,9 @@ from jax import Array
 
 from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.sample.prepare import Columns, as_sample, check_per_claim, refuse
+from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import survival_curve
+from jaxtail.sample.requirements import check_per_claim, refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.expert.estimator import expert_hill

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.numerics.roots import falling_root, value_and_slope
+from jaxtail.numerics.roots import described_root, value_and_slope
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.tail.gpd import search
-from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, profile, solution
+from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, blank_solution, profile, solution
 from jaxtail.tail.gpd.steps import Steps
 
 _CLOSEST_ZOOM = 64
@@ -33,13 +33,13 @@ def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int) ->
     return profile(s, sums[0] / events, sums[-1] / events, jnp.ones_like(s))
 
 
-def describe(steps: Steps, threshold: Array, s: Array, chunks: Array | int) -> tuple[Solution, Array, Array]:
-    """The fit at a vector of s, with the likelihood's height and curvature there."""
+def describe(steps: Steps, threshold: Array, s: Array, chunks: Array | int) -> tuple[Solution, Array, Array, Array]:
+    """The fit at a vector of s, with the likelihood's height, slope and curvature there."""
     (best, slope), (_, bend) = value_and_slope(
         lambda s: value_and_slope(lambda s: profile_at(steps, threshold, s, chunks), s), s
     )
     events, width = steps.events(steps.depth(threshold)), steps.points[0] - threshold
-    return solution(s, best, slope, bend.height, events, width), best.height, bend.height
+    return solution(s, best, slope, bend.height, events, width), best.height, slope.height, bend.height
 
 
 def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
@@ -50,13 +50,10 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
     depth = steps.depth(threshold)
     chunks = (depth + steps.chunk - 1) // steps.chunk
 
-    def height_and_score(s: Array) -> tuple[Array, Array]:
-        return value_and_slope(lambda s: profile_at(steps, threshold, s, chunks).height, s)
-
     def scan(state: _Scan) -> _Scan:
         frame, foci = Frame(steps.points[0], threshold), jnp.stack([state.graze, jnp.zeros_like(threshold)])
         nodes = search.grid(frame, steps.points[depth - 1], depth, foci, state.zoom)
-        height, score = height_and_score(nodes)
+        height, score = value_and_slope(lambda s: profile_at(steps, threshold, s, chunks).height, nodes)
         grazing, tops = search.grazes(nodes, score)
         graze = jnp.where(jnp.any(grazing), tops[jnp.argmax(jnp.where(grazing, height[1:-1], -jnp.inf))], state.graze)
         return _Scan(state.zoom * 4, jnp.any(grazing), graze, nodes, height, score)
@@ -71,8 +68,13 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
     low = nodes[cells]
     high = jnp.where(found, nodes[cells + 1], low)
     start = low + (high - low) * jnp.where(found, score[cells] / (score[cells] - score[cells + 1]), 0)
-    roots, converged = falling_root(lambda s: height_and_score(s)[1], low, high, start)
-    fits, heights, curvature = describe(steps, threshold, roots, chunks)
+
+    def newton_terms(s: Array) -> tuple:
+        fits, height, score, curvature = describe(steps, threshold, s, chunks)
+        return score, curvature, (fits, height, curvature)
+
+    unknown = blank_solution(start), start, start
+    roots, converged, (fits, heights, curvature) = described_root(newton_terms, low, high, start, unknown)
     best = jnp.argmax(jnp.where(found, heights, -jnp.inf))
 
     cut_short = (score[-1] > 0) & (nodes[-1] > search.largest_stretch(nodes.dtype) - 1)

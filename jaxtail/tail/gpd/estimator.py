@@ -13,7 +13,9 @@ from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import Cut, as_k, cut_at_threshold
@@ -52,7 +54,7 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
     """
     sample = refuse(as_sample(data, columns), "gpd", truncated_above="use jt.truncated_hill")
     if threshold is None:
-        return fit_path("gpd", _path, sample, None) if k is None else _at_k(sample, as_k(k, sample))
+        return fit_path("gpd", _path, sample, None) if k is None else _at_k(padded(sample), as_k(k, sample))
     if k is not None:
         raise ValueError("give k or threshold, not both")
     threshold = as_floats(threshold, "threshold")
@@ -60,7 +62,7 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
     if not is_traced(sample.values):
         largest = np.asarray(sample.values)[0]
         reject(threshold >= largest, f"threshold must lie below the largest claim, {largest:g}", threshold)
-    return _at_threshold(sample, threshold)
+    return _at_threshold(padded(sample), threshold)
 
 
 def _path(sample: Sample) -> Estimate:

@@ -55,6 +55,10 @@ class Solution(NamedTuple):
     log_scale_variance: Array
 
 
+def blank_solution(like: Array) -> Solution:
+    return Solution(*[jnp.ones_like(like)] * len(Solution._fields))
+
+
 def step_terms(frame: Frame, upper: Array, lower: Array, s: Array) -> Array:
     """log(level(upper) / level(lower)) / expm1(s): positive, and smooth through s = 0.
 

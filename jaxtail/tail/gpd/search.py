@@ -1,7 +1,7 @@
 """The coarse scan that both solvers use to find the highest interior maximum.
 
 The likelihood is unbounded for xi < -1 and may have several local maxima, so no local search can be trusted.
-Nodes run along the last axis.
+Nodes run along the first axis.
 """
 
 import jax.numpy as jnp
@@ -38,23 +38,23 @@ def grid(frame: Frame, nearest: Array, count: Array, foci: Array, zoom: Array | 
 
 def falls(score: Array) -> Array:
     """The cells in which the likelihood has a maximum."""
-    return (score[..., :-1] > 0) & (score[..., 1:] <= 0)
+    return (score[:-1] > 0) & (score[1:] <= 0)
 
 
 def peak_heights(nodes: Array, height: Array, score: Array) -> tuple[Array, Array]:
     """The height of the maximum in each cell, -inf where there is none; and a bound on its error."""
-    falling, left, right = falls(score), score[..., :-1], score[..., 1:]
-    rise = jnp.diff(nodes) * jnp.minimum(left, -right) ** 2 / (2 * (left - right))
-    flatter_end = jnp.where(left < -right, height[..., :-1], height[..., 1:])
+    falling, left, right = falls(score), score[:-1], score[1:]
+    rise = jnp.diff(nodes, axis=0) * jnp.minimum(left, -right) ** 2 / (2 * (left - right))
+    flatter_end = jnp.where(left < -right, height[:-1], height[1:])
     return jnp.where(falling, flatter_end + rise, -jnp.inf), jnp.where(falling, rise, 0)
 
 
 def grazes(nodes: Array, score: Array) -> tuple[Array, Array]:
     """The inner nodes near which a negative score may poke above zero unseen, and where a parabola peaks."""
-    widths, middle = jnp.diff(nodes), score[..., 1:-1]
-    slopes = jnp.diff(score) / widths
-    before, after = slopes[..., :-1], slopes[..., 1:]
-    bend = (before - after) / (widths[..., :-1] + widths[..., 1:])
-    doubt = bend * jnp.maximum(widths[..., :-1], widths[..., 1:]) ** 2
+    widths, middle = jnp.diff(nodes, axis=0), score[1:-1]
+    slopes = jnp.diff(score, axis=0) / widths
+    before, after = slopes[:-1], slopes[1:]
+    bend = (before - after) / (widths[:-1] + widths[1:])
+    doubt = bend * jnp.maximum(widths[:-1], widths[1:]) ** 2
     grazing = (middle <= 0) & (before > 0) & (after <= 0) & (middle + doubt > 0)
-    return grazing, nodes[..., 1:-1] + (before / bend - widths[..., :-1]) / 2
+    return grazing, nodes[1:-1] + (before / bend - widths[:-1]) / 2

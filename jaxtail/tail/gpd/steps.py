@@ -44,16 +44,16 @@ class Steps:
         return lax.dynamic_slice_in_dim(array, index * self.chunk + offset, self.chunk, allow_negative_indices=False)
 
     def terms(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
-        """A chunk's weighted terms, a row a step and a column an s. Steps below the base give 0."""
+        """A chunk's weighted terms, a row an s and a column a step. Steps below the base give 0."""
         upper, lower = (jnp.maximum(self.slice(index, self.points, offset), frame.base) for offset in (0, 1))
-        terms = step_terms(frame, upper[:, None], lower[:, None], s[None, :])
-        return tuple(self.slice(index, weight)[:, None] * terms for weight in self.weights)
+        terms = step_terms(frame, upper[None], lower[None], s[:, None])
+        return tuple(self.slice(index, weight)[None] * terms for weight in self.weights)
 
     def sums(self, frame: Frame, s: Array, chunks: Array | int) -> tuple[Array, ...]:
         """The terms summed over the first so many chunks."""
 
         def add(index: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
-            return tuple(total + part.sum(0) for total, part in zip(totals, self.terms(index, frame, s), strict=True))
+            return tuple(total + part.sum(1) for total, part in zip(totals, self.terms(index, frame, s), strict=True))
 
         return lax.fori_loop(0, chunks, add, tuple(jnp.zeros_like(s) for _ in self.weights))
 

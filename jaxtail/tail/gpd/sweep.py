@@ -15,11 +15,11 @@ from jax import Array, lax
 
 from jaxtail.numerics import chebyshev
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.roots import falling_root, value_and_slope
+from jaxtail.numerics.roots import described_root, value_and_slope
 from jaxtail.numerics.special import expm1
 from jaxtail.numerics.status import Status
 from jaxtail.tail.gpd import direct, search
-from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, profile, solution
+from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, blank_solution, profile, solution
 from jaxtail.tail.gpd.steps import Steps
 
 # The profile is analytic for |Im s| < pi, so on this window the interpolation error is about 4.4^-18.
@@ -32,7 +32,6 @@ _ZOOM = 32
 
 def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
     """For each wanted step, the fit above the point at which it ends."""
-    blank = jnp.ones(len(wanted), steps.points.dtype)
 
     def solve_round(state: tuple) -> tuple:
         is_open, fits, status = state
@@ -42,7 +41,7 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
         centre = jnp.where(code == 0, fit.stretch, jnp.where(rival > -jnp.inf, rival, 0))
         return _solve_block(steps, last, centre, rival, (is_open.at[last].set(False), fits, status.at[last].set(code)))
 
-    state = (wanted, Solution(*[blank] * len(Solution._fields)), jnp.zeros(len(wanted), jnp.int8))
+    state = (wanted, blank_solution(steps.points[1:]), jnp.zeros(len(wanted), jnp.int8))
     return lax.while_loop(lambda state: jnp.any(state[0]), solve_round, state)[1:]
 
 
@@ -69,37 +68,47 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: 
     def solve_chunk(index: Array, loop: tuple) -> tuple:
         earlier, state = loop
         terms = value_and_slope(lambda s: steps.terms(index, frame, s), nodes)
-        sums = jax.tree.map(lambda total, part: total[None] + prefix_sum(part), earlier, terms)
-        trusted, fits, status = _solve_steps(steps, index, frame, nodes, centre, sums)
-        closing = trusted & steps.slice(index, state[0])
+        sums = jax.tree.map(lambda total, part: total[:, None] + jax.vmap(prefix_sum)(part), earlier, terms)
+        is_open = steps.slice(index, state[0])
+        trusted, fits, status = _solve_steps(steps, index, frame, nodes, centre, sums, is_open)
+        closing = trusted & is_open
 
         def store(column: Array, new: Array) -> Array:
             merged = jnp.where(closing, new, steps.slice(index, column))
             return lax.dynamic_update_slice_in_dim(column, merged, index * steps.chunk, 0)
 
-        return jax.tree.map(lambda total: total[-1], sums), jax.tree.map(store, state, (~closing, fits, status))
+        return jax.tree.map(lambda total: total[:, -1], sums), jax.tree.map(store, state, (~closing, fits, status))
 
     head = value_and_slope(lambda s: steps.sums(frame, s, first_chunk), nodes)
     return lax.fori_loop(first_chunk, end_chunk, solve_chunk, (head, state))[1]
 
 
 def _solve_steps(
-    steps: Steps, index: Array, frame: Frame, nodes: Array, centre: Array, sums: tuple
+    steps: Steps, index: Array, frame: Frame, nodes: Array, centre: Array, sums: tuple, is_open: Array
 ) -> tuple[Array, Solution, Array]:
     """From a chunk's running sums and their slopes at the nodes: where the result holds, the fits, the status."""
     step = index * steps.chunk + positions(steps.chunk)
     threshold = jnp.maximum(steps.slice(index, steps.points, 1), frame.base)
     events = steps.slice(index, steps.weights[-1])
 
-    def profile_at(s: Array, totals: tuple) -> Profile:
-        means = [total / events[:, None] for total in totals]
-        return profile(s[None], means[0], means[-1], frame.level(threshold[:, None], s[None]))
+    def profile_at(rows: slice) -> tuple[Profile, Profile]:
+        def of(s: Array, totals: tuple) -> Profile:
+            means = [total[rows] * (1 / events)[None] for total in totals]
+            return profile(s, means[0], means[-1], frame.level(threshold[None], s))
 
-    value, slope = jax.jvp(profile_at, (nodes, sums[0]), (jnp.ones_like(nodes), sums[1]))
-    split = search.GRID_NODES
-    found, low, high, clear = _locate(frame, threshold, nodes[:split], value.height[:, :split], slope.height[:, :split])
+        s = nodes[rows, None]
+        return jax.jvp(of, (s, sums[0]), (jnp.ones_like(s), sums[1]))
+
+    value, slope = profile_at(slice(search.GRID_NODES))
+    # The branch also keeps XLA from computing the score again at each of its uses, which takes twice as long.
+    found, low, high, clear = lax.cond(
+        jnp.any(is_open),
+        lambda: _locate(frame, threshold, nodes[: search.GRID_NODES], value.height, slope.height),
+        lambda: (is_open, threshold, threshold, is_open),
+    )
     near, bracketed = (jnp.stack([low, high]) - centre) / _HALF_WINDOW, found & clear
-    score, log_scale = chebyshev.fit(slope.height[:, split:]), chebyshev.fit(value.log_scale[:, split:])
+    value, slope = profile_at(slice(search.GRID_NODES, None))
+    score, log_scale = chebyshev.fit(slope.height.T), chebyshev.fit(value.log_scale.T)
     accurate, fits = _polish(frame, threshold, events, centre, (score, log_scale), jnp.clip(near, -1, 1), bracketed)
     in_reach = (step >= _FEWEST_STEPS) & (threshold - frame.base <= _reach(steps, step))
     covered = in_reach & (frame.top - threshold > frame.width / 8)
@@ -110,15 +119,20 @@ def _solve_steps(
 def _locate(frame: Frame, threshold: Array, nodes: Array, height: Array, score: Array) -> tuple[Array, ...]:
     """Whether there is a maximum, the cell of the highest, and whether the scan leaves no doubt."""
     # As s grows, theta nears 1 / (threshold - base) and the score fades into rounding noise.
-    resolved = (threshold - frame.base)[:, None] * jnp.exp(nodes)[None] <= 20 * (frame.top - threshold)[:, None]
-    rising_at_edge = jnp.any(resolved & ~jnp.pad(resolved[:, 1:], ((0, 0), (0, 1))) & ~(score < 0), axis=1)
+    resolved = (threshold - frame.base)[None] * jnp.exp(nodes)[:, None] <= 20 * (frame.top - threshold)[None]
+    rising_at_edge = resolved[:-1] & ~resolved[1:] & ~(score[:-1] < 0)
+    rising_at_end = resolved[-1] & ~(score[-1] < 0)
     score = jnp.where(resolved, score, -jnp.inf)
-    peaks, error = search.peak_heights(nodes[None], height, score)
-    cell = jnp.argmax(peaks, axis=1)
-    contenders = jnp.sum(peaks + error > jnp.max(peaks - error, axis=1, keepdims=True), axis=1)
-    grazing = jnp.any(search.grazes(nodes[None], score)[0] & resolved[:, 2:], axis=1)
-    clear = (contenders <= 1) & ~rising_at_edge & ~grazing & ~jnp.any(jnp.isnan(score), axis=1)
-    return jnp.any(search.falls(score), axis=1), nodes[cell], nodes[cell + 1], clear
+    peaks, error = search.peak_heights(nodes[:, None], height, score)
+    contending = search.falls(score) & ~(peaks + error < jnp.max(peaks - error, axis=0, keepdims=True))
+    grazing = jnp.pad(search.grazes(nodes[:, None], score)[0] & resolved[2:], ((1, 0), (0, 0)))
+    doubtful = rising_at_edge | grazing | jnp.isnan(score[:-1])
+    # One sum tells all: a contender adds `count` and its cell's number, and a doubt as much as two contenders.
+    count = len(nodes)
+    marks = jnp.where(contending, count + jnp.arange(count - 1, dtype=score.dtype)[:, None], 0)
+    total = jnp.sum(jnp.where(doubtful, 2 * count, marks), axis=0).astype(jnp.int32)
+    cell = jnp.clip(total - count, 0, count - 2)
+    return total > 0, nodes[cell], nodes[cell + 1], (total < 2 * count) & ~rising_at_end
 
 
 def _polish(
@@ -126,23 +140,23 @@ def _polish(
 ) -> tuple[Array, Solution]:
     """Newton's method on the interpolated score. Returns where the error is provably small, and the fits."""
 
-    def score(x: Array) -> Array:
-        return chebyshev.evaluate(series[0], x)
+    def newton_terms(x: Array) -> tuple:
+        (score, log_scale), (bend, rise) = value_and_slope(lambda x: tuple(chebyshev.evaluate(c, x) for c in series), x)
+        return score, bend, (x, bend, log_scale, rise)
 
     low, high = bracket
-    left, right = score(low), score(high)
+    left, right = chebyshev.evaluate(series[0][:, None], bracket)
     active &= (left > 0) & (right <= 0)
     start = jnp.where(active, low + (high - low) * left / (left - right), low)
-    root, converged = falling_root(score, low, jnp.where(active, high, low), start)
+    _, converged, (x, bend, log_scale, rise) = described_root(
+        newton_terms, low, jnp.where(active, high, low), start, (low,) * 4
+    )
 
-    def fit_at(s: Array) -> Profile:
-        x = (s - centre) / _HALF_WINDOW
-        log_scale = chebyshev.evaluate(series[1], x)
-        return Profile(score(x), expm1(s) * jnp.exp(log_scale) / frame.level(threshold, s), log_scale)
+    def fit_at(s: Array, log_scale: Array) -> Profile:
+        return Profile(s, expm1(s) * jnp.exp(log_scale) / frame.level(threshold, s), log_scale)
 
-    s = centre + _HALF_WINDOW * root
-    best, slope = value_and_slope(fit_at, s)
-    curvature = slope.height
+    s, curvature = centre + _HALF_WINDOW * x, bend / _HALF_WINDOW
+    best, slope = jax.jvp(fit_at, (s, log_scale), (jnp.ones_like(s), rise / _HALF_WINDOW))
     s_error = chebyshev.error_estimate(series[0]) / -curvature
     error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + chebyshev.error_estimate(series[1])
     tolerance = 2e-4 if s.dtype == jnp.float32 else 1e-9

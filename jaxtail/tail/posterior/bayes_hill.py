@@ -9,7 +9,8 @@ from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path

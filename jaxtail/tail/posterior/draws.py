@@ -9,20 +9,24 @@ from jax.typing import ArrayLike
 
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.batching import broadcast_tree
-from jaxtail.numerics.checks import as_count, as_non_negative, as_positive, as_probability, is_traced, one_of
-from jaxtail.numerics.records import record, status_notes, table
-from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, is_traced, one_of
+from jaxtail.numerics.records import record
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.tables import table
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.hill import hill
 from jaxtail.tail.posterior.metropolis import metropolis_gamma
+from jaxtail.tail.posterior.priors import GammaPrior
 from jaxtail.tail.spacings import NO_TRUNCATION
 
 
 @record
-class Posterior:
+class Posterior(HasStatus):
     """Draws, along the first axis, from the posterior of P(X > x) = mass * (x / threshold)^-alpha.
 
     Attributes:
@@ -59,7 +63,7 @@ class Posterior:
             "to": high,
         }
         columns |= {"acceptance": self.acceptance_rate, "status": self.status}
-        return f"{table(f'Posterior of {len(self.xi)} draws', columns)}\n{status_notes(self.status)}".rstrip()
+        return f"{table(f'Posterior of {len(self.xi)} draws', columns)}\n{self.message}".rstrip()
 
 
 def pareto_posterior(
@@ -68,10 +72,8 @@ def pareto_posterior(
     k: Any,
     draws: int = 4000,
     *,
-    shape: Any = 0.001,
-    rate: Any = 0.001,
-    a: Any = 1.0,
-    b: Any = 1.0,
+    prior: GammaPrior | None = None,
+    mass_prior: tuple[Any, Any] = (1.0, 1.0),
     method: str = "exact",
     chains: int = 4,
     burn_in: int = 500,
@@ -89,10 +91,8 @@ def pareto_posterior(
         data: Complete claims.
         k: A whole number or an array of them.
         draws: The number of draws.
-        shape: Of the gamma prior for alpha = 1/xi.
-        rate: Of the same prior.
-        a: The first parameter of the beta prior for the mass.
-        b: The second.
+        prior: For alpha = 1/xi, as in `jt.bayes_hill`. The default is `jt.GammaPrior(shape=0.001, rate=0.001)`.
+        mass_prior: The a and b of a beta prior for the mass.
         method: "exact", or "metropolis" for the paper's Metropolis-within-Gibbs sampler.
         chains: The sampler's chains, which share the draws.
         burn_in: The steps that each chain discards first.
@@ -109,12 +109,14 @@ def pareto_posterior(
     if k is None:
         raise ValueError("pareto_posterior needs k; jt.select_k can choose it")
     sample = refuse(as_sample(data, columns), "pareto_posterior", censored="use jt.bayes_hill", **NO_TRUNCATION)
-    options = [as_non_negative(value, name) for name, value in {"shape": shape, "rate": rate, "a": a, "b": b}.items()]
+    prior = GammaPrior(0.001, 0.001) if prior is None else prior
+    if not isinstance(prior, GammaPrior) or not isinstance(mass_prior, tuple | list) or len(mass_prior) != 2:
+        raise TypeError("prior must be a jt.GammaPrior, and mass_prior a pair of numbers")
+    options = [prior.shape, prior.rate, *(as_non_negative(value, "mass_prior") for value in mass_prior)]
     sampler = as_count(chains, "chains"), as_count(burn_in, "burn_in", 0), as_count(thin, "thin")
     options.append(as_positive(step, "step"))
-    return _draw(
-        key, sample, as_k(k, sample), options, as_count(draws, "draws", 2), None if method == "exact" else sampler
-    )
+    k, draws = as_k(k, sample), as_count(draws, "draws", 2)
+    return _draw(as_key(key), padded(sample), k, options, draws, None if method == "exact" else sampler)
 
 
 @jax.jit(static_argnums=(4, 5))

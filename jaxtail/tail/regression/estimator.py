@@ -8,13 +8,13 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.inference.fit_result import covariance_at
-from jaxtail.inference.likelihood import whole
 from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.covariates import as_covariates
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.regression.likelihoods import gpd_loglik, pareto_loglik
@@ -57,7 +57,7 @@ def tail_regression(
     sample = refuse(sample, "tail_regression", truncated_above="no estimator here conditions on it")
     if threshold is not None:
         threshold = as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf)
-    return _fit(sample, *as_covariates(covariate, sample), as_k(k, sample), threshold, model)
+    return _fit(*as_covariates(covariate, sample), as_k(k, sample), threshold, model)
 
 
 def _standardised(covariates: Array, used: Array) -> tuple[Array, Array, Array]:

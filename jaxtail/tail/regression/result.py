@@ -12,7 +12,9 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import as_level, is_traced
-from jaxtail.numerics.records import HasStatus, record, static, table
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.status import HasStatus
+from jaxtail.numerics.tables import table
 from jaxtail.sample.covariates import as_point, as_points
 from jaxtail.tail.extrapolation import interval
 

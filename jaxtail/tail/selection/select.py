@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.numerics.checks import is_traced, one_of
+from jaxtail.numerics.checks import as_key, is_traced, one_of
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample, refuse
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.average import least_error
 from jaxtail.tail.selection.bladt import bladt
@@ -59,7 +61,7 @@ def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **co
     """
     one_of(method, "method", RULES)
     if method == "double_bootstrap":
-        key = jax.random.key(0) if key is None else key
+        key = jax.random.key(0) if key is None else as_key(key)
     elif key is not None:
         raise ValueError(f"key is for the double bootstrap; {method!r} draws nothing")
     k, status = _choose(whole_sample(data, columns, "select_k"), method, key)
@@ -70,9 +72,7 @@ def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **co
 def whole_sample(data: Any, columns: Columns, name: str) -> Sample:
     """The sample, if it is of a kind for which k can be chosen."""
     sample = refuse(as_sample(data, columns), name, truncated_above="use jt.truncated_hill, with a k of your own")
-    if sample.top_only:
-        raise ValueError(f"{name} needs the whole resample; bootstrap without top=")
-    return sample
+    return padded(whole(sample, name))
 
 
 def raise_if_no_choice(status: Array) -> None:
