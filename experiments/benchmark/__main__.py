@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark import growth, timing
+from experiments.benchmark import first_calls, growth, timing
 from experiments.benchmark.rows import Row, rows, soa_stand_in
 
 
@@ -47,11 +47,19 @@ def _growth(names: list[str]) -> None:
         print(f"| `{name}` | {n:,} |", " | ".join(cells), "|", flush=True)
 
 
+def _first_calls() -> None:
+    print("| Work | First call | Of it in XLA | Next, at another n | First call, from a cache |\n" + "|---" * 5 + "|")
+    for name in first_calls.WORKLOADS:
+        first, share, other, cached = first_calls.measure(name)
+        print(f"| `{name}` | {_seconds(first)} | {share:.0%} | {_seconds(other)} | {_seconds(cached)} |", flush=True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
     parser.add_argument("--rows", nargs="+", help="default: all")
     parser.add_argument("--soa", metavar="CSV", help="the SOA claims, under a header; default: a simulated stand-in")
     parser.add_argument("--growth", nargs="*", choices=growth.WORKLOADS, help="measure growth with n instead")
+    parser.add_argument("--first-calls", action="store_true", help="measure compilation instead")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     # Resamples tie at the smallest k.
@@ -60,6 +68,9 @@ def main() -> int:
     print(f"JAX {jax.__version__}, float64, SOA: {'real claims' if arguments.soa else 'simulated stand-in'}\n")
     if arguments.growth is not None:
         _growth(arguments.growth or list(growth.WORKLOADS))
+        return 0
+    if arguments.first_calls:
+        _first_calls()
         return 0
     table = rows(np.loadtxt(arguments.soa, skiprows=1) if arguments.soa else soa_stand_in())
     if unknown := set(arguments.rows or ()) - table.keys():

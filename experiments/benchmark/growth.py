@@ -1,18 +1,16 @@
 """Time and peak memory at n and 10 n, each in a process of its own."""
 
 import functools
-import multiprocessing
 import resource
 import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark.timing import timed
+from experiments.benchmark.timing import in_new_process, timed
 from jaxtail.tail.selection.select import RULES
 
 # Each takes Pareto claims. The number is the larger n.
@@ -41,7 +39,6 @@ def _study(replicates: int) -> jax.Array:
 
 
 def _run(name: str, n: int) -> tuple[float, float]:
-    jax.config.update("jax_enable_x64", True)
     x = np.random.default_rng(0).pareto(2, n) + 1
     first = timed(lambda: WORKLOADS[name][1](x))[0]
     seconds = min(timed(lambda: WORKLOADS[name][1](x))[0] for _ in range(3 if first < 3 else 1))
@@ -50,5 +47,4 @@ def _run(name: str, n: int) -> tuple[float, float]:
 
 def measure(name: str, n: int) -> tuple[float, float]:
     """Seconds after compilation, and the whole process's peak resident bytes."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_run, name, n).result()
+    return in_new_process(_run, name, n)

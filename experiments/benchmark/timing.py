@@ -1,9 +1,11 @@
 """How one row is timed."""
 
 import dataclasses
+import multiprocessing
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import jax
@@ -39,6 +41,16 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = jax.block_until_ready(function())
     return time.perf_counter() - start, result
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """In float64, with nothing compiled yet."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _use_float64) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _use_float64() -> None:
+    jax.config.update("jax_enable_x64", True)
 
 
 def measure(contest: Contest) -> Timing:
