@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.numerics.newton import Objective, Optimum, maximise, without_derivatives
+from jaxtail.numerics.newton import Objective, Optimum, maximise
+from jaxtail.numerics.tracing import trace
 
 _MOST_STEPS = 500
 
@@ -17,7 +18,8 @@ def maximise_many(objective: Objective, start: Array, reach: float) -> Optimum:
     # optax takes a third of a second to load, which most users need not wait for.
     import optax
 
-    plain, solver = without_derivatives(objective, start), optax.lbfgs()
+    objective = trace(objective, start)
+    plain, solver = lax.stop_gradient(objective), optax.lbfgs()
 
     def loss(point: Array) -> Array:
         value = -plain(point)

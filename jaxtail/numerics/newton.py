@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics.special import divide
+from jaxtail.numerics.tracing import TracedFunction, trace
 
 Objective = Callable[[Array], Array]
 _MOST_STEPS, _LONGEST_STEP = 150, 2.0
@@ -103,27 +104,29 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
         point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
         return Optimum(point, step.held, done & step.concave)
 
-    # Converting the closure keeps derivatives out of the loop.
-    objective, closed = without_derivatives(objective, start), objective
-    low, high = lax.stop_gradient((low, high))
+    # As a pytree the objective can be cut off from derivatives, which keeps them out of the loop.
+    traced = trace(objective, start)
+    objective, low, high = lax.stop_gradient((traced, low, high))
     best = search(lax.stop_gradient(start))
-    return best._replace(point=with_implicit_derivative(closed, best))
+    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged))
 
 
-def without_derivatives(objective: Objective, example: Array) -> Objective:
-    plain, constants = jax.closure_convert(objective, example)
-    constants = lax.stop_gradient(constants)
-    return lambda point: plain(point, *constants)
+@jax.custom_jvp
+def _moving(objective: TracedFunction, point: Array, free: Array) -> Array:
+    """An optimum, whose free coordinates move as the root of the score does.
+
+    `lax.custom_root` would trace this rule even where no derivative is taken.
+    """
+    return point
 
 
-def with_implicit_derivative(objective: Objective, best: Optimum) -> Array:
-    """The optimum's point, moving as the root of the score does. Held or failed coordinates do not move."""
-    free = ~best.held & best.converged
+@_moving.defjvp
+def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    (objective, fixed, free), point = primals, _moving(*primals)
+    fixed = lax.stop_gradient(fixed)
 
-    def score(point: Array) -> Array:
-        return jnp.where(free, jax.jacfwd(objective)(jnp.where(free, point, best.point)), point - best.point)
+    def score(objective: TracedFunction, point: Array) -> Array:
+        return jnp.where(free, jax.jacfwd(objective)(jnp.where(free, point, fixed)), point - fixed)
 
-    def solve_linear(linear: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.sum(inverse(jax.jacfwd(linear)(right)) * right[None], axis=1)
-
-    return lax.custom_root(score, best.point, lambda _, point: point, solve_linear)
+    push = jax.jvp(lambda objective: score(objective, point), (objective,), tangents[:1])[1]
+    return point, -jnp.sum(inverse(jax.jacfwd(score, 1)(objective, point)) * push[None], axis=1)

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics.tracing import TracedFunction, trace
+
 T = TypeVar("T")
 _MAX_STEPS = 100
 
@@ -59,10 +61,19 @@ def implicit_root(function: Callable[[Array], Array], low: Array, high: Array) -
 
     A root that is not found is NaN.
     """
-    low, high = lax.stop_gradient((low, high))
+    traced = trace(function, (low + high) / 2)
+    function, low, high = lax.stop_gradient((traced, low, high))
+    root, found = falling_root(function, low, high, (low + high) / 2)
+    return _moving(traced, jnp.where(found, root, jnp.nan))
 
-    def solve(function: Callable[[Array], Array], start: Array) -> Array:
-        root, found = falling_root(function, low, high, start)
-        return jnp.where(found, root, jnp.nan)
 
-    return lax.custom_root(function, (low + high) / 2, solve, lambda linear, y: y / linear(jnp.ones_like(y)))
+@jax.custom_jvp
+def _moving(function: TracedFunction, root: Array) -> Array:
+    return root
+
+
+@_moving.defjvp
+def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    function, root = primals[0], _moving(*primals)
+    push = jax.jvp(lambda function: function(root), (function,), tangents[:1])[1]
+    return root, -push / value_and_slope(function, root)[1]

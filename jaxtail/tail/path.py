@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.checks import on_host
-from jaxtail.numerics.compiling import wide_jit
+from jaxtail.numerics.compiling import tuned_jit
 from jaxtail.numerics.status import Status, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.sample import Sample
@@ -41,7 +41,7 @@ def on_device(tree: T) -> T:
     return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree)
 
 
-@functools.partial(wide_jit, static_argnums=0)
+@functools.partial(tuned_jit, static_argnums=0)
 def _every_k(settings: tuple, sample: Sample, options: tuple) -> Estimate:
     _, path, choices = settings
     estimate = path(sample, *options, **dict(choices))

@@ -35,6 +35,7 @@ def test_sorts_agree_with_numpy_and_put_flagged_values_first(rng, dtype, shift, 
     assert_array_equal(jax.jit(sorting.sort_on_device)(x)[0], x[order])
     assert_array_equal(sorted_flags, flags[order])
     assert_array_equal(sorting.order_on_host(x, [flags]), order)
+    assert_array_equal(sorting.order_on_host(x, []), np.argsort(-x, kind="stable"))
     assert_array_equal(sorting.order_on_device(x, [flags]), order)
 
 

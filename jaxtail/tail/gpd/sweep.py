@@ -1,10 +1,11 @@
 """The fit at every threshold, in near-linear time.
 
-Work goes in rounds, from the lowest threshold up. A round solves the lowest open threshold directly and
-takes it as the base of a frame. In that frame the likelihood's terms do not depend on the threshold, so
-prefix sums give the score of a whole block of thresholds: on the coarse grid, to locate each highest maximum,
-and at Chebyshev nodes near the base's own root, to find it. A threshold that fails any check stays open,
-and at worst becomes the base of a later round, so nothing inexact is ever kept.
+Work goes in rounds, from the lowest threshold up. A round takes the lowest open threshold as the base of a frame.
+In that frame the likelihood's terms do not depend on the threshold, so prefix sums give the score of a whole block
+of thresholds: on the coarse grid, to locate each highest maximum, and at Chebyshev nodes near the base's root, to
+find it. The block before shows where that root lies, if it got anywhere; otherwise the base is solved directly.
+A threshold that fails any check stays open, and at worst is solved directly in a later round, so nothing inexact
+is ever kept.
 
 Blocks grow geometrically on ordinary data, which makes O(log n) rounds and O(n) work in all.
 """
@@ -33,16 +34,25 @@ _ZOOM = 32
 def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
     """For each wanted step, the fit above the point at which it ends."""
 
-    def solve_round(state: tuple) -> tuple:
-        is_open, fits, status = state
-        last = jnp.max(jnp.where(is_open, positions(len(is_open)), 0))
-        fit, code, rival = direct.solve(steps, steps.points[last + 1])
-        fits = jax.tree.map(lambda column, value: column.at[last].set(value), fits, fit)
-        centre = jnp.where(code == 0, fit.stretch, jnp.where(rival > -jnp.inf, rival, 0))
-        return _solve_block(steps, last, centre, rival, (is_open.at[last].set(False), fits, status.at[last].set(code)))
+    index = positions(len(wanted))
+
+    def solve_round(loop: tuple) -> tuple:
+        (is_open, fits, status), previous = loop
+        last = jnp.max(jnp.where(is_open, index, 0))
+        neighbour = jnp.min(jnp.where(wanted & (index > last), index, len(index) - 1))
+        follows = (last > _FEWEST_STEPS) & (neighbour < previous) & (status[neighbour] == 0)
+        fit, code, rival = lax.cond(
+            follows,
+            lambda: (blank_solution(steps.points[0]), jnp.int8(0), jnp.full_like(steps.points[0], -jnp.inf)),
+            lambda: direct.solve(steps, steps.points[last + 1]),
+        )
+        own = jnp.where(code == 0, fit.stretch, jnp.where(rival > -jnp.inf, rival, 0))
+        centre = jnp.where(follows, fits.stretch[neighbour], own)
+        state = jax.tree.map(lambda column, new: column.at[last].set(new), loop[0], (follows, fit, code))
+        return _solve_block(steps, last, centre, rival, state), last
 
     state = (wanted, blank_solution(steps.points[1:]), jnp.zeros(len(wanted), jnp.int8))
-    return lax.while_loop(lambda state: jnp.any(state[0]), solve_round, state)[1:]
+    return lax.while_loop(lambda loop: jnp.any(loop[0][0]), solve_round, (state, jnp.int32(0)))[0][1:]
 
 
 def _reach(steps: Steps, step: Array) -> Array:
@@ -55,7 +65,7 @@ def _reach(steps: Steps, step: Array) -> Array:
 
 
 def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: tuple) -> tuple:
-    """Close what can be closed among the steps before `last`, in the frame of its threshold."""
+    """Close what can be closed among the steps up to `last`, in the frame of its threshold."""
     frame = Frame(steps.points[0], steps.points[last + 1])
     coarse = search.grid(
         frame, steps.points[last], last + 1, jnp.stack([rival, jnp.where(centre == rival, -jnp.inf, centre)]), _ZOOM
