@@ -50,6 +50,7 @@ nav:
       - replicates.md
       - command-line.md
       - contracts.md
+      - dependencies.md
   - Evidence:
       - league.md
       - studies.md

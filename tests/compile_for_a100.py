@@ -17,7 +17,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import jaxtail as jt
-from tests.estimators import ESTIMATORS, KEY
+from tests.estimators import ESTIMATORS, KEY, by_rank
 from tests.helpers import filtered_claims
 
 SIZES = {"float32": 100_000, "float64": 1_000_000}
@@ -58,8 +58,26 @@ def priced(sample):
     return jt.compound_poisson(jt.splice(sample, jt.hill(sample, 500)), 12.0).quantile(0.995)
 
 
+def given_a_policy(sample):
+    model = by_rank(jt.conditional_density)(sample)
+    return model.given(2.0).quantile(0.99), model.pdf(sample.values, 2.0)
+
+
+def with_unreported(sample):
+    return jt.underreporting(jt.kmce(sample, jt.Pareto(2.0, 1e-3)), lambda x: (1 + x) / (2 + x)).rate
+
+
+def simulated(sample):
+    """Here n counts years."""
+    return jt.simulate_years(KEY, jt.Pareto(2.0, sample.values[0]), 3.0, sample.size).quantile(0.995)
+
+
+def sorted_on_the_device(sample):
+    return jt.prepare(sample.values[::-1], sample.censored, sample.truncated_below)
+
+
 def programs():
-    """Each takes a Sample, so that only `monte_carlo` compiles its sort, which is slow to compile."""
+    """Each takes a Sample, so that few compile a sort, which is slow to compile."""
     table = {e.name: (e.kind, e.run) for e in ESTIMATORS}
     rules = "double_bootstrap", "ks", "quantile_distance", "guillou_hall"
     others = {
@@ -72,7 +90,12 @@ def programs():
         "compound_poisson": priced,
         "monte_carlo": study,
     }
-    return table | {name: ("complete", function) for name, function in others.items()}
+    others |= {"conditional_density-default": given_a_policy, "underreporting": with_unreported}
+    others |= {"simulate_years": simulated, "hpd": lambda s: jt.hpd(s.values)}
+    others["pareto_posterior-metropolis"] = lambda s: jt.pareto_posterior(KEY, s, 40, 40, method="metropolis").xi
+    filtered = {"prepare": sorted_on_the_device, "conditional_density-filtered": given_a_policy}
+    table |= {name: ("complete", function) for name, function in others.items()}
+    return table | {name: ("censored below", function) for name, function in filtered.items()}
 
 
 def measure(kind, function, dtype, n):

@@ -25,7 +25,7 @@ def _times(ratio: float) -> str:
 def _speed(chosen: dict[str, Row]) -> bool:
     print("| # | Work | Peer | Peer's time | jaxtail | First call | Ratio | Must | Aim | Difference | Verdict |")
     print("|---" * 11 + "|")
-    verdicts = []
+    verdicts, bounds = [], []
     for number, row in chosen.items():
         contest = row.contest()
         result = timing.measure(contest)
@@ -35,6 +35,11 @@ def _speed(chosen: dict[str, Row]) -> bool:
         times = map(_seconds, (result.peer, result.ours, result.first_call))
         cells = [number, row.work, row.peer, *times, *map(_times, (ratio, row.must, row.aim))]
         print("|", " | ".join(map(str, [*cells, f"{result.difference:.0e}", verdicts[-1]])), "|", flush=True)
+        if verdict != "aim" and result.parts:
+            parts = "; ".join(f"{name}: {_seconds(time)}" for name, time in result.parts.items())
+            bounds.append(f"| {number} | {_seconds(result.peer / row.aim)} | {_seconds(result.ours)} | {parts} |")
+    if bounds:
+        print("\n| # | The aim allows | jaxtail | Its stages, each alone |", "|---" * 4 + "|", *bounds, sep="\n")
     return set(verdicts) <= {"aim", "met"}
 
 

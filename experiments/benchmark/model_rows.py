@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import jaxtail as jt
 from experiments.benchmark.timing import Contest, timed
+from jaxtail.numerics.newton import newton_step
 
 
 def scipy_champernowne(x: np.ndarray) -> float:
@@ -28,13 +29,22 @@ def scipy_champernowne(x: np.ndarray) -> float:
 
 def champernowne_fits(count: int, n: int, peer_fits: int) -> Contest:
     samples = np.asarray(jt.Champernowne(1.5, 10.0, 3.0).sample(jax.random.key(0), (count, n)))
-    ours = jax.jit(lambda samples: jax.lax.map(lambda x: jt.fit_champernowne(x).loglik, samples, batch_size=25))
+
+    def on_each(function: Callable[[jax.Array], Any]) -> Callable[[], Any]:
+        program = jax.jit(lambda samples: jax.lax.map(function, samples, batch_size=25))
+        return lambda: program(samples)
+
+    def derivatives(x: jax.Array) -> Any:
+        return newton_step(lambda p: jt.Champernowne(p[0], 10.0, p[1])._logpdf(x).mean(), x[:2], 0 * x[:2], 9 * x[:2])
+
+    parts = {"XLA's sort": lambda x: jt.prepare(x).values, "one Newton step, of about five": derivatives}
     return Contest(
-        lambda: ours(samples),
+        on_each(lambda x: jt.fit_champernowne(x).loglik),
         lambda: np.array([scipy_champernowne(x) for x in samples[:peer_fits]]),
         lambda a, b: np.max(b - a[:peer_fits], initial=0),
         1e-3,
         count / peer_fits,
+        {name: on_each(function) for name, function in parts.items()},
     )
 
 

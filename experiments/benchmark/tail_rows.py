@@ -9,6 +9,7 @@ from scipy import stats
 import jaxtail as jt
 from experiments.benchmark.timing import Contest
 from experiments.league.scores import tailestim_k
+from jaxtail.numerics.sorting import sort_on_host
 
 _REPLICATES = 1000
 
@@ -25,7 +26,11 @@ def spread_of_k(n: int, count: int) -> np.ndarray:
 
 def hill_at_every_k(n: int) -> Contest:
     x = np.random.default_rng(0).pareto(2, n) + 1
-    return Contest(lambda: jt.hill(x).xi, lambda: numpy_hill(x, n - 1), lambda a, b: np.abs(a - b).max(), 1e-9)
+    sample = jt.prepare(x)
+    parts = {"NumPy's sort, on two threads": lambda: sort_on_host(x), "logarithms and sums": lambda: jt.hill(sample).xi}
+    return Contest(
+        lambda: jt.hill(x).xi, lambda: numpy_hill(x, n - 1), lambda a, b: np.abs(a - b).max(), 1e-9, parts=parts
+    )
 
 
 def gpd_at_every_k(x: np.ndarray, peer_fits: int) -> Contest:
@@ -35,8 +40,13 @@ def gpd_at_every_k(x: np.ndarray, peer_fits: int) -> Contest:
     def peer() -> np.ndarray:
         return np.array([stats.genpareto.fit(x[x > u] - u, floc=0)[0] for u in descending[ks]])
 
+    sample, direct = jt.prepare(x), np.array([*range(1, 17), len(x) - 1])
+    one_by_one = jax.jit(lambda sample: jax.lax.map(lambda k: jt.gpd(sample, k).xi, direct))
+    parts = {"the 17 thresholds that are solved directly": lambda: one_by_one(sample)}
     # SciPy's optimiser stops at about 1e-4.
-    return Contest(lambda: jt.gpd(x).xi, peer, lambda a, b: np.abs(a[ks - 1] - b).max(), 1e-3, (len(x) - 1) / peer_fits)
+    return Contest(
+        lambda: jt.gpd(x).xi, peer, lambda a, b: np.abs(a[ks - 1] - b).max(), 1e-3, (len(x) - 1) / peer_fits, parts
+    )
 
 
 def bootstrap_of_hill(x: np.ndarray, largest_k: int | None) -> Contest:
@@ -54,7 +64,10 @@ def bootstrap_of_hill(x: np.ndarray, largest_k: int | None) -> Contest:
         first, second = np.asarray(first)[:, 20:], second[:, 20:]
         return np.max(np.abs(first.mean(0) - second.mean(0)) / second.std(0))
 
-    return Contest(ours, peer, difference, 0.25)
+    def drawn() -> jax.Array:
+        return jt.bootstrap(jax.random.key(0), lambda s: s.values[1:], x, _REPLICATES, top).replicates
+
+    return Contest(ours, peer, difference, 0.25, parts={"drawing and returning the resamples, with no Hill": drawn})
 
 
 def epd_at_every_k(x: np.ndarray, peer_fits: int) -> Contest:
@@ -94,7 +107,11 @@ def censored_study(replicates: int, n: int) -> Contest:
             xi = (np.cumsum(logs[:, :-1], 1) - np.arange(1, n) * logs[:, 1:]) / np.cumsum(events[:, :-1], 1)
         return np.mean((xi - 0.5) ** 2, 0)
 
-    return Contest(ours, peer, lambda a, b: np.abs(a / b - 1)[20:].max(), 0.1)
+    def simulated() -> jax.Array:
+        return jt.monte_carlo(jax.random.key(0), simulate, lambda s: s.values[0], replicates).mean
+
+    parts = {"drawing and sorting the samples, with no Hill": simulated}
+    return Contest(ours, peer, lambda a, b: np.abs(a / b - 1)[20:].max(), 0.1, parts=parts)
 
 
 def automatic_fit(x: np.ndarray) -> Contest:

@@ -20,6 +20,7 @@ class Contest:
     Attributes:
         difference: How far the two results lie apart. Past `tolerance` the row fails.
         peer_scale: What the peer's time is multiplied by, when it does only a share of the work.
+        parts: Stages of our work by name, each timed alone, to show what bounds the row.
     """
 
     ours: Callable[[], Any]
@@ -27,6 +28,7 @@ class Contest:
     difference: Callable[[Any, Any], float]
     tolerance: float
     peer_scale: float = 1.0
+    parts: dict[str, Callable[[], Any]] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Timing:
     ours: float
     peer: float
     difference: float
+    parts: dict[str, float]
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
@@ -59,10 +62,14 @@ def measure(contest: Contest) -> Timing:
     first_call, our_result = timed(contest.ours)
     peer_time, peer_result = timed(contest.peer)
     rounds = min(max(round(_SECONDS_FOR_EACH_ROW / peer_time), _FEWEST_ROUNDS), _MOST_ROUNDS)
-    ours, peer = [], [peer_time]
+    jax.block_until_ready([part() for part in contest.parts.values()])
+    ours, peer, parts = [], [peer_time], []
     for _ in range(rounds):
         ours.append(timed(contest.ours)[0])
+        parts.append([timed(part)[0] for part in contest.parts.values()])
         if peer_time < _SECONDS_FOR_EACH_ROW:
             peer.append(timed(contest.peer)[0])
     difference = float(contest.difference(our_result, peer_result))
-    return Timing(first_call, statistics.median(ours), statistics.median(peer) * contest.peer_scale, difference)
+    medians = dict(zip(contest.parts, map(statistics.median, zip(*parts, strict=True)), strict=True))
+    peer_time = statistics.median(peer) * contest.peer_scale
+    return Timing(first_call, statistics.median(ours), peer_time, difference, medians)

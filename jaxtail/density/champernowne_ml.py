@@ -18,8 +18,9 @@ from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.sample import Sample
 
 PARAMETERS = ("alpha", "median", "c")
-# The c that are scanned, as shares of the bound on c.
+# The c that are scanned, as shares of the bound on c. Condensed claims afford more, which spares steps on all claims.
 _SCAN = np.array([0, 1e-7, 1e-5, 5e-4, 5e-3, 0.025, 0.1, 0.35, 1])
+_FINE_SCAN = np.array([*_SCAN[:5], 0.015, 0.03, 0.045, 0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.7, 1])
 # Bounds on log(alpha), less any part that c accounts for, and on the log of the median over the claims' own.
 _LOW, _HIGH = np.array([-6.0, -7.0]), np.array([6.0, 7.0])
 
@@ -68,20 +69,20 @@ def _best_over_c(
     The likelihood is not concave in c and not smooth at 0. So a scan picks the best c, following the other
     coordinates by a few Newton steps; then log c is polished along with them, unless 0 won.
     """
-    dtype, rough = start.dtype, _rough_loglik(sample)
+    dtype, rough, scan = start.dtype, _rough_loglik(sample), _FINE_SCAN if sample.is_complete else _SCAN
 
     def visit(others: Array, share: Array) -> tuple[Array, tuple[Array, Array]]:
         step = newton_step(lambda others: rough(law(others, share)), others, low, high)
         others = jnp.clip(others + jnp.clip(step.move, -1, 1), low, high)
         return others, (others, step.value + step.gain)
 
-    repeats = np.where(_SCAN == 0, 2 * steps - 1, np.where(_SCAN < 0.05, steps // 2, steps))
-    _, visited = lax.scan(visit, start, jnp.asarray(np.repeat(_SCAN, repeats), dtype))
+    repeats = np.where(scan == 0, 2 * steps - 1, np.where(scan < 0.05, steps // 2, steps))
+    _, visited = lax.scan(visit, start, jnp.asarray(np.repeat(scan, repeats), dtype))
     others, heights = (lax.stop_gradient(column)[np.cumsum(repeats) - 1] for column in visited)
     # Rounding must not make a tiny c look better than none.
     heights = jnp.where(jnp.isnan(heights), -jnp.inf, heights).at[0].add(4 * jnp.finfo(dtype).eps)
     best = jnp.argmax(heights)
-    log_share = jnp.log(jnp.maximum(_SCAN.astype(dtype), 1e-9))[best]
+    log_share = jnp.log(jnp.maximum(scan.astype(dtype), 1e-9))[best]
 
     def share(point: Array) -> Array:
         return jnp.where(best > 0, jnp.exp(point[-1]), 0)
