@@ -35,12 +35,15 @@ class Request:
 
 
 def padded_size(n: int) -> int:
-    """A power of two; for large n, a multiple of an eighth of one, which wastes less."""
+    """Fewer sizes than the library's, as each run loads them from disk.
+
+    A power of two; for large n, a multiple of an eighth of one, which wastes less.
+    """
     size = max(_SMALLEST, 1 << (n - 1).bit_length())
     return size if size <= _FINER_FROM else -(-n // (size // 8)) * (size // 8)
 
 
-def padded(claims: Claims) -> tuple[Sample, Any]:
+def batch_member(claims: Claims) -> tuple[Sample, Any]:
     """The sample and the expert's opinions, with rows that are left out at the end."""
     size = padded_size(claims.n)
     rows: Any = None if claims.expert_xi is None else np.arange(size, dtype=np.int32)
@@ -48,7 +51,7 @@ def padded(claims: Claims) -> tuple[Sample, Any]:
 
 
 def fit_one(claims: Claims, method: str, k: Any) -> TailFit:
-    sample, expert_xi = padded(claims)
+    sample, expert_xi = batch_member(claims)
     with warnings.catch_warnings(action="ignore", category=TailWarning):
         return averaged_fit(sample) if method == "auto" else methods.fit_at(method, sample, k, expert_xi)
 
@@ -63,7 +66,7 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
             width = min(max(_CLAIMS_AT_ONCE // size, 1), 1 << (len(places) - 1).bit_length())
             for start in range(0, len(places), width):
                 chunk = places[start : start + width]
-                members = (padded(portfolios[place]) for place in chunk + chunk[:1] * (width - len(chunk)))
+                members = (batch_member(portfolios[place]) for place in chunk + chunk[:1] * (width - len(chunk)))
                 batch = jax.tree.map(lambda *leaves: np.stack(leaves), *members)
                 k = None if request.k is None else np.int32(np.clip(request.k, 0, size))
                 figures = jax.device_get(_batch(request.method, batch, k, np.array(request.q), request.level))
@@ -127,6 +130,6 @@ def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list
     if claims.sample.truncated_above is not None:
         # This check runs only on concrete claims.
         with warnings.catch_warnings(record=True, action="always", category=TailWarning) as caught:
-            methods.fit_at(request.method, padded(claims)[0], int(figures["k"]))
+            methods.fit_at(request.method, batch_member(claims)[0], int(figures["k"]))
         texts += [str(warning.message) for warning in caught]
     return texts

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtail import plot
 from jaxtail.app import methods
-from jaxtail.app.batch import Request, fit_one, padded
+from jaxtail.app.batch import Request, batch_member, fit_one
 from jaxtail.app.claims import Claims
 from jaxtail.app.outputs import written_whole
 from jaxtail.plot.canvas import ACCENT, legend
@@ -42,7 +42,7 @@ def _path(claims: Claims, method: str) -> Any:
 
 def painters(claims: Claims, request: Request, k: int) -> dict[str, Callable[[Any], Any]]:
     """For each picture, a function that draws it on an Axes."""
-    fit, sample = fit_one(claims, request.method, k), dataclasses.replace(padded(claims)[0], rows=None)
+    fit, sample = fit_one(claims, request.method, k), dataclasses.replace(batch_member(claims)[0], rows=None)
 
     def against_k(method: str, ax: Any) -> None:
         path = _path(claims, method)

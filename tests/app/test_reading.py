@@ -180,26 +180,32 @@ def test_a_fault_is_named(load, content, message):
         load(content, *NAMED[2:])
 
 
-def with_result(content, result):
+def with_result(content, result, asks=True):
     """A workbook with `result` stored for each formula. XlsxWriter stores 0, and openpyxl nothing."""
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
         for name in old.namelist():
-            new.writestr(name, re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%s</v>" % result, old.read(name)))
+            text = re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%s</v>" % result, old.read(name))
+            new.writestr(name, text if asks else text.replace(b'fullCalcOnLoad="1"', b""))
     return file.getvalue()
 
 
-@pytest.mark.parametrize("result", [b"", b"0"])
-def test_a_formula_without_a_result_is_no_gap_and_no_zero(load, result):
+@pytest.mark.parametrize(("result", "asks"), [(b"", True), (b"", False), (b"0", True)])
+def test_a_formula_without_a_result_is_no_gap_and_no_zero(load, result, asks):
     with pytest.raises(ValueError, match=r"row 8, column 'loss': '=9\*9'.*spreadsheet"):
-        load(with_result(workbook([*CELLS, ["=9*9", False]]), result), *NAMED)
-    source = load(with_result(workbook([[*row, "=1+1"] for row in CELLS]), result), *NAMED)
+        load(with_result(workbook([*CELLS, ["=9*9", False]]), result, asks), *NAMED)
+    third_column = with_result(workbook([[*row, "=1+1"] for row in CELLS]), result, asks)
+    for option in ("--by", "--limit"):
+        with pytest.raises(ValueError, match="spreadsheet"):
+            load(third_column, *NAMED, option, "3" if option == "--by" else "#3")
+    source = load(third_column, *NAMED)
     assert_array_equal(in_file_order(source, "values"), LOSSES)
 
 
-def test_a_formula_with_a_result_is_read(load):
-    source = load(with_result(workbook([*CELLS, ["=9*9", False]]), b"81"), *NAMED)
-    assert_array_equal(in_file_order(source, "values"), [*LOSSES, 81])
+@pytest.mark.parametrize(("result", "asks"), [(b"81", True), (b"0", False)])
+def test_a_formula_with_a_result_is_read(load, result, asks):
+    source = load(with_result(workbook([*CELLS, ["=9*9", False]]), result, asks), *NAMED)
+    assert_array_equal(in_file_order(source, "values"), [*LOSSES, int(result)])
 
 
 @pytest.mark.parametrize(

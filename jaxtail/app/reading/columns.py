@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.app.reading import limits
-from jaxtail.app.reading.spelling import CALCULATE, MARKS, folded, read_number, tidy
+from jaxtail.app.reading.spelling import CALCULATE, MARKS, Uncomputed, folded, read_number, tidy
 
 # A decimal mark that fails on more cells than this is not the file's.
 _MOST_FAILURES = 1000
@@ -107,7 +107,7 @@ class Numbers:
         place, cell = next(iter(failures.items()))
         more = f"; nor can {len(failures) - 1:,} more" if len(failures) > 1 else ""
         shown = tidy(cell)[:60]
-        more += f"; the file's formulas have no results, so {CALCULATE}" * shown.startswith("=")
+        more += f"; the file's formulas have no results, so {CALCULATE}" * isinstance(cell, Uncomputed)
         raise ValueError(
             f"row {self.first_row + place}, column {self.label}: {shown!r} cannot be read as a number{more}"
         )
@@ -129,6 +129,8 @@ class Words:
         except TypeError:
             raise ValueError(f"column {self.label} holds lists or records, not single values") from None
         for cell in new:
+            if isinstance(cell, Uncomputed):
+                raise ValueError(f"column {self.label} has formulas with no results, as {cell[:60]!r}; {CALCULATE}")
             word = tidy(cell) if type(cell) is not float else f"{cell:.15g}" if cell == cell else ""
             self._by_cell[cell] = self._by_form.setdefault(folded(word), len(self.words))
             if self._by_cell[cell] == len(self.words):

@@ -20,6 +20,10 @@ CURRENCY = re.compile(
 _PLAINER = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"} | dict.fromkeys("\0\u200b\ufeff"))
 
 
+class Uncomputed(str):
+    """The text of a workbook's formula that has no result."""
+
+
 def _digits(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '])\d{{3}}(?:(?P=gap)\d{{3}})*"
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""

@@ -9,10 +9,14 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from jaxtail.app.reading import limits
-from jaxtail.app.reading.spelling import CALCULATE, folded, is_number
+from jaxtail.app.reading.spelling import CALCULATE, Uncomputed, folded, is_number
 from jaxtail.app.reading.table import HEAD_ROWS, Row, Table, from_rows
 
 _DAMAGED = "the file is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV"
+_FORMULA = rb"</(\w+:)?f>"
+# A cell of the type "str" has been computed, even if its text is empty.
+_NO_RESULT = rb'<(\w+:|)c (?![^>]*t="str")[^>]*><\1f[^>]*>[^<]*</\1f>(<\1v ?/>|<\1v></\1v>)?</\1c>'
+_LONGEST_CELL = 2**16
 
 
 def read_workbook(file: BinaryIO, sheet: str | None) -> Table:
@@ -49,23 +53,26 @@ def _or_damaged() -> Iterator[None]:
 
 
 def _awaits_calculation(archive: zipfile.ZipFile) -> bool:
-    """A program that writes formulas leaves their results empty or 0, and asks Excel to compute them on opening."""
+    """A program that writes formulas leaves their results empty, or 0 with a request to compute them on opening."""
 
     def holds(name: str, pattern: bytes) -> bool:
         with archive.open(name) as part:
             text = b""
-            while (block := part.read(2**20)) and not re.search(pattern, text := text[-40:] + block):
+            while (block := part.read(2**20)) and not re.search(pattern, text := text[-_LONGEST_CELL:] + block):
                 pass
             return bool(block)
 
     names = [name for name in archive.namelist() if name.endswith(".xml")]
     asked = any(holds(name, rb'fullCalcOnLoad="(1|true)"') for name in names if "workbook" in name)
-    return asked and any(holds(name, rb"</(\w+:)?f>") for name in names if "worksheets/" in name)
+    return any(holds(name, _FORMULA if asked else _NO_RESULT) for name in names if "worksheets/" in name)
 
 
 def _showing_formulas(results: Row, formulas: Row) -> Row:
-    """A formula without a result stands as its text, which is refused as a number and not taken for a gap."""
-    return [result or getattr(formula, "text", formula) for result, formula in zip(results, formulas, strict=True)]
+    """A formula without a result must not pass for a gap or a zero."""
+    return [
+        result if result or result == formula else Uncomputed(getattr(formula, "text", formula))
+        for result, formula in zip(results, formulas, strict=True)
+    ]
 
 
 def _choose(sheets: list[Any], name: str | None) -> Any:
