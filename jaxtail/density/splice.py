@@ -38,6 +38,13 @@ class Spliced(Distribution):
     def _support(self) -> tuple[Any, Any]:
         return self.body._support()[0], self.tail._support()[1]
 
+    @property
+    def _has_floor(self) -> bool:
+        return self.body._has_floor
+
+    def _anchor(self, limit: Array) -> tuple[Array, Any]:
+        return self._anchor_in(self.body, self._stretch, jnp.minimum(limit, self.threshold))
+
     def _inner_point(self, like: Array) -> Any:
         return self.tail._inner_point(jnp.zeros((), like.dtype))
 

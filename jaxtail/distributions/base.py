@@ -155,12 +155,28 @@ class Distribution:
 
     def _mean(self) -> Array:
         like = jnp.zeros(self._shape, self._dtype())
-        low = self._support()[0] + like
-        return low + self._layer(low, jnp.full_like(like, jnp.inf))
+        return Distribution._limited_mean(self, jnp.full_like(like, jnp.inf))
 
     def _limited_mean(self, limit: Array) -> Array:
-        low = self._support()[0] + jnp.zeros_like(limit)
-        return low + self._layer(low, limit)
+        point, shortfall = self._anchor(limit)
+        return point - shortfall + self._layer(point, limit)
+
+    def _anchor(self, limit: Array) -> tuple[Array, Any]:
+        """A finite point of the support that does not exceed `limit`, and the integral of `cdf` up to it."""
+        return self._support()[0] + jnp.zeros_like(limit), 0
+
+    def _anchor_in(self, part: "Distribution", stretch: Array, point: Array) -> tuple[Array, Any]:
+        """`_anchor`, if the cdf up to `point` is `stretch` times that of a part, which may have no lowest value."""
+        low = self._support()[0] + jnp.zeros_like(point)
+        if part._has_floor:
+            return low, 0
+        point = jnp.where(low > -jnp.inf, low, point)
+        return point, stretch * jnp.where(low > -jnp.inf, 0, point - part.limited_mean(point))
+
+    @property
+    def _has_floor(self) -> bool:
+        """Whether the support starts at a finite point, whatever the parameters."""
+        return True
 
     def _layer(self, low: Array, high: Array) -> Array:
         """The integral of `sf` from a finite point of the support to a higher one, which may be inf."""

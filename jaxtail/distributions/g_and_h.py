@@ -39,6 +39,10 @@ class GAndH(Distribution):
             (self.h == 0) & (self.g < 0), end, jnp.inf
         )
 
+    @property
+    def _has_floor(self) -> bool:
+        return False
+
     def _inner_point(self, like: Array) -> Any:
         return self.a
 

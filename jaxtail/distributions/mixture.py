@@ -39,6 +39,10 @@ class Mixture(Distribution):
         ends = jnp.array([part._support() for part in self.components], self._dtype())
         return ends[:, 0].min(), ends[:, 1].max()
 
+    @property
+    def _has_floor(self) -> bool:
+        return all(part._has_floor for part in self.components)
+
     def _inner_point(self, like: Array) -> Any:
         return self.components[0]._inner_point(jnp.zeros((), like.dtype))
 
@@ -47,7 +51,7 @@ class Mixture(Distribution):
 
     def _log_mixed(self, logs: list[Array]) -> Array:
         terms = jnp.stack([jnp.log(w / sum(self.weights)) + log for w, log in zip(self.weights, logs, strict=True)])
-        possible = jnp.any(terms > -jnp.inf, axis=0)
+        possible = ~jnp.all(terms == -jnp.inf, axis=0)
         return jnp.where(possible, logsumexp(jnp.where(possible[None], terms, 0), axis=0), -jnp.inf)
 
     def _logpdf(self, x: Array) -> Array:
@@ -60,6 +64,9 @@ class Mixture(Distribution):
         logs = [part.logsf(x) for part in self.components]
         below = self._mixed([-jnp.expm1(log) for log in logs])
         return jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.5)), self._log_mixed(logs))
+
+    def _logsf_at_low(self) -> Any:
+        return self._logsf(self._support()[0])
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         """The components' own quantiles bracket it. The root is sought on a scale that is logarithmic either way."""

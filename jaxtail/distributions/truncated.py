@@ -47,6 +47,14 @@ class Truncated(Distribution):
         low, high = self.base._support()
         return jnp.where(self.low > low, self.low, low), jnp.where(self.high < high, self.high, high)
 
+    @property
+    def _has_floor(self) -> bool:
+        return self.base._has_floor
+
+    def _anchor(self, limit: Array) -> tuple[Array, Any]:
+        stretch = jnp.exp(-self._log_mass(self._depths()[0]))
+        return self._anchor_in(self.base, stretch, jnp.minimum(limit, self._inner_point(limit)))
+
     def _inner_point(self, like: Array) -> Any:
         return self._inverse_logsf(jnp.full((), -0.7, like.dtype))
 
@@ -58,6 +66,9 @@ class Truncated(Distribution):
 
     def _logsf(self, x: Array) -> Array:
         return self._log_mass(self.base.logsf(x)) - self._log_mass(self._depths()[0])
+
+    def _logsf_at_low(self) -> Any:
+        return self._logsf(self._support()[0])
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         start, end = self._depths()
