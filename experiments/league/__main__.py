@@ -11,7 +11,7 @@ from experiments.tables import markdown
 from jaxtail.tail.selection.select import RULES
 
 _SETS = {"league": LEAGUE, "held-out": HELD_OUT, "tuning": TUNING, "light": LIGHT}
-_COLUMNS = ("Error ratio", "Coverage, xi", "Width, xi", "Coverage, quantile", "Width, quantile", "Warnings")
+_COLUMNS = ("Score", "Coverage, xi", "Width, xi", "Coverage, quantile", "Width, quantile", "Warnings", "No fit")
 
 
 def _row(figures: list[dict[str, float]]) -> list[str]:
@@ -20,7 +20,7 @@ def _row(figures: list[dict[str, float]]) -> list[str]:
     cells = [f"{np.exp(np.mean(np.log(column['ratio']))):.2f}"]
     for name in ("xi", "quantile"):
         cells += [f"{np.mean(column[f'{name}_coverage']):.1%}", f"{np.median(column[f'{name}_width']):.2f}"]
-    return [*cells, f"{np.mean(column['alarms']):.1%}"]
+    return [*cells, *(f"{np.mean(column[name]):.1%}" for name in ("alarms", "failed"))]
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The papers' studies. Each module has a dataclass `Settings` and a function `study(settings, run, report)`."""
+"""The papers' studies. Those listed have a dataclass `Settings` and a function `study(settings, run, report)`."""
 
 STUDIES = (
     "kernel_errors",

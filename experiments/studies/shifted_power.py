@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.density.bandwidth import NORMAL_SCALE
 from jaxtail.density.epanechnikov import quadratic_pieces
 from jaxtail.numerics.roots import falling_root
 from jaxtail.numerics.special import expm1_ratio, polynomial
@@ -55,7 +56,7 @@ def shifted_power_pdf(claims: Array, points: Array) -> Array:
     y = _transformed(x, shift, power)
     at, slope = jax.jvp(lambda x: _transformed(x, shift, power), (points,), (jnp.ones_like(points),))
     # The kernel sums work on [0, 1], so the points go there with a bandwidth to spare at each end.
-    bandwidth = (40 * math.sqrt(math.pi) / len(x)) ** 0.2 * y.std(ddof=1)
+    bandwidth = NORMAL_SCALE * len(x) ** -0.2 * y.std(ddof=1)
     low, span = y[0] - bandwidth, y[-1] - y[0] + 2 * bandwidth
     edges, coefficients = quadratic_pieces((y - low) / span, jnp.full_like(y, 1 / len(y)), bandwidth / span)
     v = (at - low) / span

@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.numerics.checks import as_floats, is_traced, reject
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import lengthened, padded
-from jaxtail.sample.requirements import check_per_claim
+from jaxtail.sample.requirements import check_per_claim, rows_in_use
 from jaxtail.sample.sample import Sample
 
 
@@ -25,7 +25,7 @@ def as_covariates(covariate: Any, sample: Sample) -> tuple[Sample, Array, Array]
     values = values.reshape(len(values), -1)
     check_per_claim(values[:, 0], "covariate", sample)
     if not is_traced((values, sample)):
-        used = np.isin(np.arange(len(values)), np.asarray(sample.rows)[: int(sample.n)])
+        used = rows_in_use(sample, len(values))
         reject(
             used & ~np.isfinite(values).all(1),
             "covariate must be finite, not missing; leave such claims out with where=",

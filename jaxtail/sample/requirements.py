@@ -71,3 +71,8 @@ def check_per_claim(column: Any, name: str, sample: Sample) -> None:
         raise ValueError(
             f"{name} must have one entry for each of the {sample.size} claims; its shape is {np.shape(column)}"
         )
+
+
+def rows_in_use(sample: Sample, length: int) -> np.ndarray:
+    """For a concrete sample, which rows of a column in the input's order belong to its claims."""
+    return np.isin(np.arange(length), np.asarray(sample.rows)[: int(sample.n)])

@@ -12,7 +12,7 @@ from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.requirements import check_per_claim, refuse
+from jaxtail.sample.requirements import check_per_claim, refuse, rows_in_use, whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.expert.estimator import expert_hill
@@ -55,15 +55,14 @@ def combined_quantile(
     """
     if ultimates is not None and expert_quantile is not None:
         raise ValueError("give ultimates or expert_quantile, not both")
-    sample = refuse(as_sample(data, columns, keep_rows=True), "combined_quantile", **NO_TRUNCATION)
-    if sample.top_only:
-        raise ValueError("combined_quantile needs the whole resample; bootstrap without top=")
+    sample = whole(as_sample(data, columns, keep_rows=True), "combined_quantile")
+    sample = refuse(sample, "combined_quantile", **NO_TRUNCATION)
     fit, anchor = expert_hill(sample, k, expert_xi, strength), None
     if ultimates is not None:
         ultimates = as_floats(ultimates, "ultimates")
         check_per_claim(ultimates, "ultimates", sample)
         if not is_traced((ultimates, sample)):
-            used = np.isin(np.arange(len(ultimates)), np.asarray(sample.rows)[: int(sample.n)])
+            used = rows_in_use(sample, len(ultimates))
             reject(
                 used & ~np.isfinite(ultimates), "ultimates must be finite; give a closed claim its own size", ultimates
             )
