@@ -2,8 +2,12 @@
 
 import gc
 import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import jax
+import pytest
 
 os.environ["MPLBACKEND"] = "agg"
 # Commands that the tests start keep nothing in the user's cache.
@@ -16,3 +20,14 @@ os.environ.setdefault("XLA_FLAGS", f"{_QUICKLY} --xla_cpu_parallel_codegen_split
 gc.set_threshold(100_000, 20, 100)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_programs() -> Iterator[None]:
+    """Each compiled kernel takes three memory maps, and Linux allows a process 65,530 by default."""
+    start, maps = time.monotonic(), Path("/proc/self/maps")
+    yield
+    # A quick test has compiled little, and counting would take longer than it did.
+    if time.monotonic() - start > 1 and maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+        jax.clear_caches()
+        gc.collect()

@@ -86,7 +86,7 @@ def test_every_family_is_in_the_table():
     assert {item for item in public if isinstance(item, type) and issubclass(item, jt.Distribution)} == {
         jt.Distribution,
         # These are results, which are tested with the functions that give them.
-        *(jt.KernelEstimate, jt.AnnualLoss, jt.SimulatedYears),
+        *(jt.KernelEstimate, jt.AnnualLoss, jt.SimulatedYears, jt.Spliced),
         *(type(ours) for ours, _ in FAMILIES if not isinstance(ours, Lomax)),
     }
 
