@@ -2,6 +2,7 @@
 
 import functools
 import resource
+import statistics
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,7 @@ import jaxtail as jt
 from experiments.benchmark.timing import in_new_process, timed
 from jaxtail.tail.selection.select import RULES
 
+_RUNS = 7
 # Each takes Pareto claims. The number is the larger n.
 WORKLOADS: dict[str, tuple[int, Callable[[np.ndarray], Any]]] = {
     "hill": (10**7, lambda x: jt.hill(x).xi),
@@ -40,11 +42,10 @@ def _study(replicates: int) -> jax.Array:
 
 def _run(name: str, n: int) -> tuple[float, float]:
     x = np.random.default_rng(0).pareto(2, n) + 1
-    first = timed(lambda: WORKLOADS[name][1](x))[0]
-    seconds = min(timed(lambda: WORKLOADS[name][1](x))[0] for _ in range(3 if first < 3 else 1))
+    seconds = statistics.median([timed(lambda: WORKLOADS[name][1](x))[0] for _ in range(1 + _RUNS)][1:])
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def measure(name: str, n: int) -> tuple[float, float]:
-    """Seconds after compilation, and the whole process's peak resident bytes."""
+    """The median seconds after compilation, and the whole process's peak resident bytes."""
     return in_new_process(_run, name, n)

@@ -7,10 +7,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxtail.numerics.batching import map_in_chunks
+
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
 # A step of a loop waits for the one before, so a batch advances this many rows at a time.
 ROWS_AT_ONCE = 4
+# Each step of a binary search passes over all its queries, so these should fit a CPU's cache.
+_SEARCHES_AT_ONCE = 2**14
 
 
 def _running(
@@ -90,4 +94,12 @@ def tie_starts(values: Array) -> Array:
 
 def count_above(descending: Array, x: Array, *, inclusive: bool = False) -> Array:
     """How many entries of a descending array exceed each x, or are at least x."""
-    return jnp.searchsorted(-descending, -x, side="right" if inclusive else "left").astype(jnp.int32)
+    ascending, x = lax.stop_gradient((-descending, -x))
+
+    def search(x: Array) -> Array:
+        return jnp.searchsorted(ascending, x, side="right" if inclusive else "left").astype(jnp.int32)
+
+    if jnp.size(x) <= 4 * _SEARCHES_AT_ONCE:
+        return search(x)
+    found = lax.platform_dependent(x.ravel(), cpu=lambda x: map_in_chunks(search, x, _SEARCHES_AT_ONCE), default=search)
+    return found.reshape(x.shape)

@@ -53,3 +53,10 @@ def test_the_fused_generator_gives_jaxs_own_bits():
     key = jax.random.key(7)
     high, low = (np.asarray(word, np.uint64) for word in random_words(key, (3, 41)))
     assert_array_equal(high << 32 | low, jax.random.bits(key, (3, 41), np.uint64))
+
+
+@pytest.mark.parametrize("shape", [(9,), (7, 10_001)])
+def test_counts_above_few_points_and_many(rng, shape):
+    values, x = np.sort(rng.integers(0, 30, 50))[::-1] * 1.0, rng.integers(-1, 31, shape) * 1.0
+    assert_array_equal(prefix.count_above(values, x), (values > x[..., None]).sum(-1))
+    assert_array_equal(prefix.count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
