@@ -57,6 +57,13 @@ def test_the_epd_sweep_equals_a_loop_over_k(rng, shape, rho):
     assert np.all(fit.status[xi <= 0] == jt.Status.NONPOSITIVE_INDEX)
 
 
+def test_a_long_epd_sweep_carries_its_sums_from_block_to_block(rng):
+    x, ks = np.sort(rng.pareto(2, 70_002))[::-1] + 1, np.array([50, 4375, 4376, 23_336, 23_337, 50_000, 70_001])
+    excesses = [np.log(x[:k] / x[k]) for k in ks]
+    expected = [y.mean() * (1 + 12 * (np.exp(-y / y.mean()).mean() - 0.5)) for y in excesses]
+    assert_allclose(jt.epd(x).xi[ks - 1], expected, rtol=1e-10)
+
+
 def test_the_cap_can_be_turned_off():
     capped, free, hill = (*(jt.censored_epd(DANISH, cap=cap).xi[20:] for cap in (True, False)), jt.hill(DANISH).xi[20:])
     assert np.any(free > hill)

@@ -20,6 +20,7 @@ from jaxtail.numerics.special import divide
 _HALF_WINDOW = 0.75
 _MOST_ROUNDS = 32
 _SPLIT_FROM = 2**14
+_BLOCK, _MOST_BLOCKS = 2**15, 64
 
 
 def power_sums(
@@ -69,19 +70,37 @@ def _round(values: Array, weights: tuple[Array, ...], beta: Array, state: tuple)
     deepest = 0.25 * jnp.finfo(beta.dtype).maxexp
     closing = is_open & (jnp.abs(place) <= 1) & (depth[1:] <= deepest)
     place = jnp.where(closing, place, 0)
-    nodes = chebyshev.nodes(20 if beta.dtype == jnp.float64 else 11)
-    others = np.array([np.delete(nodes, index) for index in range(len(nodes))])
-    tables = (np.exp(_HALF_WINDOW * nodes), others, 1 / np.prod(nodes[:, None] - others, axis=1))
-
-    @jax.checkpoint
-    def add_node(totals: tuple[Array, ...], node: tuple) -> tuple:
-        rate, zeros, basis = node
-        for zero in zeros:
-            basis = basis * (place - zero)
-        terms = jnp.exp(-rate * depth)
-        factor = divide(basis, jnp.where(closing, terms[1:], 1))
-        return tuple(t + factor * prefix_sum(w * terms[:-1]) for t, w in zip(totals, weights, strict=True)), None
-
-    blank = tuple(jnp.zeros_like(beta) for _ in weights)
-    totals, _ = lax.scan(add_node, blank, tuple(table.astype(beta.dtype) for table in tables))
+    totals = _interpolated_sums(depth, weights, place, closing)
     return tuple(jnp.where(closing, new, old) for new, old in zip(totals, sums, strict=True)), is_open & ~closing
+
+
+def _interpolated_sums(depth: Array, weights: tuple[Array, ...], place: Array, closing: Array) -> tuple[Array, ...]:
+    """Lagrange's formula, a block of claims at a time, so that the passes of all nodes find it in a CPU's cache."""
+    nodes = chebyshev.nodes(20 if place.dtype == jnp.float64 else 11)
+    others = np.array([np.delete(nodes, index) for index in range(len(nodes))])
+    exact = (np.exp(_HALF_WINDOW * nodes), others, 1 / np.prod(nodes[:, None] - others, axis=1))
+    tables = tuple(table.astype(place.dtype) for table in exact)
+
+    def add_block(earlier: tuple[Array, ...], block: tuple) -> tuple:
+        upper, lower, weights, place, closing = block
+        depth = jnp.append(upper[:1], lower)
+
+        @jax.checkpoint
+        def add_node(totals: tuple[Array, ...], node: tuple) -> tuple:
+            rate, zeros, basis, starts = node
+            for zero in zeros:
+                basis = basis * (place - zero)
+            terms = jnp.exp(-rate * depth)
+            factor = divide(basis, jnp.where(closing, terms[1:], 1))
+            running = jax.tree.map(lambda start, weight: start + prefix_sum(weight * terms[:-1]), starts, weights)
+            return jax.tree.map(lambda a, b: a + factor * b, totals, running), tuple(sums[-1] for sums in running)
+
+        return lax.scan(add_node, jax.tree.map(jnp.zeros_like, weights), (*tables, earlier))[::-1]
+
+    length = len(place)
+    count = min(-(-length // _BLOCK), _MOST_BLOCKS)
+    # Running sums are fastest on a multiple of four.
+    columns = depth[:-1], depth[1:], weights, place, closing
+    blocks = jax.tree.map(lambda column: jnp.pad(column, (0, -length % (4 * count))).reshape(count, -1), columns)
+    totals: tuple[Array, ...] = lax.scan(add_block, tuple(jnp.zeros_like(tables[0]) for _ in weights), blocks)[1]
+    return tuple(total.ravel()[:length] for total in totals)
