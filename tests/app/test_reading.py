@@ -180,14 +180,24 @@ def test_a_fault_is_named(load, content, message):
         load(content, *NAMED[2:])
 
 
-def with_result(content, result, asks=True):
-    """A workbook with `result` stored for each formula. XlsxWriter stores 0, and openpyxl nothing."""
+def rewritten(content, pattern, replacement):
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
         for name in old.namelist():
-            text = re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%s</v>" % result, old.read(name))
-            new.writestr(name, text if asks else text.replace(b'fullCalcOnLoad="1"', b""))
+            new.writestr(name, re.sub(pattern, replacement, old.read(name)))
     return file.getvalue()
+
+
+def test_a_sheet_that_understates_its_size_is_read_whole(load):
+    content = rewritten(workbook(CELLS), b'ref="A1:B7"', b'ref="A1:B3"')
+    assert openpyxl.load_workbook(io.BytesIO(content), read_only=True).active.max_row == 3
+    assert_array_equal(in_file_order(load(content, *NAMED), "values"), LOSSES)
+
+
+def with_result(content, result, asks):
+    """A workbook with `result` stored for each formula. XlsxWriter stores 0, and openpyxl nothing."""
+    content = rewritten(content, rb"</f><v( ?/>|></v>)", b"</f><v>%s</v>" % result)
+    return content if asks else rewritten(content, b'fullCalcOnLoad="1"', b"")
 
 
 @pytest.mark.parametrize(("result", "asks"), [(b"", True), (b"", False), (b"0", True)])
