@@ -110,10 +110,10 @@ def poisson_counts(key: Array, means: Array) -> Array:
 
     So large means take the Cornish-Fisher expansion, whose error is far below one count.
     """
-    (exact_key, normal_key), large = jax.random.split(key), means > _LARGEST_EXACT_MEAN
+    normal_key, large = jax.random.fold_in(key, 2**31), means > _LARGEST_EXACT_MEAN
     z, whole = jax.random.normal(normal_key, means.shape, means.dtype), jnp.floor(means)
     rest = jnp.round(means - whole + jnp.sqrt(means) * z + (z**2 - 1) / 6)
-    exact = jax.random.poisson(exact_key, jnp.where(large, 0, means), dtype=jnp.int32)
+    exact = jax.random.poisson(key, jnp.where(large, 0, means), dtype=jnp.int32)
     return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
 
 
