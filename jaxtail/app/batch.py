@@ -35,9 +35,9 @@ class Request:
 
 
 def padded_size(n: int) -> int:
-    """Fewer sizes than the library's, as each run loads them from disk.
+    """A power of two; for large n, a multiple of an eighth of one, which wastes less.
 
-    A power of two; for large n, a multiple of an eighth of one, which wastes less.
+    Unlike the library's `padded` this pads every n, as groups must stack and a new size costs a run a compilation.
     """
     size = max(_SMALLEST, 1 << (n - 1).bit_length())
     return size if size <= _FINER_FROM else -(-n // (size // 8)) * (size // 8)

@@ -1,7 +1,7 @@
 """Logarithms that are exact near 1, keep their higher derivatives inside float32, and vectorise.
 
 JAX 0.10 takes float64 logarithms one at a time on a CPU. These split off a power of two by integer arithmetic
-and take a Pade approximant of log(a / b) = 2 artanh((a - b) / (a + b)), which is four times faster. A division
+and take a Pade approximant of log(a / b) = 2 artanh((a - b) / (a + b)), which vectorises. A division
 comes last: XLA repeats cheap steps at each use of their result, but not a division.
 """
 

@@ -69,7 +69,7 @@ def _eigh(matrix: Array) -> tuple[Array, Array]:
 
 
 def inverse(matrix: Array) -> Array:
-    """Up to 2 x 2 by closed forms, which compile in a tenth of the time."""
+    """Up to 2 x 2 by closed forms, which spare compiling an LU factorisation and its loops."""
     if len(matrix) != 2:
         return 1 / matrix if len(matrix) == 1 else jnp.linalg.inv(matrix)
     (a, b), (c, d) = matrix

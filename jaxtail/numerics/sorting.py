@@ -52,7 +52,7 @@ def order_on_host(values: np.ndarray, tie_breaks: Sequence[np.ndarray]) -> np.nd
     ranked = values[order]
     equals_next = np.append(ranked[1:] == ranked[:-1], False)
     if not tie_breaks and equals_next.any():
-        # One integer holds the group of equal values and the row, and sorts several times faster than two keys.
+        # One integer holds the group of equal values and the row, and so needs no lexical sort of two keys.
         return np.sort(np.cumsum(~np.roll(equals_next, 1), dtype=np.int64) << 32 | order).astype(np.int32)
     tied = equals_next | np.roll(equals_next, 1)
     rows = order[tied]

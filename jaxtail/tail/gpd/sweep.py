@@ -163,6 +163,7 @@ def _polish(
     )
 
     def fit_at(s: Array, log_scale: Array) -> Profile:
+        """`solution` reads no height, so s stands in for it."""
         return Profile(s, expm1(s) * jnp.exp(log_scale) / frame.level(threshold, s), log_scale)
 
     s, curvature = centre + _HALF_WINDOW * x, bend / _HALF_WINDOW
