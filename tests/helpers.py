@@ -9,6 +9,11 @@ import pytest
 import jaxtail as jt
 
 
+def exhaustive(*values, when=True):
+    """A case that only `pytest -m exhaustive` runs."""
+    return pytest.param(*values, marks=[pytest.mark.exhaustive] if when else [])
+
+
 def tolerance(dtype, float64, float32):
     return float64 if dtype == np.float64 else float32
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from tests.estimators import ESTIMATORS
-from tests.helpers import compilations, filtered_claims, largest_array, slope
+from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope
 
 N = 120
 # These return a value for each claim, or hand the claims to the user's function.
@@ -27,13 +27,28 @@ COMPILED_FOR_EACH_N = {
     "combined_quantile",
     "layer_ratios",
 }
+SLOW_TO_COMPILE = {
+    "gpd",
+    "gpd-sweep",
+    "profile_interval",
+    "fit",
+    "fit_champernowne",
+    "kmce",
+    "goodness_of_fit",
+    "conditional_density",
+    "tail_regression",
+}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE):jaxtail.TailWarning"
 )
 
 
-@pytest.fixture(params=ESTIMATORS, ids=lambda estimator: estimator.name, scope="module")
+@pytest.fixture(
+    params=[exhaustive(estimator, when=estimator.name in SLOW_TO_COMPILE) for estimator in ESTIMATORS],
+    ids=lambda estimator: estimator.name,
+    scope="module",
+)
 def estimator(request):
     return request.param
 

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+from tests.helpers import exhaustive
+
 ROOT = Path(__file__).parent.parent
 BLOCKS = {
     str(page.relative_to(ROOT)): blocks
@@ -14,7 +16,7 @@ BLOCKS = {
 }
 
 
-@pytest.mark.parametrize("page", BLOCKS)
+@pytest.mark.parametrize("page", [exhaustive(page, when=page != "README.md") for page in BLOCKS])
 def test_the_code_runs_and_prints_only_numbers_that_exist(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     try:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxtail as jt
-from tests.helpers import outside_data
+from tests.helpers import exhaustive, outside_data
 
 N = 150
 RNG = np.random.default_rng(3)
@@ -66,7 +66,7 @@ def literal(model, x, y, guided):
     return density(np.array([y]))[0] / np.trapezoid(density(grid), grid), hazard[0]
 
 
-@pytest.mark.parametrize("method", ["kernel", "filtered"])
+@pytest.mark.parametrize("method", ["kernel", exhaustive("filtered")])
 @pytest.mark.parametrize(
     ("transform", "prior"), [(False, None), (True, None), (False, own_prior), (True, "median_regression")]
 )
@@ -99,6 +99,7 @@ def test_a_policys_distribution_is_normalised_and_can_be_priced():
     pyplot.close("all")
 
 
+@pytest.mark.exhaustive
 def test_deductibles_and_limits_are_undone(rng):
     x = rng.lognormal(0, 1, 6000)
     y = x**0.5 * rng.lognormal(0, 1, 6000)
@@ -116,6 +117,7 @@ def test_deductibles_and_limits_are_undone(rng):
     assert error(censored=y > limit, truncated_below=entry) < 0.05 < 0.1 < error(transform=True, prior=None)
 
 
+@pytest.mark.exhaustive
 def test_two_covariates_and_lognormal_errors(rng):
     x = rng.uniform(-1, 1, (5000, 2))
     model = jt.conditional_density(

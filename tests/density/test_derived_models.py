@@ -36,6 +36,7 @@ def test_a_step_function_and_impossible_ones():
             jt.underreporting(jt.Weibull(1.0), impossible)
 
 
+@pytest.mark.exhaustive
 def test_parametric_and_kernel_models_recover_all_losses(rng):
     x = rng.lognormal(0, 1, 6000)
     seen = x[rng.random(6000) < reporting(x)]

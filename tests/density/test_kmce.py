@@ -72,6 +72,7 @@ def test_sheather_jones_equals_its_pairwise_form():
     assert_allclose(jt.kmce(X, START, "sheather_jones").bandwidth, 2.2138 * width, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_weights_undo_censoring_and_truncation(rng):
     truth = stats.lognorm(1.0)
     x, entry = truth.rvs(8000, random_state=rng), np.where(rng.random(8000) < 0.5, 0.3, 1.0)

@@ -33,6 +33,7 @@ def g_and_h_integral(function, high):
     return integrate.quad(weighted, -12, stats.norm.ppf(float(G_AND_H.cdf(high))), limit=200)[0]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("limit", [4.0, 10.0, np.inf])
 def test_a_law_without_a_lowest_value_keeps_its_mean_when_cut_or_spliced(limit):
     def below(high):
@@ -45,6 +46,7 @@ def test_a_law_without_a_lowest_value_keeps_its_mean_when_cut_or_spliced(limit):
     assert_allclose(jt.splice(G_AND_H, tail).limited_mean(limit), expected, rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_the_gradient_of_a_truncated_mean_in_its_end():
     slope = jax.jacfwd(lambda high: jt.Truncated(G_AND_H, high=high).mean())(20.0)
     law = jt.Truncated(G_AND_H, high=20.0)

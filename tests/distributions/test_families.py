@@ -128,6 +128,7 @@ def test_draws_follow_the_law(ours, scipy):
     assert stats.kstest(ours.sample(jax.random.key(1), 1000), scipy.cdf).pvalue > 0.001
 
 
+@pytest.mark.exhaustive
 @families
 def test_gradients_equal_finite_differences_despite_a_point_outside(ours, scipy):
     parameters, structure = jax.tree.flatten(ours)

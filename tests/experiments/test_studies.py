@@ -23,6 +23,7 @@ def test_each_study_has_a_config():
     assert sorted(read_config(path, quick=False).study for path in CONFIGS) == sorted(STUDIES)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 def test_the_quick_version_writes_tables_figures_and_verdicts(config, tmp_path):
     assert main([str(config), "--quick", "--out", str(tmp_path)]) == 0
@@ -33,6 +34,7 @@ def test_the_quick_version_writes_tables_figures_and_verdicts(config, tmp_path):
     assert {path.suffix for path in folder.iterdir()} >= {".csv", ".png"}
 
 
+@pytest.mark.exhaustive
 def test_a_killed_run_resumes_with_nothing_lost_and_the_same_result(tmp_path):
     config = tmp_path / "study.toml"
     config.write_text(f"study = 'quantile_intervals'\n{SMALL}")

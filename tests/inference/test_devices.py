@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from tests.inference import device_worker
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("processes", [1, 2])
 def test_four_devices_give_what_one_gives(processes, tmp_path):
     with socket.socket() as probe:

@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -8,6 +9,7 @@ import jaxtail as jt
 KEY = jax.random.key(0)
 
 
+@pytest.mark.exhaustive
 def test_statistics_and_pvalues_agree_with_scipys_for_a_fitted_normal(rng):
     """SciPy scales by the unbiased variance, so the statistics are compared under our own fit."""
     x = np.exp(rng.standard_t(12, 150))

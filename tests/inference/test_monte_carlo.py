@@ -75,6 +75,7 @@ def test_failed_replicates_are_counted_and_infinite_ones_are_values():
     assert_allclose(study.coverage[0], np.isfinite(kept).mean())
 
 
+@pytest.mark.exhaustive
 def test_it_runs_under_jit_vmap_and_grad_and_lowers_for_cuda():
     def mse(alpha):
         def simulate(key):

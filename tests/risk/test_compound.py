@@ -49,6 +49,7 @@ def test_negative_binomial_counts_layers_and_lines():
     assert_allclose(capped.quantile(Q), 1e5, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("alpha", "options"), [(2.5, {}), (1.2, {}), (0.5, {}), (0.8, {"attachment": 5.0, "width": 15.0})]
 )
@@ -88,6 +89,7 @@ def test_a_stable_law_shows_no_wrap_around():
     assert_allclose(stats.levy.sf(x[:, None] / n**2) @ stats.poisson(12).pmf(n), 1 - q, rtol=4e-4)
 
 
+@pytest.mark.exhaustive
 def test_simulated_errors_counts_and_memory():
     def simulate(key, rate=12.0):
         years = jt.simulate_years(key, jt.GPD(0.0), rate, 4000, dispersion=0.5)
@@ -99,6 +101,7 @@ def test_simulated_errors_counts_and_memory():
     assert largest_array(lambda key: simulate(key, 1e4), KEY) == largest_array(simulate, KEY)
 
 
+@pytest.mark.exhaustive
 def test_the_price_is_differentiable_in_each_claim_and_lowers_for_cuda(rng):
     x = rng.pareto(2, 200) + 1
 
@@ -123,6 +126,7 @@ def test_a_tail_fit_needs_an_attachment_above_its_threshold():
         jt.compound_poisson(fit, 197.0)
 
 
+@pytest.mark.exhaustive
 def test_counts_are_poisson_at_any_mean(dtype):
     means = np.array([[30], [9e4], [2e5], [1e7], [5e8]], dtype)
     counts = np.asarray(jax.jit(poisson_counts)(jax.random.key(0), np.tile(means, 200_000)))

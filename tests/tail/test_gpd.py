@@ -98,6 +98,7 @@ def test_the_soa_claims_in_any_unit(unit):
     assert_allclose(jt.gpd(outside_data("soa.csv")["loss"] / unit, 2000).xi, 0.314002, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_the_gradient_in_the_threshold():
     x = jt.datasets.danish()
     expected = (jt.gpd(x, threshold=10 + 1e-6).xi - jt.gpd(x, threshold=10 - 1e-6).xi) / 2e-6

@@ -49,6 +49,7 @@ def test_both_samplers_draw_from_the_posterior():
     assert np.all(np.isnan(exact.quantile(0.5)))
 
 
+@pytest.mark.exhaustive
 def test_hpd_intervals_cover():
     def covered(sample):
         key = jax.random.fold_in(KEY, (1e6 * sample.values[50]).astype(int))

@@ -20,6 +20,7 @@ def claims(rng, model, shape):
     return np.minimum(x, limit), covariates, x > limit
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("model", TRUTH)
 def test_it_recovers_the_coefficients_and_its_intervals_cover(rng, model):
     def fit(data):

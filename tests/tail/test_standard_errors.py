@@ -54,6 +54,7 @@ def assert_calibrated(results, xi):
         assert 0.88 < np.mean(covered) < 0.995, name
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_on_pareto_claims(kind):
     assert_calibrated(simulated(summaries(ESTIMATORS[kind], 200**0.5), 2000, kind), 0.5)
@@ -64,6 +65,7 @@ def test_on_a_bounded_tail():
     assert_calibrated(simulated(summaries(estimators, law.quantile(0.995)), 2000, law=law), -0.3)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::jaxtail.FailedReplicatesWarning")
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_they_can_be_bootstrapped(rng, kind):
