@@ -46,6 +46,7 @@ nav:
       - claims.md
       - tails.md
       - automatic.md
+      - checking.md
       - models.md
       - pricing.md
       - covariates.md

@@ -24,6 +24,7 @@ from jaxtail.distributions.pareto import Pareto
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.weibull import Weibull
 from jaxtail.inference.bootstrap import Bootstrap, bootstrap
+from jaxtail.inference.check.rows import CheckRows
 from jaxtail.inference.engine import FailedReplicatesWarning
 from jaxtail.inference.fit_result import Comparison, Fit, compare
 from jaxtail.inference.fitting import fit
@@ -33,6 +34,7 @@ from jaxtail.inference.study import MonteCarlo
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.status import Status, TailWarning
 from jaxtail.risk.annual_loss import AnnualLoss
+from jaxtail.risk.check import FitCheck, check_fit
 from jaxtail.risk.compound import compound_poisson
 from jaxtail.risk.measures import (
     LayerRatios,
@@ -49,6 +51,7 @@ from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
+from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
 from jaxtail.tail.expert.asymptotics import Asymptotics, expert_hill_asymptotics
@@ -75,15 +78,18 @@ __all__ = [
     "GPD",
     "AnnualLoss",
     "Asymptotics",
+    "AveragedFit",
     "Bootstrap",
     "Burr",
     "Champernowne",
+    "CheckRows",
     "Comparison",
     "ConditionalDensity",
     "Distribution",
     "ExtendedPareto",
     "FailedReplicatesWarning",
     "Fit",
+    "FitCheck",
     "Frechet",
     "GAndH",
     "GammaPrior",
@@ -113,6 +119,7 @@ __all__ = [
     "bootstrap",
     "bounded_hill",
     "censored_epd",
+    "check_fit",
     "combined_quantile",
     "compare",
     "compound_poisson",

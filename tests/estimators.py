@@ -87,6 +87,25 @@ def own_ratios(x, **columns):
     return jt.layer_ratios(jt.Pareto(2.0, sample.values[100]), sample, 1.0001 * sample.values[50], sample.values[9])
 
 
+@jax.jit
+def scaled_to(sample):
+    """A model and a layer in the claims' own unit."""
+    return jt.Pareto(2.0, sample.values[100]), 1.0001 * sample.values[50], sample.values[50] / 2
+
+
+def own_check(x, **columns):
+    sample = jt.prepare(x, **columns)
+    model, attachment, width = scaled_to(sample)
+    return jt.check_fit(model, sample, q=0.8, attachment=attachment, width=width)
+
+
+def checked(check):
+    unit = jnp.where(jnp.isnan(check.layers.fitted), 1, check.widths)
+    amounts = check.layers.observed, check.layers.fitted, check.quantiles.observed, check.quantiles.fitted
+    amounts = [jnp.where(jnp.isnan(amount), jnp.nan, jnp.nan_to_num(amount) / unit) for amount in amounts]
+    return jnp.concatenate(amounts), check.status
+
+
 def goodness(x, **columns):
     return jt.goodness_of_fit(
         KEY, lambda sample: jt.Pareto(jt.hill(sample, 60).alpha, sample.values[100] / 9), x, 5, **columns
@@ -125,6 +144,8 @@ ESTIMATORS = [
     Estimator("gpd", at_ks(jt.gpd), tail),
     Estimator("select_k", jt.select_k, chosen_k, differentiable=False),
     Estimator("fit_tail", jt.fit_tail, tail),
+    Estimator("fit_tail-pareto", lambda x, **c: jt.fit_tail(x, "pareto", **c), tail),
+    Estimator("check_fit", own_check, checked, refuses=()),
     Estimator("woodroofe", jt.woodroofe, curve, "above", LEFT),
     Estimator("lynden_bell", jt.lynden_bell, curve, "above", LEFT),
     Estimator("truncated_hill", at_ks(jt.truncated_hill), tail, "above", LEFT),

@@ -26,9 +26,11 @@ COMPILED_FOR_EACH_N = {
     "goodness_of_fit",
     "combined_quantile",
     "layer_ratios",
+    "check_fit",
 }
 SLOW_TO_COMPILE = {
     "gpd",
+    "fit_tail-pareto",
     "gpd-sweep",
     "profile_interval",
     "fit",
@@ -40,7 +42,7 @@ SLOW_TO_COMPILE = {
 }
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE):jaxtail.TailWarning"
+    "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE|contradict):jaxtail.TailWarning"
 )
 
 
@@ -82,7 +84,9 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
     assert np.all(gradient[1] == 0)
     for row in (0, 2):
         x, columns = samples[row]
-        assert np.all(np.isin(status[row], [jt.Status.OK, jt.Status.AT_BOUND, jt.Status.NOT_PARETO_LIKE]))
+        assert np.all(
+            np.isin(status[row], [jt.Status.OK, jt.Status.AT_BOUND, jt.Status.NOT_PARETO_LIKE, jt.Status.CONTRADICTED])
+        )
         assert np.all(np.isfinite(values[row]))
         assert_allclose(values[row], numbers(estimator, x, columns), rtol=estimator.accuracy)
         direction = x * np.random.default_rng(0).normal(size=N) * estimator.differentiable

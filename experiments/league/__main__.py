@@ -6,12 +6,12 @@ import jax
 import numpy as np
 
 from experiments.league.families import HELD_OUT, LEAGUE, LIGHT, TUNING
-from experiments.league.scores import score
+from experiments.league.scores import PRIORS, score
 from experiments.tables import markdown
 from jaxtail.tail.selection.select import RULES
 
 _SETS = {"league": LEAGUE, "held-out": HELD_OUT, "tuning": TUNING, "light": LIGHT}
-_COLUMNS = ("Score", "Coverage, xi", "Width, xi", "Coverage, quantile", "Width, quantile", "Warnings", "No fit")
+_COLUMNS = ("Score", "Coverage, xi", "Width, xi", "Coverage, quantile", "Width, quantile", "Bias", "Warnings", "No fit")
 
 
 def _row(figures: list[dict[str, float]]) -> list[str]:
@@ -20,13 +20,14 @@ def _row(figures: list[dict[str, float]]) -> list[str]:
     cells = [f"{np.exp(np.mean(np.log(column['ratio']))):.2f}"]
     for name in ("xi", "quantile"):
         cells += [f"{np.mean(column[f'{name}_coverage']):.1%}", f"{np.median(column[f'{name}_width']):.2f}"]
+    cells.append(f"{np.mean(column['quantile_bias']):+.2f}")
     return [*cells, *(f"{np.mean(column[name]):.1%}" for name in ("alarms", "failed"))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare the methods that choose k, or do without it.")
     parser.add_argument("--families", choices=_SETS, default="league")
-    parser.add_argument("--methods", nargs="+", choices=["fit_tail", *RULES], default=["fit_tail", *RULES])
+    parser.add_argument("--methods", nargs="+", choices=[*PRIORS, *RULES], default=[*PRIORS, *RULES])
     parser.add_argument("--n", type=int, nargs="+", default=[2000])
     parser.add_argument("--censored", type=float, nargs="+", default=[0.0], help="shares of the claims")
     parser.add_argument("--replicates", type=int, default=1000)

@@ -15,6 +15,7 @@ import jaxtail as jt
 from experiments.league.families import Family
 
 _ELEMENTS_AT_ONCE = 200_000
+PRIORS = {"fit_tail": "losses", "fit_tail_pareto": "pareto"}
 
 
 def _summary(fit: jt.TailFit, q: float) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def _estimates(method: str, samples: jt.Sample) -> Any:
 def _estimate(method: str, sample: jt.Sample) -> Any:
     if method == "every k":
         return jt.hill(sample).xi
-    fit = jt.fit_tail(sample) if method == "fit_tail" else jt.hill(sample, jt.select_k(sample, method))
+    fit = jt.fit_tail(sample, PRIORS[method]) if method in PRIORS else jt.hill(sample, jt.select_k(sample, method))
     return _summary(fit, 1 - 1 / sample.size)
 
 
@@ -88,5 +89,6 @@ def _figures(results: dict[str, Any], xi: float, quantile: float, best: float) -
     for name, (error, low, high) in ((name, table.T) for name, table in errors.items()):
         rmse = np.sqrt(np.nanmean(error**2))
         figures[f"{name}_rmse"], figures[f"{name}_coverage"] = rmse, np.mean((low <= 0) & (high >= 0))
+        figures[f"{name}_bias"] = np.nanmean(error)
         figures[f"{name}_width"] = np.nanmean(high - low) / (2 * 1.96 * rmse)
     return {name: float(value) for name, value in figures.items()} | {"ratio": float(figures["xi_rmse"] / best)}

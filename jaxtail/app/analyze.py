@@ -39,9 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     check_outputs(arguments.file, {f"--{name}": getattr(arguments, name) for name in ("report", "plot", "sweep")})
     plot_format = arguments.plot and figures.image_format(arguments.plot)
-    request = Request(
-        methods.method_for(arguments), arguments.k, tuple(arguments.quantile or _QUANTILES), arguments.level
-    )
+    method, q = methods.method_for(arguments), tuple(arguments.quantile or _QUANTILES)
+    request = Request(method, arguments.k, q, arguments.level, methods.prior_for(arguments, method))
     source = claims.load(arguments)
     if objection := methods.objection(request.method, source.claims.sample):
         raise ValueError(objection)
@@ -49,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
     whole, *parts = estimates([source.claims, *groups.values()], request)
     if error := whole.pop("error"):
         raise ValueError(error)
-    result: dict[str, Any] = source.summary | {"method": request.method, "level": request.level} | whole
+    result: dict[str, Any] = source.summary | {"method": method, "prior": request.prior, "level": request.level} | whole
     if groups:
         result["groups"] = [{"group": name} | part for name, part in zip(groups, parts, strict=True)]
     result["device"] = device_name()

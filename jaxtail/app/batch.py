@@ -11,15 +11,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.app import methods
+from jaxtail.app import beside, methods, summary
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
 from jaxtail.numerics.status import Status, TailWarning, failed
+from jaxtail.risk.check import checked
 from jaxtail.sample.padding import lengthened, padded_to
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
-from jaxtail.tail.automatic.estimator import averaged_fit
-from jaxtail.tail.automatic.result import beyond_the_data
+from jaxtail.tail.automatic.concerns import CONCERNS
+from jaxtail.tail.automatic.estimator import PRIORS, averaged_fit
+from jaxtail.tail.automatic.losses_prior import FURTHEST
+from jaxtail.tail.automatic.result import AveragedFit, beyond_the_data
 from jaxtail.tail.selection.select import REFUSALS, select_k
 from jaxtail.tail.tail_fit import TailFit
 
@@ -32,6 +34,7 @@ class Request:
     k: int | None
     q: tuple[float, ...]
     level: float
+    prior: str | None
 
 
 def padded_size(n: int) -> int:
@@ -50,10 +53,15 @@ def batch_member(claims: Claims) -> tuple[Sample, Any]:
     return dataclasses.replace(padded_to(claims.sample, size), rows=rows), lengthened(claims.expert_xi, size, 1.0)
 
 
-def fit_one(claims: Claims, method: str, k: Any) -> TailFit:
+def fit_one(claims: Claims, method: str, k: Any, prior: str | None = None) -> TailFit:
     sample, expert_xi = batch_member(claims)
     with warnings.catch_warnings(action="ignore", category=TailWarning):
-        return averaged_fit(sample) if method == "auto" else methods.fit_at(method, sample, k, expert_xi)
+        return _automatic(sample, prior) if method == "auto" else methods.fit_at(method, sample, k, expert_xi)
+
+
+def _automatic(sample: Sample, prior: str | None) -> AveragedFit:
+    """Without a prior it only checks the claims for a method that takes their tail for Pareto's."""
+    return averaged_fit(sample, PRIORS[prior or "pareto"])
 
 
 def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, Any]]:
@@ -69,26 +77,29 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
                 members = (batch_member(portfolios[place]) for place in chunk + chunk[:1] * (width - len(chunk)))
                 batch = jax.tree.map(lambda *leaves: np.stack(leaves), *members)
                 k = None if request.k is None else np.int32(np.clip(request.k, 0, size))
-                figures = jax.device_get(_batch(request.method, batch, k, np.array(request.q), request.level))
+                options = k, np.array(request.q), request.level
+                figures = jax.device_get(_batch(request.method, request.prior, batch, *options))
                 for row, place in enumerate(chunk):
-                    own = {name: column[row] for name, column in figures.items()}
+                    own = jax.tree.map(lambda column, row=row: column[row], figures)
                     results[place] = _result(portfolios[place], request, own)
                 advance(len(chunk))
     return [results[place] for place in range(len(portfolios))]
 
 
-@jax.jit(static_argnums=0)
-def _batch(method: str, batch: tuple[Sample, Any], k: Any, q: Any, level: Any) -> dict[str, Any]:
-    figures = functools.partial(_figures, method, k, q, level)
+@jax.jit(static_argnums=(0, 1))
+def _batch(method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, q: Any, level: Any) -> dict[str, Any]:
+    figures = functools.partial(_figures, method, prior, k, q, level)
     if len(batch[0].values) > 1:
         return jax.vmap(figures)(*batch)
     return jax.tree.map(lambda leaf: leaf[None], figures(*jax.tree.map(lambda leaf: leaf[0], batch)))
 
 
-def _figures(method: str, k: Any, q: Any, level: Any, sample: Sample, expert_xi: Any) -> dict[str, Any]:
+def _figures(
+    method: str, prior: str | None, k: Any, q: Any, level: Any, sample: Sample, expert_xi: Any
+) -> dict[str, Any]:
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
     observed = dataclasses.replace(sample, truncated_above=None)
-    automatic = averaged_fit(observed)
+    automatic = _automatic(observed, prior)
     fit = (
         automatic
         if method == "auto"
@@ -97,7 +108,8 @@ def _figures(method: str, k: Any, q: Any, level: Any, sample: Sample, expert_xi:
     status = jnp.where(failed(automatic.status) & (k is None), automatic.status, fit.status)
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
-    return figures | {"concerns": automatic._curve.concerns, "reach": automatic._curve.reach}
+    figures["check"] = checked(fit, dataclasses.replace(sample, rows=None), q, None, level)
+    return figures | {"concerns": automatic._concerns, "reach": automatic._reach}
 
 
 def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[str, Any]:
@@ -106,18 +118,28 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         error = f"k must lie between 1 and n - 1 = {claims.n - 1}; got {request.k}"
     elif failed(status.value):
         error = REFUSALS.get(status, status.message) if request.k is None else f"at k = {request.k}, {status.message}"
-    quantiles = zip(request.q, figures["quantiles"].tolist(), strict=True)
+    check, (low, high) = figures["check"], figures["xi_interval"].tolist()
+    quantiles = zip(request.q, figures["quantiles"].tolist(), check.quantiles.observed.tolist(), strict=True)
     return {
         "n": claims.n,
         "n_censored": claims.n_censored,
         "k": None if error else int(figures["k"]),
         "threshold": np.nan if error else float(figures["threshold"]),
         "xi": float(figures["xi"]),
-        "xi_interval": figures["xi_interval"].tolist(),
-        "quantiles": [{"q": q, "value": value, "interval": ends} for q, (value, *ends) in quantiles],
+        "xi_interval": [low, high],
+        "alpha": _alpha(float(figures["xi"])),
+        "alpha_interval": [_alpha(high), _alpha(low)],
+        "infinite_mean": None if error else bool(check.infinite_mean),
+        "quantiles": [{"q": q, "value": x, "interval": ends, "observed": own} for q, (x, *ends), own in quantiles],
+        "check": beside.as_json(check),
+        "describes": beside.described_losses(claims.sample),
         "warnings": [] if error else _warnings(claims, request, figures),
         "error": error,
     }
+
+
+def _alpha(xi: float) -> float:
+    return np.inf if xi <= 0 else 1 / xi
 
 
 def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list[str]:
@@ -125,6 +147,9 @@ def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list
     found = [code for code in found if code != Status.NOT_PARETO_LIKE or request.method not in methods.ANY_TAIL]
     found = [code for code in found if code != Status.TOP_DEPARTS or request.method == "auto"]
     texts = [code.message for code in dict.fromkeys([*found, Status(int(figures["status"]))]) if code != Status.OK]
+    next_step = "Compare --method gpd" if request.prior == "losses" else "Compare the default method and prior"
+    texts += beside.contradictions(figures["check"], next_step)
+    texts += [summary.INFINITE_MEAN] * bool(figures["check"].infinite_mean)
     if FURTHEST * (1 - max(request.q)) < figures["reach"]:
         texts.append(beyond_the_data(float(figures["reach"])))
     if claims.sample.truncated_above is not None:

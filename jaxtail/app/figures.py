@@ -42,7 +42,10 @@ def _path(claims: Claims, method: str) -> Any:
 
 def painters(claims: Claims, request: Request, k: int) -> dict[str, Callable[[Any], Any]]:
     """For each picture, a function that draws it on an Axes."""
-    fit, sample = fit_one(claims, request.method, k), dataclasses.replace(batch_member(claims)[0], rows=None)
+    fit, sample = (
+        fit_one(claims, request.method, k, request.prior),
+        dataclasses.replace(batch_member(claims)[0], rows=None),
+    )
 
     def against_k(method: str, ax: Any) -> None:
         path = _path(claims, method)

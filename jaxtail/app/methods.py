@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxtail.sample.sample import Sample
+from jaxtail.tail.automatic.estimator import PRIORS
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
 from jaxtail.tail.expert.estimator import expert_hill
@@ -45,6 +46,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--k", type=int, help="the number of claims above the threshold (default: chosen for you)")
     parser.add_argument("--expert-xi", metavar="XI|C", help="an expert's xi for the open claims: a number or a column")
+    add_prior(parser)
+
+
+def add_prior(parser: argparse.ArgumentParser) -> None:
+    words = "of the automatic fit: losses (the default) was learned from real portfolios; pareto allows no taper"
+    parser.add_argument("--prior", choices=PRIORS, help=words)
+
+
+def prior_for(arguments: argparse.Namespace, method: str) -> str | None:
+    if arguments.prior and method != "auto":
+        raise ValueError(f"--prior is for --method auto, and these options ask for {method}")
+    return (arguments.prior or "losses") if method == "auto" else None
 
 
 def method_for(arguments: argparse.Namespace) -> str:

@@ -5,26 +5,19 @@ import warnings
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.app import claims, options, summary
+from jaxtail.app import beside, claims, methods, options, summary
+from jaxtail.app.price_models import Choice, by_drawing, by_refitting
 from jaxtail.app.progress import progress
-from jaxtail.app.terminal import aligned, amount, device_name, percent, strict_json
-from jaxtail.density.champernowne import fit_champernowne
-from jaxtail.density.kernel_estimate import observable
-from jaxtail.density.kmce import kmce
-from jaxtail.density.splice import splice
-from jaxtail.inference.bootstrap import bootstrap
-from jaxtail.inference.engine import FailedReplicatesWarning
+from jaxtail.app.terminal import aligned, device_name, percent, strict_json
 from jaxtail.numerics.status import TailWarning, failed
-from jaxtail.risk.compound import compound_poisson, default_points
-from jaxtail.risk.measures import layer_cost, tail_value_at_risk
-from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.estimator import fit_tail
-from jaxtail.tail.gpd.estimator import gpd
-from jaxtail.tail.hill import hill
-from jaxtail.tail.selection.select import select_k
+from jaxtail.numerics.tables import amount
+from jaxtail.risk.check import checked
+from jaxtail.risk.compound import default_points
+from jaxtail.sample.padding import padded
+from jaxtail.tail.automatic.losses_prior import FURTHEST
+from jaxtail.tail.tail_fit import TailFit
 
 SUMMARY = "Price a layer: its expected cost, and the VaR and TVaR of a year."
 EXAMPLES = """examples:
@@ -37,6 +30,7 @@ _MODELS = {
     "kmce": "a kernel-corrected Champernowne",
     "champernowne": "a Champernowne distribution",
 }
+_CHECKED_QUANTILES = (0.99, 0.999)
 _LABELS = {
     "cost_per_loss": "Expected cost per loss",
     "annual_cost": "Expected cost per year",
@@ -51,64 +45,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", type=options.positive, required=True, help="claims like those on file, a year")
     parser.add_argument("--model", choices=_MODELS, default="pareto", help="of the losses (default: pareto)")
     parser.add_argument("--k", type=int, help="the claims in a pareto or gpd tail (default: chosen for you)")
+    methods.add_prior(parser)
     parser.add_argument("--quantile", type=options.probability, default=0.995, metavar="Q", help="default: 0.995")
     parser.add_argument("--level", type=options.probability, default=0.95, help="of the intervals (default: 0.95)")
-    parser.add_argument("--replicates", type=int, default=200, help="bootstrap resamples (default: 200)")
-    parser.add_argument("--seed", type=options.seed, default=0, help="of the bootstrap (default: 0)")
+    parser.add_argument("--replicates", type=int, default=200, help="behind the intervals (default: 200)")
+    parser.add_argument("--seed", type=options.seed, default=0, help="of the replicates (default: 0)")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(expert_xi=None, by=None)
 
 
-def _model(sample: Sample, name: str, k: int | None) -> tuple[Any, Any]:
-    """The distribution of a claim like those on file, and the fit that it rests on."""
-    if name in ("kmce", "champernowne"):
-        fit = fit_champernowne(sample)
-        return kmce(sample, fit) if name == "kmce" else observable(fit.distribution, sample), fit
-    if name == "gpd":
-        tail = gpd(sample, select_k(sample) if k is None else k)
-    else:
-        tail = fit_tail(sample) if k is None else hill(sample, k)
-    return splice(sample, tail), tail
+def _choice(arguments: argparse.Namespace) -> Choice:
+    if arguments.k is not None and arguments.model not in ("pareto", "gpd"):
+        raise ValueError(f"--k sets a tail's threshold, and --model {arguments.model} has none")
+    automatic = arguments.model == "pareto" and arguments.k is None
+    if arguments.prior and not automatic:
+        raise ValueError("--prior is for the automatic fit; drop --k and --model, or drop --prior")
+    return Choice(arguments.model, arguments.k, (arguments.prior or "losses") if automatic else None)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.k is not None and arguments.model not in ("pareto", "gpd"):
-        raise ValueError(f"--k sets a tail's threshold, and --model {arguments.model} has none")
-    source, (attachment, width) = claims.load(arguments), arguments.layer
-    data = source.claims
-    # With concrete claims, a model that cannot be fitted says why. Its message holds any warning.
+    choice, source, (attachment, width) = _choice(arguments), claims.load(arguments), arguments.layer
+    data, count, level = source.claims, arguments.replicates, arguments.level
+    # With concrete claims, a model that cannot be fitted says why. Its message and the check hold any warning.
     with warnings.catch_warnings(action="ignore", category=TailWarning):
-        model, fit = _model(data.sample, arguments.model, arguments.k)
+        model, fit = choice.fitted(data.sample)
     if failed(fit.status):
         raise ValueError(f"no fit: {fit.message}")
-    points = default_points(arguments.rate * float(model.sf(attachment)))
-
-    def figures(sample: Sample) -> dict[str, jax.Array]:
-        model, _ = _model(sample, arguments.model, arguments.k)
-        year = compound_poisson(model, arguments.rate, attachment=attachment, width=width, points=points)
-        risks = year.quantile(arguments.quantile), tail_value_at_risk(year, arguments.quantile)
-        cost = layer_cost(model, attachment, width)
-        return dict(zip(_LABELS, (cost, arguments.rate * cost, *map(jnp.asarray, risks)), strict=True))
-
-    key, count = jax.random.key(arguments.seed), arguments.replicates
-    quietly = warnings.catch_warnings(action="ignore", category=FailedReplicatesWarning)
-    with quietly, progress("Resampling", count, "resamples") as advance:
-        resampled = bootstrap(key, figures, data.sample, count, chunk=2, progress=advance)
-    low, high = resampled.interval(arguments.level)
-    result = source.summary | {"n": data.n, "n_censored": data.n_censored, "model": arguments.model}
-    result |= {"attachment": attachment, "width": width, "rate": arguments.rate, "q": arguments.quantile}
+    terms = {"attachment": attachment, "width": width, "rate": arguments.rate, "q": arguments.quantile}
+    reaching, key = float(model.sf(attachment)), jax.random.key(arguments.seed)
+    points, drawn = default_points(arguments.rate * reaching), choice.prior == "losses"
+    with progress("Pricing", count, "replicates") as advance:
+        work = data.sample, terms, points, count, advance
+        replicates = by_drawing(key, fit, *work) if drawn else by_refitting(key, choice, *work)
+    low, high = replicates.interval(level)
+    result: dict[str, Any] = source.summary | {"n": data.n, "n_censored": data.n_censored, "model": choice.name}
+    result |= terms | {"prior": choice.prior, "describes": beside.described_losses(data.sample)}
     for name in _LABELS:
-        result |= {name: float(resampled.estimate[name]), f"{name}_interval": [float(low[name]), float(high[name])]}
+        result |= {name: float(replicates.estimate[name]), f"{name}_interval": [float(low[name]), float(high[name])]}
     if np.isnan(result["var"]):
         raise ValueError("the year's total could not be computed for this rate and layer")
+    xi = float(fit.xi) if isinstance(fit, TailFit) else 1 / float(fit.distribution.alpha)
+    check = jax.device_get(checked(model, padded(data.sample), np.array(_CHECKED_QUANTILES), arguments.layer, level))
+    result |= {"xi": xi, "alpha": 1 / xi if xi > 0 else np.inf, "infinite_mean": bool(check.infinite_mean)}
     notes = [line.partition(": ")[2] for line in fit.message.splitlines()]
-    if resampled.failed["var"]:
-        notes.append(f"{resampled.failed['var']} of {arguments.replicates} resamples gave no fit and are left out")
-    if np.isinf(high["annual_cost"]):
-        notes.append("the tail may be too heavy for an unlimited layer to have a mean (inf, or null in JSON)")
-    result |= {"level": arguments.level, "replicates": arguments.replicates, "seed": arguments.seed}
+    notes += beside.contradictions(check, "Compare --model gpd" if drawn else "Compare the default model")
+    if missing := int(replicates.failed["var"]):
+        notes.append(f"{missing} of {count} resamples gave no fit and are left out")
+    notes += _doubts(result, data, reaching)
+    result |= {"level": level, "replicates": count, "seed": arguments.seed, "check": beside.as_json(check)}
     result |= {"device": device_name(), "warnings": notes}
     print(strict_json(result) if arguments.json else _text(result))
+
+
+def _doubts(result: dict[str, Any], data: claims.Claims, reaching: float) -> list[str]:
+    """About the layer. `reaching` is the probability that a loss exceeds its attachment."""
+    found = [summary.INFINITE_MEAN] if result["infinite_mean"] else []
+    if np.isinf(result["annual_cost_interval"][1]) or np.isinf(result["annual_cost"]):
+        found.append("the tail may be too heavy for an unlimited layer to have a mean (inf, or null in JSON)")
+    points = data.sample.truncated_below
+    if points is not None and result["attachment"] < (lowest := float(np.min(points))):
+        found.append(
+            f"the layer starts at {amount(result['attachment'])}, but losses below {amount(lowest)} are not on file. "
+            "The price leaves them out, so it is too low, and its interval does not allow for that"
+        )
+    if FURTHEST * data.n * reaching < 1:
+        found.append(
+            f"the layer lies far beyond the data: the largest claim is {amount(float(data.sample.values[0]))}. "
+            "Its price rests on the model alone"
+        )
+    return found
 
 
 def _text(result: dict[str, Any]) -> str:
@@ -116,11 +121,14 @@ def _text(result: dict[str, Any]) -> str:
     for name, label in _LABELS.items():
         label += f" at {percent(result['q'])}" if name.endswith("var") else ""
         rows.append([label, amount(result[name]), " to ".join(map(amount, result[f"{name}_interval"]))])
-    width = amount(result["width"]) if np.isfinite(result["width"]) else "unlimited"
+    layer, drawn = beside.layer_name(result["attachment"], result["width"]), result["prior"] == "losses"
+    model = "the claims, with a tail that may taper" if drawn else _MODELS[result["model"]]
     return (
         f"{summary.heading(result)}\n"
-        f"Layer {width} xs {amount(result['attachment'])} on each loss; {result['rate']:g} losses a year (Poisson)\n"
-        f"Model: {_MODELS[result['model']]}\n\n{aligned(rows)}\n\n"
-        f"Intervals from {result['replicates']} resamples take the rate as known. Device: {result['device']}."
-        + summary.remarks(result, result["warnings"])
+        f"Layer {layer} on each loss; {result['rate']:g} losses a year (Poisson)\n"
+        f"Model: {model} (xi {summary.index(result['xi'])}, alpha {summary.index(result['alpha'])})\n\n"
+        f"{aligned(rows)}\n\n{aligned(beside.table(result['check'], result['level']))}\n\n"
+        f"The figures describe {result['describes']}.\n"
+        f"Intervals from {result['replicates']} {'plausible tails' if drawn else 'resamples'} take the rate as known. "
+        f"Device: {result['device']}." + summary.remarks(result, result["warnings"])
     )

@@ -17,12 +17,13 @@ import jax
 import numpy as np
 
 from jaxtail import __version__
-from jaxtail.app import figures, summary
+from jaxtail.app import beside, figures, summary
 from jaxtail.app.batch import Request, estimates, fit_one
 from jaxtail.app.claims import Claims
 from jaxtail.app.outputs import written_whole
 from jaxtail.app.progress import progress
-from jaxtail.app.terminal import amount, percent, printable
+from jaxtail.app.terminal import percent, printable
+from jaxtail.numerics.tables import amount
 
 _LARGEST = 10
 _CAPTIONS = {
@@ -46,6 +47,8 @@ def write_report(arguments: argparse.Namespace, claims: Claims, request: Request
         heading=summary.heading(result),
         threshold=summary.threshold(result),
         answer=summary.answer(result),
+        meanings=summary.meanings(result),
+        check=beside.table(result["check"], result["level"]),
         warnings=summary.all_warnings(result),
         notes=summary.reading_notes(result),
         groups=summary.by_group(result) if "groups" in result else None,

@@ -3,8 +3,11 @@
 import math
 from typing import Any
 
-from jaxtail.app.terminal import aligned, amount, percent, printable
+from jaxtail.app import beside
+from jaxtail.app.terminal import aligned, percent, printable
+from jaxtail.numerics.tables import amount
 
+INFINITE_MEAN = "the fitted tail has an infinite mean, as xi is at least 1: only a layer with a limit has a price"
 _LEFT_OUT = {"above_table": "above the table", "blank": "blank", "missing": "with no loss", "totals": "of totals"}
 
 
@@ -43,32 +46,55 @@ def span(ends: list[float], show: Any = amount) -> str:
 def answer(result: dict[str, Any]) -> list[list[str]]:
     rows = [["", "estimate", f"{percent(result['level'])} interval"]]
     rows.append(["xi", index(result["xi"]), span(result["xi_interval"], index)])
+    rows.append(["alpha = 1/xi", index(result["alpha"]), span(result["alpha_interval"], index)])
     for row in result["quantiles"]:
-        interval = "below the threshold" if math.isnan(row["value"]) else span(row["interval"])
-        rows.append([f"{percent(row['q'])} quantile", amount(row["value"]), interval])
+        interval = "the claims' own" if _is_own(row) else span(row["interval"])
+        rows.append([f"{percent(row['q'])} quantile", _quantile(row), interval])
     return rows
 
 
+def _is_own(row: dict[str, Any]) -> bool:
+    return math.isnan(row["value"]) and not math.isnan(row["observed"])
+
+
+def _quantile(row: dict[str, Any]) -> str:
+    return amount(row["observed" if _is_own(row) else "value"])
+
+
+def meanings(result: dict[str, Any]) -> list[str]:
+    """How to read the answer."""
+    lines = [f"The figures describe {result['describes']}.", "Quantiles are per loss, not per year."]
+    if any(_is_own(row) for part in (result, *result.get("groups", ())) for row in part["quantiles"]):
+        lines.append("A quantile below the threshold is the claims' own.")
+    if result["prior"] == "losses":
+        lines.append("xi describes the tail beyond the largest claim. A tail that tapers is heavier among the claims.")
+    if not result["infinite_mean"] and result["xi"] < 1 <= result["xi_interval"][1]:
+        lines.append("The interval for xi reaches 1, so an infinite mean is not ruled out.")
+    return lines
+
+
 def by_group(result: dict[str, Any]) -> list[list[str]]:
-    header = ["group", "claims", "censored", "k", "xi", f"{percent(result['level'])} interval"]
+    header = ["group", "claims", "censored", "k", "xi", f"{percent(result['level'])} interval", "alpha"]
     rows = [header + [percent(row["q"]) for row in result["quantiles"]]]
     for group in result["groups"]:
         counts = ("n/a" if group[key] is None else f"{group[key]:,}" for key in ("n", "n_censored", "k"))
-        xi, values = (
-            (index(group["xi"]), span(group["xi_interval"], index)),
-            (row["value"] for row in group["quantiles"]),
-        )
-        rows.append([printable(group["group"]), *counts, *xi, *map(amount, values)])
+        xi = index(group["xi"]), span(group["xi_interval"], index), index(group["alpha"])
+        rows.append([printable(group["group"]), *counts, *xi, *map(_quantile, group["quantiles"])])
     return rows
 
 
 def threshold(result: dict[str, Any]) -> str:
     above = f"with k = {result['k']:,} claims above it"
-    return f"Threshold {amount(result['threshold'])}, {above} (method: {result['method']})"
+    prior = f", prior: {result['prior']}" if result["prior"] else ""
+    return f"Threshold {amount(result['threshold'])}, {above} (method: {result['method']}{prior})"
 
 
 def text(result: dict[str, Any]) -> str:
-    tables = [answer(result), *([by_group(result)] if "groups" in result else [])]
-    footer = f"Quantiles are per loss, not per year. Device: {result['device']}."
+    tables = [
+        answer(result),
+        beside.table(result["check"], result["level"]),
+        *([by_group(result)] if "groups" in result else []),
+    ]
+    footer = "\n".join([*meanings(result), f"Device: {result['device']}."])
     parts = [f"{heading(result)}\n{threshold(result)}", *map(aligned, tables), footer]
     return "\n\n".join(parts) + remarks(result, all_warnings(result))

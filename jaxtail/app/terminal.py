@@ -16,15 +16,6 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
-def amount(value: float | None) -> str:
-    """A loss to four significant digits, or to the unit if it is larger."""
-    if value is None or math.isnan(value):
-        return "n/a"
-    if not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.4g}"
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxtail.density.champernowne_ml import conditional_likelihood, maximum_likelihood
 from jaxtail.density.kernel_estimate import kernel_estimate
 from jaxtail.density.quantile_fits import COMPLETE_ONLY, quantile_mean
+from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
@@ -45,14 +46,29 @@ def fit_champernowne(
         free_median: For "ml": estimate the median by likelihood too, and not as the claims' own. The default does
             so only for censored or truncated claims, whose own median is biased.
 
-    >>> import jaxtail as jt
-    >>> round(float(jt.fit_champernowne(jt.datasets.danish()).distribution.alpha), 1)
-    2.7
+    Warns:
+        TailWarning: If concrete claims contradict a single fit; see `jt.check_fit`.
+
+    >>> import jax, jaxtail as jt
+    >>> losses = jt.Champernowne(2.0, 3.0, 1.0).sample(jax.random.key(0), 2000)
+    >>> round(float(jt.fit_champernowne(losses).distribution.alpha))
+    2
     """
+    sample = as_sample(data, columns, keep_rows=True)
+    fit = unchecked_champernowne(sample, method, threshold, max_c, free_median)
+    if not np.ndim(fit.status):
+        warn_if_contradicted(fit.distribution, sample)
+    return fit
+
+
+def unchecked_champernowne(
+    sample: Sample, method: str = "ml", threshold: Any = None, max_c: Any = 2.0, free_median: bool | None = None
+) -> Fit:
+    """For a start or a transform, which need not fit the claims."""
     one_of(method, "method", ("ml", "qm", "cml"))
     if (threshold is not None and method != "cml") or (free_median is not None and method != "ml"):
         raise ValueError(f'threshold= is for method="cml" and free_median= for "ml"; got method="{method}"')
-    sample = positive_claims(as_sample(data, columns, keep_rows=True), "fit_champernowne")
+    sample = positive_claims(sample, "fit_champernowne")
     sample, max_c = padded(dataclasses.replace(sample, rows=None)), as_non_negative(max_c, "max_c")
     if is_traced(max_c):
         status = first_failure(inherited(sample.status), (jnp.isnan(max_c), Status.INVALID_OPTION))

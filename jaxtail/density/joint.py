@@ -11,13 +11,14 @@ from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
 from jaxtail.density.bandwidth import NORMAL_SCALE, as_bandwidths
-from jaxtail.density.champernowne import fit_champernowne
+from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, is_traced, negate, one_of, reject
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure
 from jaxtail.numerics.tracing import trace
+from jaxtail.sample.prepare import as_sample
 
 # The normal scale rule's constant for each kernel.
 _RULE = {"epanechnikov": NORMAL_SCALE, "gaussian": (4 / 3) ** 0.2}
@@ -94,7 +95,7 @@ def joint_density(
     reject(negate(abs(values) < np.inf), "observations must be finite, not missing", values)
     reject(values.max(0) == values.min(0), "no column of observations may be constant")
     bandwidth = as_bandwidths(bandwidth, values.shape[1], "each coordinate")
-    fits = [fit_champernowne(column) for column in values.T] if transform else []
+    fits = [unchecked_champernowne(as_sample(column, {}, keep_rows=True)) for column in values.T] if transform else []
     values = jnp.asarray(values)
     traced = None if prior is None else trace(lambda x: jnp.reshape(prior(x), ()), values[0])
     result = _build(values, fits, traced, bandwidth, kernel)

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 
 from jaxtail.density.bandwidth import RULES
-from jaxtail.density.champernowne import fit_champernowne
+from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
 from jaxtail.distributions.base import single
+from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded
@@ -34,8 +35,11 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
             conditioned on a positive loss.
         bandwidth: A number on the scale of T, "rule_of_thumb" (the default) or "sheather_jones".
 
+    Warns:
+        TailWarning: If concrete claims contradict the estimate; see `jt.check_fit`.
+
     >>> import jaxtail as jt
-    >>> model = jt.kmce(jt.datasets.danish())
+    >>> model = jt.kmce(jt.datasets.lossalae()[1])
     >>> round(float(model.sf(model.isf(0.01))), 4)
     0.01
     """
@@ -45,11 +49,12 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
     rule = bandwidth if isinstance(bandwidth, str) else "rule_of_thumb"
     one_of(rule, "bandwidth, if it is not a number,", RULES)
     width = None if bandwidth is None or isinstance(bandwidth, str) else as_positive(bandwidth, "bandwidth")
-    start = fit_champernowne(sample) if start is None else start
+    start = unchecked_champernowne(sample) if start is None else start
     result = kernel_estimate(dataclasses.replace(sample, rows=None), single(start, "start"), width, rule)
     result = result._replaced(status=_joint_status(getattr(start, "status", jnp.int8(0)), result.status))
     if not is_traced(result.status) and int(result.status) not in (Status.OK, Status.AT_BOUND):
         raise ValueError(f"no kernel estimate: {Status(int(result.status)).message}")
+    warn_if_contradicted(result, sample)
     return result
 
 

@@ -9,11 +9,12 @@ from jax import Array
 
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.base import Distribution, single
-from jaxtail.distributions.empirical import Empirical
-from jaxtail.numerics.checks import is_traced
+from jaxtail.distributions.batch import Batch
+from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
-from jaxtail.sample.product_limit import ProductLimit, product_limit
+from jaxtail.sample.product_limit import ProductLimit, as_distribution, product_limit
+from jaxtail.tail.automatic.result import is_draws
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
@@ -75,17 +76,7 @@ class Spliced(Distribution):
         return jnp.where(above < jnp.inf, below + self.mass * jnp.where(above < jnp.inf, above, 0), jnp.inf)
 
 
-@jax.jit
-def as_distribution(curve: ProductLimit) -> Empirical:
-    """A product-limit estimate as a distribution. Rows left out repeat the smallest claim."""
-    present = curve.values > -jnp.inf
-    last = jnp.sum(present) - 1
-    valid = jnp.all(curve.status == 0)
-    survival = jnp.where(valid, jnp.where(present, curve.survival, curve.survival[last]), 0.5)
-    return Empirical(jnp.where(present, curve.values, curve.values[last]), survival, valid)
-
-
-def splice(body: Any, tail_fit: TailFit) -> Spliced:
+def splice(body: Any, tail_fit: TailFit) -> Distribution:
     """One distribution from a body up to a tail fit's threshold, and that fit above it.
 
     The tail keeps its own `mass`, and the body is scaled to the rest.
@@ -93,24 +84,25 @@ def splice(body: Any, tail_fit: TailFit) -> Spliced:
     Args:
         body: A fit or a distribution. Or claims, a Sample or a product-limit estimate, for an empirical body,
             which has no density.
-        tail_fit: Any tail fit at one k.
+        tail_fit: Any tail fit at one k, for a `Spliced`. Or the result of `fit.draws`, for a batch of them.
 
     >>> import jaxtail as jt
     >>> losses = jt.datasets.danish()
     >>> float(jt.splice(losses, jt.hill(losses, k=100)).quantile(0.5).round(3))
     1.778
     """
-    if not isinstance(tail_fit, TailFit) or np.ndim(tail_fit.xi):
+    if not isinstance(tail_fit, TailFit) or (np.ndim(tail_fit.xi) and not is_draws(tail_fit)):
         raise ValueError("tail_fit must be a tail fit at one k; pick one with fit.at(k)")
-    if not is_traced(tail_fit) and not tail_fit._usable:
+    if not is_traced(tail_fit) and not np.all(tail_fit._usable):
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
     if not isinstance(getattr(body, "distribution", body), Distribution):
         curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {})))
         body = as_distribution(curve)
-    result = _join(single(body, "body"), tail_fit)
+    first = jax.tree.map(lambda leaf: on_host(leaf)[0], tail_fit) if is_draws(tail_fit) else tail_fit
+    result = _join(body := single(body, "body"), first)
     if not is_traced(result) and not result._valid:
-        raise ValueError(f"the body has no probability below the threshold, {tail_fit.threshold:g}")
-    return result
+        raise ValueError(f"the body has no probability below the threshold, {first.threshold:g}")
+    return Batch(tail_fit, body, _join) if is_draws(tail_fit) else result
 
 
 @jax.jit

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_ratio
+from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.special import expm1_ratio
 
 
@@ -25,7 +26,7 @@ class PiecewisePareto(Distribution):
     @property
     def _height(self) -> Array:
         """log(x / scale) where each piece starts."""
-        return jnp.pad(jnp.cumsum(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
+        return jnp.pad(short_sums(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
 
     def _support(self) -> tuple[Any, Any]:
         return self.scale, jnp.inf

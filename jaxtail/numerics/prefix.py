@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
@@ -79,6 +80,12 @@ def prefix_sum(terms: Array) -> Array:
 def suffix_sum(terms: Array) -> Array:
     """For each position, the sum of the terms from there to the end."""
     return prefix_sum(terms[::-1])[::-1]
+
+
+def short_sums(table: Array, *, reverse: bool = False) -> Array:
+    """The cumulative sums down a few dozen finite rows. One product compiles far sooner than a cumulative sum."""
+    triangle = np.tri(len(table), dtype=table.dtype)
+    return jnp.matmul(triangle.T if reverse else triangle, table, precision="highest")
 
 
 def positions(length: int) -> Array:

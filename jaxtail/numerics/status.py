@@ -52,10 +52,13 @@ class Status(IntEnum):
     MANY_TIES = 26, "the largest claims take few distinct values, and such coarse rounding distorts the estimate"
     FEW_UNCENSORED = 27, "there are few uncensored claims, too few to check the shape of the tail"
     TOP_DEPARTS = 28, "the largest claims depart from the fitted tail; compare it with Hill and the GPD at small k"
+    CONTRADICTED = 29, "the claims differ from the model by more than chance explains"
+    NOTHING_TO_CHECK = 30, "the model gives no probability for any of the largest claims"
 
 
 # These leave the estimate itself standing.
 _STANDING: tuple[Status, ...] = (Status.EMPTY_RISK_SET, Status.MASS_UNKNOWN, Status.INVALID_TAIL, Status.AT_BOUND)
+_STANDING += (Status.CONTRADICTED,)
 _STANDING += (Status.TOP_DEPARTS, Status.NOT_PARETO_LIKE, Status.PILE_AT_LIMIT, Status.MANY_TIES, Status.FEW_UNCENSORED)
 
 

@@ -1,5 +1,6 @@
 """The short tables that results print as."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,6 +38,15 @@ def tables_by_leaf(name: str, count: int, columns: Mapping[str, Any]) -> str:
         table(f"{name}{path} of {count} replicates", dict(zip(columns, leaves, strict=True)))
         for path, *leaves in zip(paths, *map(jax.tree.leaves, columns.values()), strict=True)
     )
+
+
+def amount(value: float | None) -> str:
+    """A loss to four significant digits, or to the unit if it is larger."""
+    if value is None or math.isnan(value):
+        return "n/a"
+    if not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.4g}"
+    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
 
 
 def _cell(name: str, value: Any) -> str:

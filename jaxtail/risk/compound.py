@@ -5,6 +5,7 @@ of growing span each give the stretch of x that they resolve. On each, the trans
 so small ones keep their digits, and exponential tilting damps the wrap-around.
 """
 
+import dataclasses
 import math
 from typing import Any
 
@@ -13,11 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_count, is_traced
 from jaxtail.numerics.prefix import prefix_max
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.annual_loss import AnnualLoss
-from jaxtail.risk.lines import Line, as_lines, working_dtype
+from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
 
 _GRIDS = 8
 
@@ -30,6 +32,7 @@ def compound_poisson(
     Args:
         d: The model of one loss, or a list of them for independent lines of business. A tail fit serves if the
             attachment is not below its threshold. Each option below is then one number, or a list.
+            The result of `fit.draws`, bare or spliced, gives a batch with a year for each tail.
         rate: Losses a year, of any size.
         dispersion: Above 0 the count is negative binomial, with variance rate + dispersion * rate^2.
         attachment: Each loss pays min(max(X - attachment, 0), width).
@@ -44,16 +47,23 @@ def compound_poisson(
     >>> float(year.mean().round(3)), round(float(year.quantile(0.995)))
     (20.0, 47)
     """
-    lines = as_lines(d, rate, dispersion, attachment, width)
+    batch = as_batch(d)
+    lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
     if points is None:
         rates = [line.rate for line in lines]
         points = default_points(0 if is_traced(rates) else float(sum(np.asarray(rates))))
     if as_count(points, "points", 256) & (points - 1):
         raise ValueError(f"points must be a power of 2; got {points}")
-    year = _compound(lines, points)
-    if not is_traced(year.status) and int(year.status) != Status.OK:
-        raise ValueError(f"no annual loss: {Status(int(year.status)).message}")
+    year = _compound(lines, points) if batch is None else _compound_each(batch, lines[0], points)
+    status = year.status if batch is None else year.varying.status
+    if not is_traced(status) and (worst := int(np.max(np.asarray(status)))) != Status.OK:
+        raise ValueError(f"no annual loss: {Status(worst).message}")
     return year
+
+
+@jax.jit(static_argnames="points")
+def _compound_each(batch: Batch, terms: Line, points: int) -> Batch:
+    return batch._map(lambda model: _compound([dataclasses.replace(terms, model=model)], points))
 
 
 def default_points(rate: float) -> int:

@@ -6,9 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_non_negative, as_option, is_traced
 from jaxtail.numerics.records import record
 from jaxtail.risk.measures import as_model
+from jaxtail.tail.automatic.result import is_draws
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -67,6 +69,11 @@ def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) ->
                 "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
             )
     return lines
+
+
+def as_batch(d: Any) -> Batch | None:
+    """Plausible tails, bare or spliced, as a batch; None for any other model."""
+    return Batch(d) if is_draws(d) else d if isinstance(d, Batch) else None
 
 
 def working_dtype(lines: list[Line]) -> Any:

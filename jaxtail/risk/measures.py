@@ -10,11 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.density.splice import as_distribution
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.product_limit import ProductLimit, survival_curve
+from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
 from jaxtail.sample.requirements import refuse, whole
 from jaxtail.tail.tail_fit import TailFit
 

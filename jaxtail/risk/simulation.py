@@ -1,5 +1,6 @@
 """A year's total by simulation, in memory that does not grow with the number of losses."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -9,13 +10,14 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.risk.lines import Line, as_lines, working_dtype
+from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
 
 _BLOCK = 2**16
 _LARGEST_EXACT_MEAN = 1e5
@@ -78,7 +80,8 @@ def simulate_years(
     >>> bool(abs(years.quantile(0.995) - 46.7) < 4 * years.quantile_se(0.995))
     True
     """
-    lines, years = as_lines(d, rate, dispersion, attachment, width), as_count(years, "years", 2)
+    batch, years = as_batch(d), as_count(years, "years", 2)
+    lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
 
     def most_blocks(line: Line) -> int | None:
         """A loop of fixed length can be differentiated in reverse."""
@@ -89,7 +92,16 @@ def simulate_years(
             raise ValueError(f"years * rate is {mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
         return math.ceil(most / _BLOCK)
 
-    return _simulate(as_key(key), lines, years, tuple(map(most_blocks, lines)))
+    key, blocks = as_key(key), tuple(map(most_blocks, lines))
+    if batch is None:
+        return _simulate(key, lines, years, blocks)
+    return _simulate_each(key, batch, lines[0], years, blocks)
+
+
+@jax.jit(static_argnums=(3, 4))
+def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tuple[int | None, ...]) -> Any:
+    """All members share their random numbers, so that they differ by their tails alone."""
+    return batch._map(lambda model: _simulate(key, [dataclasses.replace(terms, model=model)], years, blocks))
 
 
 @jax.jit(static_argnums=(2, 3))

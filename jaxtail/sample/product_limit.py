@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.distributions.empirical import Empirical
 from jaxtail.numerics.checks import as_floats, as_probability
 from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.records import record
@@ -113,6 +114,16 @@ def survival_curve(sample: Sample) -> ProductLimit:
         (jnp.asarray(sample.top_only), Status.MASS_UNKNOWN),
         (gap, Status.EMPTY_RISK_SET),
     )
+
+
+@jax.jit
+def as_distribution(curve: ProductLimit) -> Empirical:
+    """A product-limit estimate as a distribution. Rows left out repeat the smallest claim."""
+    present = curve.values > -jnp.inf
+    last = jnp.sum(present) - 1
+    valid = jnp.all(curve.status == 0)
+    survival = jnp.where(valid, jnp.where(present, curve.survival, curve.survival[last]), 0.5)
+    return Empirical(jnp.where(present, curve.values, curve.values[last]), survival, valid)
 
 
 def _not_yet_at_risk(sample: Sample, above: Array) -> tuple[Array, Array]:

@@ -166,6 +166,7 @@ class TailFit(HasStatus):
             "threshold",
             "mass",
             "xi",
+            "alpha",
             "se",
             "scale",
             "kappa",
@@ -173,7 +174,10 @@ class TailFit(HasStatus):
             "status",
         )
         columns = {name: getattr(self, name) for name in names if hasattr(self, name)}
-        return f"{table(title, columns)}\n{self.message}".rstrip()
+        infinite = np.count_nonzero(np.asarray(self.xi) >= 1) if self.method != "bounded_hill" else 0
+        share = f" in {infinite:,} of {self.xi.size:,} fits" if self.xi.ndim else ""
+        mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
+        return "\n".join(filter(None, [table(title, columns), mean, self.message]))
 
 
 @jax.jit

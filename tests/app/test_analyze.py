@@ -1,12 +1,14 @@
+import re
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from tests.helpers import filtered_claims
+from tests.helpers import exhaustive, filtered_claims
 
 
 @pytest.fixture
@@ -33,10 +35,41 @@ def test_the_json_equals_the_library(as_json, claims_file):
     assert_allclose([last["value"], *last["interval"]], [fit.quantile(last["q"]), *fit.quantile_interval(last["q"])])
 
 
-def test_a_quantile_below_the_threshold_is_null(as_json, run):
+def test_a_quantile_below_the_threshold_is_the_claims_own(as_json, run):
     arguments = "analyze", "--example", "danish", "--k", 100, "--quantile", 0.5
-    assert as_json(*arguments)["quantiles"][0]["value"] is None
-    assert "below the threshold" in run(*arguments)[1]
+    row = as_json(*arguments)["quantiles"][0]
+    assert (row["value"], row["observed"]) == (None, np.median(jt.datasets.danish()))
+    assert re.search(r"50% quantile +1.778 +the claims' own", run(*arguments)[1])
+
+
+@pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+def test_the_prior_and_the_check_are_the_librarys(as_json, prior):
+    losses, result = jt.datasets.danish(), as_json("analyze", "--example", "danish", "--prior", prior)
+    fit = jt.fit_tail(losses, prior)
+    assert (result["prior"], result["infinite_mean"], result["warnings"]) == (prior, False, [])
+    assert_allclose(
+        [result["xi"], result["alpha"], *result["alpha_interval"][::-1]],
+        [fit.xi, fit.alpha, *1 / np.array(fit.interval())],
+    )
+    for name, rows in result["check"].items():
+        expected = getattr(jt.check_fit(fit, losses), name)
+        assert_allclose(
+            [[row["observed"], row["fitted"], *row["chance"]] for row in rows],
+            np.transpose(jax.tree.leaves(expected)[1:5]),
+        )
+
+
+def test_a_contradiction_and_an_infinite_mean_are_said(run, tmp_path, rng):
+    np.savetxt(tmp_path / "x.txt", rng.lognormal(0, 2, 2000))
+    out = run("analyze", tmp_path / "x.txt", "--k", 1500)[1]
+    assert re.search(r"Warning: the claims contradict the fit: the fit expects \d+ claims .* Compare the default", out)
+    assert "infinite mean" in out
+
+
+def test_the_output_says_which_losses_it_describes(run, tmp_path):
+    np.savetxt(tmp_path / "x.txt", np.append(jt.datasets.danish()[:500], np.zeros(1500)))
+    assert "75% of which are zero" in run("analyze", tmp_path / "x.txt", "--k", 100)[1]
+    assert "as if no claim were open" in run("analyze", "--example", "lossalae", "--k", 100)[1]
 
 
 @pytest.mark.parametrize(
@@ -84,6 +117,7 @@ def test_truncation_columns(as_json, tmp_path, rng, side, estimator):
     [
         (("--method", "epd"), "cannot honour censored"),
         (("--method", "expert_hill"), "needs --expert-xi"),
+        (("--prior", "pareto"), "--prior is for --method auto"),
         (("--expert-xi", -1), "finite and positive"),
         (("--truncated-below", 500), "below its own"),
     ],

@@ -39,6 +39,7 @@ def test_the_report_the_plot_and_the_sweep_keep_text_as_text(run, grouped, tmp_p
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert not any(text in page for text in ("<script", "<i>", "http:", "https:", "\x1b"))
     assert "\x1b" not in out
+    assert "Claims of 263.3 or more" in page
     assert page.count("<img ") == 7
     assert page.index("Read this first") < page.index("The answer") < page.index("&lt;script&gt;")
     assert f"<td>{jt.fit_tail(np.sort(DANISH)[:-1]).xi:.3f}</td>" in page

@@ -15,6 +15,7 @@ from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, on_unit_cube
 from jaxtail.density.conditional.smoother import Smoother
 from jaxtail.distributions.base import Distribution, single
+from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -58,6 +59,9 @@ def conditional_density(
             default is the normal scale rule, doubled for a filtered estimate with a prior.
         points: The grid's nodes along the loss; those along the covariates follow. The error falls as its square.
 
+    Warns:
+        TailWarning: If concrete claims contradict the estimate; see `jt.check_fit`.
+
     >>> import jaxtail as jt
     >>> loss, expenses, _ = jt.datasets.lossalae()
     >>> model = jt.conditional_density(expenses, loss)
@@ -95,6 +99,7 @@ def conditional_density(
     )
     if not is_traced(result.status) and int(result.status) != Status.OK:
         raise ValueError(f"no conditional density: {Status(int(result.status)).message}")
+    warn_if_contradicted(result, sample, covariates)
     return result
 
 

@@ -77,6 +77,9 @@ class ConditionalDensity(HasStatus):
         widths = np.array2string(np.asarray(self.bandwidth), precision=3)
         return f"ConditionalDensity({self.method}, start={self.start!r}, bandwidth={widths}, status={self.status})"
 
+    def _sf_given(self, y: Array, x: Array) -> Array:
+        return _given(self, x).sf(y)
+
     def _places(self, x: Array) -> list[Array]:
         return [scale.to_unit(x[index]) for index, scale in enumerate(self._scales)]
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.density.bandwidth import NORMAL_SCALE
-from jaxtail.density.champernowne import fit_champernowne
+from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.conditional.smoother import Smoother
 from jaxtail.density.kernel_estimate import observable
 from jaxtail.distributions.base import Distribution
@@ -65,7 +65,7 @@ def _scale(covariates: Array, index: int, law: Champernowne | None, status: Arra
 @jax.jit
 def _champernowne(sample: Sample) -> tuple[Champernowne, Array]:
     """A usable law, and the status if its fit failed. Without the fit's covariance it compiles faster."""
-    fit = fit_champernowne(sample)
+    fit = unchecked_champernowne(sample)
     law = jax.tree.map(lambda leaf: jnp.where(failed(fit.status), 1, leaf), fit.distribution)
     return law, jnp.where(failed(fit.status), fit.status, 0)
 

@@ -1,5 +1,6 @@
 """The claims as a few dozen local estimates of xi, from the body of the distribution up to the largest claim."""
 
+import dataclasses
 import math
 
 import jax.numpy as jnp
@@ -18,6 +19,10 @@ _SMALLEST_BIN = 4
 # Empty bins carry the curve beyond the data: their edges' distances from the largest claim, in log probability.
 _BEYOND = (0.75, 1.5, 2.5, 4.0, 6.0, 9.0, 14.0, 22.0)
 _AT_INFINITY = -4000.0
+# The bias of the logarithm of a mean of so many exponentials, as a series in one over their number.
+_LOG_BIAS = [0, 1 / 2, 1 / 12, 0, -1 / 120]
+# The standard deviation, in ranks, of the window over which `linearised` takes its local mean.
+_WINDOW = 8
 
 
 @record
@@ -31,6 +36,7 @@ class Bins:
         unit: Hill's estimate from all bins.
         level: An unbiased estimate of log(local index / unit) in each bin.
         precision: One over its variance; 0 in an empty bin.
+        claims: How many claims are positive, censored ones included.
     """
 
     rank: Array
@@ -39,6 +45,7 @@ class Bins:
     unit: Array
     level: Array
     precision: Array
+    claims: Array
 
 
 def bin_spacings(events: EventSpacings) -> Bins:
@@ -55,11 +62,27 @@ def bin_spacings(events: EventSpacings) -> Bins:
     unit = jnp.where(total[0] > 0, total[0], 1) / jnp.maximum(rank[0], 1).astype(dtype)
     count, sums = jnp.where(filled, count, 1), jnp.where(filled, sums, unit)
     # The mean and variance of the logarithm of a gamma variable: the digamma and trigamma series.
-    level = jnp.log(sums / count / unit) + polynomial([0, 1 / 2, 1 / 12, 0, -1 / 120], 1 / count)
+    level = jnp.log(sums / count / unit) + polynomial(_LOG_BIAS, 1 / count)
     precision = jnp.where(filled, 1 / polynomial([0, 1, 1 / 2, 1 / 6, 0, -1 / 30], 1 / count), 0)
     edge = events.log_sf[rank] - np.pad(_BEYOND, (len(steps), 0)).astype(dtype)
     centre = jnp.pad(jnp.logaddexp(edge[:-1], edge[1:]) - math.log(2), (0, 1), constant_values=_AT_INFINITY)
-    return Bins(rank, edge, centre, unit, level, precision)
+    return Bins(rank, edge, centre, unit, level, precision, jnp.maximum(events.claims, 2).astype(dtype))
+
+
+def linearised(bins: Bins) -> Bins:
+    """The same bins, with the logarithm replaced by its tangent at the mean of the spacings nearby.
+
+    The logarithm of a small bin wastes information, and rounded claims pull it down. The tangent does neither.
+    """
+    rank = bins.rank.astype(bins.level.dtype)
+    count = jnp.where(bins.precision > 0, rank - jnp.pad(rank[1:], (0, 1)), 0)
+    mean, middle = jnp.exp(bins.level - polynomial(_LOG_BIAS, 1 / jnp.maximum(count, 1))), rank - count / 2
+    near = jnp.exp(-(((middle[:, None] - middle[None]) / _WINDOW) ** 2) / 2)
+    weights = jnp.stack([near, near * mean[None], near**2]) * count[None, None]
+    total, weighted, squares = jnp.where(count[None] > 0, weights.sum(-1), 1)
+    local = weighted / total
+    level = jnp.log(local) + squares / total**2 / 2 + mean / local - 1
+    return dataclasses.replace(bins, level=jnp.where(count > 0, level, 0), precision=count)
 
 
 def _exposure_above(events: EventSpacings, rank: Array) -> Array:

@@ -5,6 +5,7 @@ follows by least squares on their innovations.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.records import record
@@ -35,27 +36,34 @@ class LocalIndex:
 
 
 def local_index(bins: Bins, scenarios: Scenarios) -> LocalIndex:
+    """The bins' `level` and `precision` may have a column for each scenario."""
     shape, walk = scenarios.shape, scenarios.walk
-    series = jnp.stack([bins.level[:, None] - scenarios.slope_mean[None] * shape, scenarios.slope_sd[None] * shape], 1)
+    level, precision = (column.reshape(len(shape), -1) for column in (bins.level, bins.precision))
+    trend = scenarios.slope_mean[None] * shape
+    if scenarios.offset is not None and scenarios.noise is not None:
+        trend, precision = trend + scenarios.offset, precision / (1 + precision * scenarios.noise)
+    series = jnp.stack([level - trend, scenarios.slope_sd[None] * shape], 1)
     steps = jnp.pad(jnp.maximum(walk[:-1] - walk[1:], 0), ((0, 1), (0, 0)))
 
-    def upwards(state: tuple[Array, Array], item: tuple[Array, Array, Array]) -> tuple[tuple, tuple]:
-        (mean, known), (seen, precision, step) = state, item
+    # Each loop keeps its state and its results in one array, which halves the kernels to compile.
+    def upwards(state: Array, item: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        mean, known, (seen, precision, step) = state[:2], state[2], item
         surprise, gain = seen - mean, precision / (known + precision)
         mean, weight, known = mean + gain[None] * surprise, gain * known, known + precision
         pull = 1 / (1 + known * step)
-        return (mean, known * pull), (mean, known, pull, surprise, weight)
+        return jnp.vstack([mean, known * pull]), jnp.vstack([mean, surprise, known, pull, weight])
 
-    start = jnp.zeros_like(series[0]), jnp.full_like(shape[0], _FLAT_PRECISION)
-    _, (filtered, known, pull, surprise, weight) = lax.scan(upwards, start, (series, bins.precision, steps))
+    start = jnp.asarray(np.outer([0, 0, _FLAT_PRECISION], np.ones(shape.shape[1])), series.dtype)
+    rows = lax.scan(upwards, start, (series, precision, steps))[1]
+    filtered, surprise, known, pull, weight = rows[:, :2], rows[:, 2:4], rows[:, 4], rows[:, 5], rows[:, 6]
 
-    def downwards(above: tuple[Array, Array], item: tuple[Array, Array, Array]) -> tuple[tuple, tuple]:
-        mean, own_variance, pull = item
-        here = mean + pull[None] * (above[0] - mean), own_variance + pull**2 * above[1]
-        return here, here
+    def downwards(above: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, step = item
+        mean, pull = row[:2], row[5]
+        return (here := jnp.vstack([mean + pull[None] * (above[:2] - mean), step * pull + pull**2 * above[2]])), here
 
-    top = filtered[-1], 1 / known[-1]
-    _, (smoothed, variance) = lax.scan(downwards, top, (filtered, steps * pull, pull), reverse=True)
+    rows = lax.scan(downwards, jnp.vstack([filtered[-1], 1 / known[-1]]), (rows, steps), reverse=True)[1]
+    smoothed, variance = rows[:, :2], rows[:, 2]
 
     of_data, of_shape = surprise[:, 0], surprise[:, 1]
     slope_precision = 1 + jnp.sum(weight * of_shape**2, 0)
@@ -63,7 +71,7 @@ def local_index(bins: Bins, scenarios: Scenarios) -> LocalIndex:
     misfit = weight * (of_data - slope[None] * of_shape) ** 2 - jnp.log(jnp.where(weight > 0, weight, 1))
     log_evidence = scenarios.log_weight - (misfit.sum(0) + slope**2 + jnp.log(slope_precision)) / 2
     unexplained = series[:, 1] - smoothed[:, 1]
-    mean = scenarios.slope_mean[None] * shape + smoothed[:, 0] + slope[None] * unexplained
+    mean = trend + smoothed[:, 0] + slope[None] * unexplained
     return LocalIndex(log_evidence, mean, unexplained * lax.rsqrt(slope_precision)[None], variance, pull)
 
 

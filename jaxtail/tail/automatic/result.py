@@ -1,5 +1,6 @@
 """The TailFit that `fit_tail` returns."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -11,39 +12,31 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
-from jaxtail.numerics.checks import as_floats, as_level, as_probability, is_traced
+from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced
 from jaxtail.numerics.records import record
-from jaxtail.numerics.special import critical_value
+from jaxtail.numerics.special import critical_value, safe_sqrt
 from jaxtail.numerics.status import TailWarning, failed, status_notes
-from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
-from jaxtail.tail.estimate import harmless_where
+from jaxtail.tail.automatic.average import averages
+from jaxtail.tail.automatic.bins import Bins
+from jaxtail.tail.automatic.concerns import CONCERNS
+from jaxtail.tail.automatic.curve import Curve
+from jaxtail.tail.automatic.draws import drawn_curves
+from jaxtail.tail.automatic.losses_prior import FURTHEST, LossesPrior
+from jaxtail.tail.estimate import Estimate, harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
 
 @record
-class Curve:
-    """The tail above the threshold. It holds harmless numbers even where the fit failed.
-
-    Attributes:
-        depth: -log P(X > x | X > threshold) where each piece starts.
-        local_xi: The local index of each piece.
-        se: The standard error of log(x / threshold) there.
-        reach: P(X >= the largest uncensored claim).
-        concerns: Whether each of `CONCERNS` holds.
-    """
-
-    depth: Array
-    local_xi: Array
-    se: Array
-    reach: Array
-    concerns: Array
-
-
-@record
 class AveragedFit(TailFit):
-    """A tail whose local index moves towards xi. Its `se` and intervals allow for the bias that remains."""
+    """The result of `jt.fit_tail`: a `TailFit` whose `se` and intervals allow for the choice of k and for bias."""
 
     _curve: Curve
+    # P(X >= the largest uncensored claim).
+    _reach: Array
+    # Whether each of CONCERNS holds.
+    _concerns: Array
+    # What gives the posterior again, which is too large to keep. Draws have none.
+    _evidence: tuple[Bins, LossesPrior | None] | None
 
     @property
     def _usable(self) -> Array:
@@ -51,7 +44,7 @@ class AveragedFit(TailFit):
 
     @property
     def message(self) -> str:
-        flags = np.asarray(self._curve.concerns)
+        flags = np.asarray(self._concerns)
         if flags.ndim > 1 or int(self.status) not in CONCERNS:
             return super().message
         return "\n".join(status_notes(code) for code, holds in zip(CONCERNS, flags, strict=True) if holds)
@@ -78,16 +71,39 @@ class AveragedFit(TailFit):
     def quantile_interval(self, q: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         return _for_each(_isf, self, self._within_reach(1 - as_probability(q, "q")), as_level(level))[1:]
 
+    def draws(self, key: Array, n: int = 200) -> "AveragedFit":
+        """n plausible tails from the posterior, as one batch.
+
+        Any quantile, price or risk measure of the batch has n values, whose spread is its uncertainty.
+
+        >>> import jax, jaxtail as jt, numpy as np
+        >>> fit = jt.fit_tail(jt.datasets.danish())
+        >>> costs = jt.layer_cost(fit.draws(jax.random.key(0), 200), 50.0, 50.0)
+        >>> low, high = np.quantile(costs, [0.025, 0.975])
+        >>> bool(low < jt.layer_cost(fit, 50.0, 50.0) < high)
+        True
+        """
+        if self._evidence is None:
+            raise ValueError("these tails are draws already; draw from the fit that they came from")
+        if self.xi.ndim:
+            raise ValueError(f"the fit is a batch of shape {self.xi.shape}; use jax.vmap over it")
+        return _draws(as_key(key), self, as_count(n, "n"))
+
     def at(self, k: ArrayLike) -> "TailFit":
         if is_traced((k, self.k)) or np.shape(k) != self.k.shape or np.any(k != self.k):
             raise ValueError("fit_tail gives one fit, at its own k; for other k use jt.hill or jt.gpd")
         return self
 
     def _within_reach(self, p: Any) -> Any:
-        reach = self._curve.reach
+        reach = self._reach
         if not is_traced((p, reach)) and np.any((p > 0) & (FURTHEST * np.asarray(p) < np.asarray(reach))):
             warnings.warn(beyond_the_data(float(np.max(reach))), TailWarning, stacklevel=3)
         return p
+
+
+def is_draws(model: Any) -> bool:
+    """Whether this is the whole batch that `draws` gave."""
+    return isinstance(model, AveragedFit) and model._evidence is None and np.ndim(model.xi) == 1
 
 
 def beyond_the_data(reach: float) -> str:
@@ -95,6 +111,19 @@ def beyond_the_data(reach: float) -> str:
         f"the uncensored claims reach only to about 1 loss in {1 / reach:,.0f}; a quantile more than {FURTHEST} "
         "times rarer lies far beyond the data, and rests on the tail going on as it began"
     )
+
+
+@jax.jit(static_argnums=2)
+def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
+    _, result = averages(*fit._evidence)  # type: ignore[misc]
+    curves, mass = drawn_curves(key, result, fit._curve, harmless_where(~fit._usable, fit.mass), count)
+    status, cut, reach, flags = jax.tree.map(
+        lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), (fit.status, fit._cut, fit._reach, fit._concerns)
+    )
+    exact = jnp.zeros_like(mass)
+    cut = dataclasses.replace(cut, mass=jnp.where(fit._usable, mass, fit.mass), mass_se=exact)
+    estimate = Estimate(curves.local_xi[:, -1], status, exact).masked(status)
+    return AveragedFit(estimate, cut, fit.method, curves, reach, flags, None)
 
 
 @jax.jit(static_argnums=0)
@@ -122,11 +151,12 @@ def _between(fit: AveragedFit, low: Array, high: Array) -> Array:
 def _isf(fit: AveragedFit, p: Array, level: Array) -> tuple[Array, Array, Array]:
     """The quantile and the ends of its interval."""
     usable = fit._usable & (p >= 0) & (p <= fit.mass * (1 + 1e-6) + 1e-15)
-    mass, mass_se, xi_se, share = harmless_where(~usable | (p == 0), (fit.mass, fit._cut.mass_se, fit.se, p))
+    mass, xi_se, share = harmless_where(~usable | (p == 0), (fit.mass, fit.se, p))
     curve, depth = fit._curve, jnp.maximum(jnp.log(mass) - jnp.log(share), 0)
-    on_curve = jnp.interp(depth, curve.depth, curve.se) + xi_se * jnp.maximum(depth - curve.depth[-1], 0)
-    of_mass = jnp.interp(depth, curve.depth, curve.local_xi) * mass_se / mass
-    spread = critical_value(level, p.dtype) * jnp.sqrt(on_curve**2 + of_mass**2)
+    tables = jnp.stack([curve.se, curve.local_xi, curve.mass_error])
+    se, local_xi, mass_error = jax.vmap(lambda table: jnp.interp(depth, curve.depth, table))(tables)
+    on_curve = se + xi_se * jnp.maximum(depth - curve.depth[-1], 0)
+    spread = critical_value(level, p.dtype) * safe_sqrt(on_curve**2 + (local_xi * mass_error) ** 2)
     x = fit._above()._inverse_logsf(-depth)
     ends = (jnp.where(p == 0, jnp.inf, end) for end in (x, x * jnp.exp(-spread), x * jnp.exp(spread)))
     return tuple(jnp.where(usable, end, jnp.nan) for end in ends)  # type: ignore[return-value]

@@ -1,8 +1,9 @@
-"""The prior: ways in which the local index can move with the tail probability t. docs/automatic.md lists them.
+"""Pareto-type and light ways for the local index to move with the tail probability t. docs/automatic.md lists them.
 
 In each, log(local index) = constant + slope * shape(t) + a random walk whose variance is `walk`(t).
 """
 
+import dataclasses
 import itertools
 import math
 from typing import Any, NamedTuple
@@ -69,13 +70,18 @@ _ENDPOINT_RATES = np.array([0.25, 0.5, 1.0])
 
 @record
 class Scenarios:
-    """`shape` and `walk` have a row for each bin; all have a column for each scenario."""
+    """All have a column for each scenario, and the tables a row for each bin.
+
+    `offset` is a known part of log(local index), and `noise` a variance that adds to each bin's own. None is zero.
+    """
 
     log_weight: Array
     shape: Array
     walk: Array
     slope_mean: Array
     slope_sd: Array
+    offset: Array | None = None
+    noise: Array | None = None
 
 
 def heavy_scenarios(log_t: Array) -> Scenarios:
@@ -93,16 +99,16 @@ def _smooth(log_t: Array) -> Scenarios:
     share = np.where(burr > 0, shares[1], shares[0])
 
     def shape(rate: np.ndarray) -> Array:
-        return jnp.where(burr > 0, _burr_shape(rate * log_t), jnp.exp(rate * log_t))
+        return jnp.where(burr > 0, burr_shape(rate * log_t), jnp.exp(rate * log_t))
 
-    walk = (roughness * shape(pace * rate)) ** 2 + (body * _burr_shape(_BODY_RATE * log_t)) ** 2
+    walk = (roughness * shape(pace * rate)) ** 2 + (body * burr_shape(_BODY_RATE * log_t)) ** 2
     return Scenarios(np.log(weight * share / 100**2)[0], shape(rate), walk, slope_mean[0], slope_sd[0])
 
 
 def _spliced(log_t: Array) -> Scenarios:
     weight, slope_mean, slope_sd, roughness, body, jump_sd, splice, share = _columns(SPLICED, SPLICES, log_t.dtype)
     past = log_t - np.log(splice)
-    below = _burr_shape(_RATE_BELOW_SPLICE * jnp.maximum(log_t, np.log(splice)))
+    below = burr_shape(_RATE_BELOW_SPLICE * jnp.maximum(log_t, np.log(splice)))
     at_splice = below[-1:]
     walk = roughness**2 * jnp.exp(jnp.minimum(past, 0)) + (past > 0) * jump_sd**2 + body**2 * (below**2 - at_splice**2)
     return Scenarios(np.log(weight * share / 100**2)[0], below - at_splice, walk, slope_mean[0], slope_sd[0])
@@ -112,11 +118,11 @@ def light_scenarios(log_t: Array) -> Scenarios:
     """Lognormal, Weibull and bounded tails, whose local index falls to zero. They serve only to raise an alarm."""
     log_t = jnp.maximum(log_t, -60)[:, None]
     shares, rates = (row[None].astype(log_t.dtype) for row in (np.log(_SHARES_ON_FILE), _ENDPOINT_RATES))
-    log_p, everywhere = log_t + shares, _burr_shape(log_t)
+    log_p, everywhere = log_t + shares, burr_shape(log_t)
     groups = (  # weight, shape, slope_sd, roughness
         (2, log_p + ndtri(jnp.exp(log_p)) ** 2 / 2, 0.02, 0.02),
         (1, -jnp.log(-log_p), 0.1, 0.05),
-        (1, rates * log_t + _burr_shape(rates * log_t), 0.3, 0.1),
+        (1, rates * log_t + burr_shape(rates * log_t), 0.3, 0.1),
         (1, log_t, 0.5, 0.5),
     )
     weight, slope_sd, roughness = (
@@ -130,9 +136,17 @@ def light_scenarios(log_t: Array) -> Scenarios:
 
 
 def joined(*groups: Scenarios) -> Scenarios:
+    if any(group.offset is not None for group in groups):
+        groups = tuple(map(_with_zeros, groups))
     return jax.tree.map(lambda *parts: jnp.concatenate(parts, -1), *groups)
 
 
-def _burr_shape(log_power: Any) -> Array:
+def _with_zeros(group: Scenarios) -> Scenarios:
+    zeros = jnp.zeros_like(group.shape)
+    return group if group.offset is not None else dataclasses.replace(group, offset=zeros, noise=zeros)
+
+
+def burr_shape(log_power: Any) -> Array:
+    """-log(1 - t^r), from r log(t)."""
     near_one = log_power > -math.log(2)
     return -jnp.where(near_one, jnp.log(-jnp.expm1(jnp.minimum(log_power, -1e-9))), jnp.log1p(-jnp.exp(log_power)))

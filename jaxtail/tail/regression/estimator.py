@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import covariance_at
 from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.lbfgs import maximise_many
@@ -45,6 +46,9 @@ def tail_regression(
         threshold: Or the threshold itself.
         model: "pareto" or "gpd".
 
+    Warns:
+        TailWarning: If concrete claims contradict the fit; see `jt.check_fit`.
+
     >>> import jaxtail as jt, numpy as np
     >>> loss, expenses, censored = jt.datasets.lossalae()
     >>> jt.tail_regression(loss, np.log(expenses), k=200, censored=censored).coefficients.shape
@@ -57,7 +61,10 @@ def tail_regression(
     sample = refuse(sample, "tail_regression", truncated_above="no estimator here conditions on it")
     if threshold is not None:
         threshold = as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf)
-    return _fit(*as_covariates(covariate, sample), as_k(k, sample), threshold, model)
+    lined_up, covariates, status = as_covariates(covariate, sample)
+    fit = _fit(lined_up, covariates, status, as_k(k, sample), threshold, model)
+    warn_if_contradicted(fit, lined_up, covariates)
+    return fit
 
 
 def _standardised(covariates: Array, used: Array) -> tuple[Array, Array, Array]:

@@ -72,7 +72,17 @@ class TailRegression(HasStatus):
         """The distribution of one policy's loss, given that it exceeds the threshold."""
         if not is_traced(self.status) and not self.ok:
             raise ValueError(f"the regression failed: {self.message}")
-        xi, scale, _ = _predict(self, as_point(x, self._low, self._high))
+        return self._given(as_point(x, *self._range))
+
+    @property
+    def _range(self) -> tuple[Array, Array]:
+        return self._low, self._high
+
+    def _sf_given(self, y: Array, x: Array) -> Array:
+        return self._given(x).sf(y)
+
+    def _given(self, x: Array) -> Distribution:
+        xi, scale, _ = _predict(self, x)
         return Pareto(1 / xi, self.threshold) if self.model == "pareto" else GPD(xi, scale, self.threshold)
 
     def __repr__(self) -> str:

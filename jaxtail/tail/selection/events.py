@@ -24,6 +24,7 @@ class EventSpacings:
         k: The k at which Hill's estimate uses the first 1, 2, ... of them.
         log_sf: The Nelson-Aalen log P(X > x | X > 0) in the gap below the largest 0, 1, 2, ... uncensored claims.
         distinct: How many of the first 0, 1, 2, ... spacings are not ties.
+        claims: How many claims are positive, censored ones included.
     """
 
     spacings: Array
@@ -31,6 +32,7 @@ class EventSpacings:
     k: Array
     log_sf: Array
     distinct: Array
+    claims: Array
 
     @property
     def rank(self) -> Array:
@@ -53,7 +55,10 @@ class EventSpacings:
 
     def end_of_ties(self, groups: Array) -> Array:
         """How many claims share the largest `groups` distinct values."""
-        return jnp.searchsorted(self.distinct, groups).astype(jnp.int32)
+        # A table, as each search would be a loop of its own to compile.
+        size = len(self.distinct)
+        ends = jnp.full(size + 1, size, jnp.int32).at[self.distinct].min(positions(size), indices_are_sorted=True)
+        return ends[jnp.clip(groups, 0, size)]
 
 
 def event_spacings(sample: Sample) -> EventSpacings:
@@ -70,4 +75,6 @@ def event_spacings(sample: Sample) -> EventSpacings:
         k, at_risk = row[1:], steps.at_risk[row if steps.claim_index is None else steps.claim_index[row]]
     spacings = jnp.where(rank[:-1] < count, spacings, 0)
     log_sf = -suffix_sum(jnp.where(rank <= count, 1 / jnp.maximum(at_risk, 1).astype(spacings.dtype), 0))
-    return EventSpacings(spacings, count, k, log_sf, jnp.pad(prefix_sum((spacings > 0).astype(jnp.int32)), (1, 0)))
+    distinct = jnp.pad(prefix_sum((spacings > 0).astype(jnp.int32)), (1, 0))
+    claims = count + 1 if sample.censored is None else jnp.sum(sample.values > 0, dtype=jnp.int32)
+    return EventSpacings(spacings, count, k, log_sf, distinct, claims)

@@ -1,0 +1,93 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtail as jt
+from jaxtail.tail.automatic.average import averages
+from tests.helpers import exhaustive, filtered_claims, slope
+
+DANISH, KEY = jt.datasets.danish(), jax.random.key(0)
+
+
+@pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dtype):
+    fit = jt.fit_tail(DANISH, prior)
+    tails = fit.draws(KEY, 4000)
+    assert (tails.xi.shape, tails.xi.dtype) == ((4000,), dtype)
+    assert_allclose([np.log(tails.xi).mean(), np.log(tails.xi).std()], [np.log(fit.xi), fit.se / fit.xi], atol=0.02)
+    assert_allclose([np.mean(tails.mass), np.std(tails.mass)], [fit.mass, fit._cut.mass_se], rtol=0.04)
+    for q in (0.5, 0.9, 0.99, 0.999):
+        low, middle, high = np.log(np.quantile(tails.quantile(q), [0.025, 0.5, 0.975]) / fit.quantile(q))
+        width = np.log(np.divide(*fit.quantile_interval(q)[::-1]))
+        assert abs(middle) < 0.05 * width
+        assert_allclose(high - low, width, rtol=0.2)
+
+
+def test_the_walk_is_drawn_with_the_filters_variances():
+    fit = jt.fit_tail(DANISH)
+    result = jax.device_get(jax.jit(averages)(*fit._evidence)[1])
+    index, anchor = result.index, int(fit._curve.anchor)
+    mean = index.mean @ result.weight
+    variance = (index.variance + index.by_slope**2 + (index.mean - mean[:, None]) ** 2) @ result.weight
+    drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)
+    assert_allclose(drawn.std(0)[anchor:], result.widening * np.sqrt(variance[anchor:]), rtol=0.08)
+
+
+@pytest.mark.exhaustive
+def test_the_risk_functions_take_the_batch_and_answer_as_for_each_tail():
+    tails = jt.fit_tail(DANISH).draws(KEY, 5)
+    one = jax.tree.map(lambda leaf: leaf[3], tails)
+    measures = (
+        lambda d: jt.layer_cost(d, 20.0, 30.0),
+        lambda d: jt.tail_value_at_risk(d, 0.99),
+        lambda d: jt.mean_excess(d, 30.0),
+        lambda d: jt.return_level(d, 197, 10),
+        lambda d: jt.layer_cost(jt.splice(DANISH, d), 1.0, 30.0),
+        lambda d: jt.splice(DANISH, d).quantile(0.1),
+    )
+    for measure in measures:
+        assert measure(tails).shape == (5,)
+        assert_allclose(measure(tails)[3], measure(one))
+    whole = jt.splice(DANISH, tails)
+    assert_allclose(whole.sf(np.array([[1.1], [50.0]]))[:, 3], jt.splice(DANISH, one).sf(np.array([1.1, 50.0])))
+    assert whole.sample(KEY, 7).shape == (7, 5)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("year", [jt.compound_poisson, lambda *a, **k: jt.simulate_years(KEY, *a, years=2000, **k)])
+def test_a_batch_of_tails_gives_a_batch_of_years(year):
+    tails = jt.fit_tail(DANISH).draws(KEY, 5)
+    years, one = (year(d, 197, attachment=20, width=30) for d in (tails, jax.tree.map(lambda leaf: leaf[3], tails)))
+    assert_allclose([years.mean()[3], jt.tail_value_at_risk(years)[3]], [one.mean(), jt.tail_value_at_risk(one)])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", ["complete", "censored below"])
+def test_a_layers_interval_covers(rng, kind):
+    def interval(key, x, columns):
+        costs = jt.layer_cost(jt.fit_tail(x, **columns).draws(key, 200), 10.0, 40.0)
+        return jax.numpy.quantile(costs, np.array([0.025, 0.975]))
+
+    samples = jax.tree.map(lambda *columns: np.stack(columns), *(filtered_claims(rng, 1000, kind) for _ in range(200)))
+    low, high = jax.jit(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
+    assert np.mean((low < 0.08) & (high > 0.08)) > 0.9
+    assert np.median(high / low) < 6
+
+
+@pytest.mark.exhaustive
+def test_the_mean_price_has_a_gradient_in_the_claims(rng):
+    x = rng.pareto(2, 200) + 1
+    price = jax.jit(lambda x: jt.layer_cost(jt.fit_tail(x).draws(KEY, 8), 6.0, 20.0).mean())
+    direction = x * rng.normal(size=200)
+    assert_allclose(jax.grad(price)(x) @ direction, slope(price, x, direction, 1e-7), rtol=1e-4)
+
+
+def test_bad_arguments_are_named():
+    fit = jt.fit_tail(DANISH)
+    with pytest.raises(ValueError, match="n must be"):
+        fit.draws(KEY, 0)
+    with pytest.raises(TypeError, match="random key"):
+        fit.draws(0, 5)
+    with pytest.raises(ValueError, match="draws already"):
+        fit.draws(KEY, 5).draws(KEY, 5)
