@@ -4,6 +4,7 @@ import argparse
 import importlib
 import shutil
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,9 +35,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Resuming from {saved} saved steps; --fresh starts again.", file=sys.stderr)
     steps.mkdir(parents=True, exist_ok=True)
     report = Report(folder)
-    importlib.import_module(f"experiments.studies.{config.study}").study(
-        config.settings, Run(steps, config.seed), report
-    )
+    study = importlib.import_module(f"experiments.studies.{config.study}").study
+    with warnings.catch_warnings():
+        # The studies fit unsuitable models on purpose, and measure their errors themselves.
+        warnings.filterwarnings("ignore", "the claims contradict")
+        study(config.settings, Run(steps, config.seed), report)
     print(f"{report.write()}\n\nTables and figures are in {folder}")
     return 0
 

@@ -8,6 +8,9 @@ import pytest
 
 import jaxtail as jt
 
+# For tests of how a model is computed, on claims that it need not suit.
+may_be_contradicted = pytest.mark.filterwarnings("ignore:the claims contradict:jaxtail.TailWarning")
+
 
 def exhaustive(*values, when=True):
     """A case that only `pytest -m exhaustive` runs."""

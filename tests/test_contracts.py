@@ -28,26 +28,16 @@ COMPILED_FOR_EACH_N = {
     "layer_ratios",
     "check_fit",
 }
-SLOW_TO_COMPILE = {
-    "gpd",
-    "fit_tail-pareto",
-    "gpd-sweep",
-    "profile_interval",
-    "fit",
-    "fit_champernowne",
-    "kmce",
-    "goodness_of_fit",
-    "conditional_density",
-    "tail_regression",
-}
+# The others are slow to compile, or much like one of these.
+QUICK = {"product_limit", "hill-complete", "hill", "fit_tail", "truncated_hill", "moment", "expert_hill", "check_fit"}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE|contradict):jaxtail.TailWarning"
+    "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE|contradict|EMPTY_RISK_SET):jaxtail.TailWarning"
 )
 
 
 @pytest.fixture(
-    params=[exhaustive(estimator, when=estimator.name in SLOW_TO_COMPILE) for estimator in ESTIMATORS],
+    params=[exhaustive(estimator, when=estimator.name not in QUICK) for estimator in ESTIMATORS],
     ids=lambda estimator: estimator.name,
     scope="module",
 )

@@ -1,6 +1,7 @@
 """The Python blocks of each page run, in order, as one program. A block marked `py` is a fragment, and does not."""
 
 import re
+import warnings
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,8 @@ BLOCKS = {
 @pytest.mark.parametrize("page", [exhaustive(page, when=page != "README.md") for page in BLOCKS])
 def test_the_code_runs_and_prints_only_numbers_that_exist(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    if "warns here" in (ROOT / page).read_text("utf-8"):
+        warnings.filterwarnings("ignore", "the claims contradict")
     try:
         exec(compile("\n".join(BLOCKS[page]), page, "exec", dont_inherit=True), {"__name__": "__main__"})
     finally:

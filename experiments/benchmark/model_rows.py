@@ -1,6 +1,7 @@
 """Contests of the whole-distribution models."""
 
 import logging
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -129,8 +130,13 @@ def conditional_density(n: int) -> Contest:
 
     y, x = conditional_claims(n)
     truth = stats.lognorm.pdf(y, 0.4, scale=x**0.5)
+
+    def ours() -> jax.Array:
+        with warnings.catch_warnings(action="ignore", category=jt.TailWarning):
+            return jt.conditional_density(y, x).pdf(y, x)
+
     return Contest(
-        lambda: jt.conditional_density(y, x).pdf(y, x),
+        ours,
         lambda: KDEMultivariateConditional(y, x, "c", "c", "normal_reference").pdf(),
         lambda a, b: np.abs(a - truth).mean() / np.abs(b - truth).mean(),
         1.0,

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtail.app import beside, methods, summary
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
+from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.status import Status, TailWarning, failed
 from jaxtail.risk.check import checked
 from jaxtail.sample.padding import lengthened, padded_to
@@ -86,7 +87,7 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
     return [results[place] for place in range(len(portfolios))]
 
 
-@jax.jit(static_argnums=(0, 1))
+@functools.partial(quick_jit, static_argnums=(0, 1))
 def _batch(method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, q: Any, level: Any) -> dict[str, Any]:
     figures = functools.partial(_figures, method, prior, k, q, level)
     if len(batch[0].values) > 1:

@@ -22,6 +22,7 @@ from jaxtail.inference.check.rows import (
 )
 from jaxtail.inference.check.sides import claims_side, model_side
 from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host
+from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, failed, first_failure, inherited
 from jaxtail.numerics.tables import amount, table
@@ -166,7 +167,7 @@ def check_fit(
     return check
 
 
-@jax.jit
+@quick_jit
 def checked(model: Any, sample: Sample, q: Any, layers: Any, level: Any, covariates: Any = None) -> FitCheck:
     """`check_fit` of arguments that are known to suit it. `layers` are the attachments and the widths, or None."""
     advice = words.COMPARE_TAILS if isinstance(model, TailFit) else words.USE_A_TAIL

@@ -18,6 +18,7 @@ def claims_file(tmp_path):
     return path
 
 
+@pytest.mark.exhaustive
 def test_the_process_analyses_the_danish_losses():
     command = [sys.executable, "-m", "jaxtail", "analyze", "--example", "danish"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -97,6 +98,7 @@ def test_bad_files_get_one_line(refused, tmp_path, content, message):
     assert message in refused("analyze", tmp_path / "x.csv")
 
 
+@pytest.mark.exhaustive
 def test_methods_and_expert_opinion(as_json):
     loss, _, censored = jt.datasets.lossalae()
     arguments = "analyze", "--example", "lossalae", "--k", 100
@@ -104,6 +106,7 @@ def test_methods_and_expert_opinion(as_json):
     assert_allclose(as_json(*arguments, "--expert-xi", 0.4)["xi"], jt.expert_hill(loss, 100, 0.4, censored=censored).xi)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("side", "estimator"), [("below", jt.hill), ("above", jt.truncated_hill)])
 def test_truncation_columns(as_json, tmp_path, rng, side, estimator):
     x, columns = filtered_claims(rng, 300, side)

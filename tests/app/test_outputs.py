@@ -31,6 +31,7 @@ def test_each_group_equals_the_library_and_a_failed_one_says_why(as_json, groupe
         assert_allclose([part["xi"], *part["quantiles"][2]["interval"]], [fit.xi, *fit.quantile_interval(0.999)])
 
 
+@pytest.mark.exhaustive
 def test_the_report_the_plot_and_the_sweep_keep_text_as_text(run, grouped, tmp_path):
     files = "--report", tmp_path / "r.html", "--sweep", tmp_path / "s.csv", "--plot", tmp_path / "p.png"
     code, out, err = run("analyze", grouped, "--by", "line", *files)

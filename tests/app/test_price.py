@@ -8,6 +8,7 @@ import jaxtail as jt
 DANISH = "price", "--example", "danish", "--rate", 197, "--k", 200, "--replicates", 20
 
 
+@pytest.mark.exhaustive
 def test_the_price_equals_the_library_however_the_layer_is_written(as_json, run):
     losses = jt.datasets.danish()
     model = jt.splice(losses, jt.hill(losses, 200))

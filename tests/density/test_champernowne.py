@@ -6,7 +6,9 @@ from scipy import optimize, stats
 
 import jaxtail as jt
 from jaxtail.density.condensed import condensed
-from tests.helpers import outside_data
+from tests.helpers import may_be_contradicted, outside_data
+
+pytestmark = may_be_contradicted
 
 LOSS, _, CENSORED = jt.datasets.lossalae()
 N = len(LOSS)
@@ -98,6 +100,7 @@ def test_the_quantile_mean_fit_matches_both():
     assert jt.fit_champernowne(LOSS, "qm").status == jt.Status.AT_BOUND
 
 
+@pytest.mark.exhaustive
 def test_the_conditional_fit_its_sweep_and_its_own_threshold(rng):
     x = stats.fisk.rvs(1.5, size=400, random_state=rng) - 0.1 * rng.random(400)
     x = np.abs(x)

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxtail as jt
-from tests.helpers import exhaustive, outside_data
+from tests.helpers import exhaustive, may_be_contradicted, outside_data
+
+pytestmark = may_be_contradicted
 
 N = 150
 RNG = np.random.default_rng(3)
@@ -68,7 +70,8 @@ def literal(model, x, y, guided):
 
 @pytest.mark.parametrize("method", ["kernel", exhaustive("filtered")])
 @pytest.mark.parametrize(
-    ("transform", "prior"), [(False, None), (True, None), (False, own_prior), (True, "median_regression")]
+    ("transform", "prior"),
+    [(False, None), exhaustive(True, None), exhaustive(False, own_prior), exhaustive(True, "median_regression")],
 )
 def test_each_estimator_equals_its_literal_loop(method, transform, prior):
     columns = {"censored": CENSORED, "truncated_below": ENTRY} if method == "filtered" else {}
@@ -85,6 +88,7 @@ def test_each_estimator_equals_its_literal_loop(method, transform, prior):
 GRID_ERROR = {True: 0.003, False: 0.02}
 
 
+@pytest.mark.exhaustive
 def test_a_policys_distribution_is_normalised_and_can_be_priced():
     model = jt.conditional_density(Y, X)
     law, y = model.given(2.5), np.append(0, np.geomspace(1e-3, 6, 20_000))
@@ -97,6 +101,13 @@ def test_a_policys_distribution_is_normalised_and_can_be_priced():
     x, medians = curves.lines[0].get_data()
     assert_allclose(model.given(x[40]).cdf(medians[40]), 0.5)
     pyplot.close("all")
+
+
+@pytest.mark.exhaustive
+def test_an_estimate_that_the_claims_contradict_warns():
+    loss, expenses, _ = jt.datasets.lossalae()
+    with pytest.warns(jt.TailWarning, match="contradict the model: the fit expects .* groups of like policies"):
+        jt.conditional_density(expenses, loss, transform=False, prior=None, bandwidth=0.2)
 
 
 @pytest.mark.exhaustive

@@ -7,6 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxtail as jt
+from tests.helpers import may_be_contradicted
+
+pytestmark = may_be_contradicted
 
 DANISH = jt.datasets.danish()
 

@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import jaxtail as jt
-from tests.helpers import tolerance
+from tests.helpers import may_be_contradicted, tolerance
+
+pytestmark = may_be_contradicted
 
 START = jt.Champernowne(1.6, 1.1, 0.3)
 X = np.round(np.random.default_rng(4).lognormal(0, 1.2, 300), 2) + 0.01
@@ -29,6 +31,7 @@ def test_it_equals_its_double_sum(bandwidth, dtype):
     assert_allclose(model.raw_pdf(x) / slope, literal(y, points, width), rtol=close, atol=close)
 
 
+@pytest.mark.exhaustive
 def test_it_is_a_normalised_distribution_whose_layers_equal_quadrature():
     model = jt.kmce(X, START)
     p = np.append(0.999, 10.0 ** -np.arange(1, 10))

@@ -103,6 +103,7 @@ def test_values_equal_scipys(ours, scipy, dtype):
     assert ours.sf(x).dtype == dtype
 
 
+@pytest.mark.exhaustive
 @families
 def test_means_equal_quadrature(ours, scipy):
     low = max(scipy.support()[0], 0)

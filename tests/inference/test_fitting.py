@@ -41,6 +41,7 @@ def test_censored_fits_reach_scipys_likelihood(family, scipy):
     assert fit.ok
 
 
+@pytest.mark.exhaustive
 def test_truncation_on_both_sides_with_censoring(rng):
     x, below, above = rng.lognormal([[0], [-1], [1.5]], 1, (3, 3000))
     x, below, above = (column[(below < x) & (x < above)] for column in (x, below, above))
@@ -66,6 +67,7 @@ def test_the_pareto_starts_at_the_smallest_claim_or_where_it_is_told(rng):
     assert (free.parameters, held.parameters) == (("alpha", "scale"), ("alpha",))
 
 
+@pytest.mark.exhaustive
 def test_a_step_past_the_end_of_the_support_is_taken_back():
     samples = jt.GPD(0.5, 7.0).sample(KEY, (300, 109))
     fits = jax.vmap(lambda x: jt.fit(jt.GPD, x))(samples)
@@ -75,6 +77,7 @@ def test_a_step_past_the_end_of_the_support_is_taken_back():
     )
 
 
+@pytest.mark.exhaustive
 def test_a_mixture_is_its_own_start(rng):
     x = rng.lognormal(np.where(rng.random(3000) < 0.3, 3, 0), 0.5)
     fit = jt.fit(jt.Mixture([jt.LogNormal(0.5, 1.0), jt.LogNormal(2.0, 1.0)], [1, 1]), x)

@@ -98,6 +98,7 @@ def test_a_second_call_compiles_nothing_and_reports_its_progress():
     assert (compiled, sum(done), max(done)) == ([], 50, 8)
 
 
+@pytest.mark.exhaustive
 def test_no_array_of_all_replicates_is_made():
     def study(key):
         return jt.monte_carlo(key, lambda key: jax.random.normal(key, (50,)), identity, 100_000, chunk=1000)

@@ -96,6 +96,7 @@ def test_a_contradiction_gives_the_two_numbers_and_the_next_step():
     assert "mean is infinite" in repr(check)
 
 
+@pytest.mark.exhaustive
 def test_a_kernel_estimate_misled_by_a_flat_rate_warns_by_itself(rng):
     x = np.where(rng.random(2000) < 0.6, 1204, rng.lognormal(7, 1.3, 2000))
     with pytest.warns(jt.TailWarning, match="contradict the model: the fit expects"):

@@ -32,12 +32,14 @@ def test_exponential_losses_equal_the_closed_form(rate, dtype):
     assert_allclose([year.sf(0.0), year.mean()], [-np.expm1(-rate), 1e6 * rate], rtol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_high_rate_gets_a_finer_grid_or_an_error():
     assert_allclose(risks(jt.compound_poisson(jt.GPD(0.0), 2e4)), exponential_total(stats.poisson(2e4)), rtol=1e-3)
     with pytest.raises(ValueError, match="too coarse"):
         jt.compound_poisson(jt.GPD(0.0, 1.0), 2e4, points=8192)
 
 
+@pytest.mark.exhaustive
 def test_negative_binomial_counts_layers_and_lines():
     law = jt.GPD(0.0, 1e6)
     assert_allclose(
@@ -75,6 +77,7 @@ def test_pareto_losses_agree_with_numpys_simulation_and_with_ours(rng, alpha, op
         assert_allclose(jt.tail_value_at_risk(year, 0.995), np.sort(totals)[-5000:].mean(), rtol=0.04)
 
 
+@pytest.mark.exhaustive
 def test_a_stable_law_shows_no_wrap_around():
     """A sum of n Levy losses is n^2 times one."""
 

@@ -92,6 +92,7 @@ def test_the_linearised_bins_of_a_pareto_tail_are_unbiased_and_as_precise_as_the
     assert_allclose(overall.var(), 1 / found.precision[0].sum(), rtol=0.15)
 
 
+@pytest.mark.exhaustive
 def test_a_tapering_tail_is_no_longer_overpriced(rng):
     x, truth = rng.lognormal(0, 2, (100, 250)), stats.lognorm(2).isf(1e-3)
     errors = [np.log(jax.jit(jax.vmap(lambda x, p=p: jt.fit_tail(x, p).isf(1e-3)))(x) / truth) for p in PRIORS]

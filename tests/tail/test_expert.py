@@ -90,6 +90,7 @@ def test_impossible_opinions():
     assert jt.expert_hill(X, 80, 0.5, censored=np.ones(200)).status == jt.Status.ALL_CENSORED
 
 
+@pytest.mark.exhaustive
 def test_theorem_4_1_against_simulation_with_second_order_bias():
     """P(X > x) = x^-2 (1 - 2/x + ...) for this Lomax law, and the censoring is exactly Pareto."""
     fits = simulated(lambda s: jt.expert_hill(s, 150, 0.6, 3.0), 20_000, "censored", jt.GPD(0.5, 0.5), 60)

@@ -55,12 +55,14 @@ def test_the_sweep_equals_the_direct_solver_and_brute_force(rng, shape, dtype):
     assert_allclose(sweep.at(ks).xi, expected, atol=max(close, 2e-6), rtol=max(close, 2e-6))
 
 
+@pytest.mark.exhaustive
 def test_censored_and_truncated_claims(rng):
     x, columns = filtered_claims(rng, 2000, "censored below")
     fit = jt.gpd(x, **columns).at(np.array([30, 100, 700, 1500, 1999]))
     assert_allclose(fit.xi, [brute_force(x, float(u), **columns) for u in fit.threshold], atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_it_is_the_optimum_of_the_plain_likelihood_with_its_observed_information():
     loss, _, censored = jt.datasets.lossalae()
     fit = jt.gpd(loss, 200, censored=censored)

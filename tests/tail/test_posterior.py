@@ -34,6 +34,7 @@ def test_the_uniform_prior_is_stable_at_any_k(low, high, dtype):
     )
 
 
+@pytest.mark.exhaustive
 def test_both_samplers_draw_from_the_posterior():
     prior = {"prior": jt.GammaPrior(3.0, 2.0), "mass_prior": (2.0, 40.0)}
     exact, chain = (jt.pareto_posterior(KEY, DANISH, 12, method=name, **prior) for name in ("exact", "metropolis"))

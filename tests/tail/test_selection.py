@@ -75,6 +75,7 @@ def test_the_double_bootstrap_agrees_with_plain_resampling(rng):
     assert jt.select_k(x, "double_bootstrap") == chosen[0] != chosen[1]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", RULES)
 def test_each_rule_serves_filtered_claims_in_a_batch(rng, method):
     x, columns = filtered_claims(rng, 200, "censored below")

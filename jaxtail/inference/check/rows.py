@@ -10,6 +10,7 @@ from jax.scipy.special import ndtri
 
 from jaxtail.inference.check.chance import normal_power, order_range, share_range
 from jaxtail.inference.check.sides import Claims, Model, just_below
+from jaxtail.numerics.prefix import count_above
 from jaxtail.numerics.records import record
 from jaxtail.sample.product_limit import as_distribution
 
@@ -72,7 +73,7 @@ def exceedance_rows(model: Model, claims: Claims, tail: Array) -> CheckRows:
     row = jnp.where(used, ranks - 1, 0)
     amount, exposure, worth = claims.curve.values[row], claims.exposure[row], claims.worth[row]
     p = model.sf(just_below(amount))
-    observed = jnp.sum(claims.curve.values[None] >= amount[:, None], 1).astype(p.dtype)
+    observed = count_above(claims.curve.values, amount, inclusive=True).astype(p.dtype)
     low, high = (exposure[None] * end for end in share_range(lax.stop_gradient(p)[None], worth[None], tail))
     # A claim at the amount itself may count or not, and claims that tie with it get the benefit of the doubt.
     ends = jnp.minimum(exposure * claims.curve.survival[row] + 1, observed) - 1e-3, observed - 1 + 1e-3

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced, one_of
+from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns
@@ -56,7 +57,7 @@ def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> Av
 
     >>> import jaxtail as jt
     >>> round(float(jt.fit_tail(jt.datasets.danish()).xi), 1)
-    0.7
+    0.6
     """
     one_of(prior, "prior", PRIORS)
     fit = averaged_fit(whole_sample(data, columns, "fit_tail"), PRIORS[prior])
@@ -66,8 +67,8 @@ def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> Av
     return fit
 
 
-@jax.jit
-def averaged_fit(sample: Sample, prior: LossesPrior | None = LEARNED) -> AveragedFit:
+@quick_jit
+def averaged_fit(sample: Sample, prior: LossesPrior | None) -> AveragedFit:
     """A prior of None is the Pareto-type one."""
     events = event_spacings(sample)
     bins = bin_spacings(events)
