@@ -27,6 +27,7 @@ def test_bad_layers_get_one_line(refused, layer, message):
     assert message in refused(*DANISH, "--layer", layer)
 
 
+@pytest.mark.exhaustive
 def test_the_default_price_takes_its_interval_from_plausible_tails(as_json):
     losses, arguments = jt.datasets.danish(), ("price", "--example", "danish", "--rate", 197, "--replicates", 100)
     result, fit = as_json(*arguments, "--layer", "20:50"), jt.fit_tail(losses)
