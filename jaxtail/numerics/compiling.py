@@ -50,8 +50,8 @@ def tuned_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., An
 def quick_jit(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
     """`jax.jit` for a long program on short arrays, which a user may well run only once.
 
-    Where the call is outermost and on a CPU, it skips the optimiser. That halves the first call and adds milliseconds
-    to the later ones.
+    Where the call is outermost and on a CPU, it skips the optimiser. That takes a third off the first call, and adds
+    milliseconds to the later ones.
     """
     plain, options = jax.jit(function, **settings), {"xla_backend_optimization_level": 0}
     quick = functools.cache(lambda: jax.jit(function, compiler_options=_accepted(options), **settings))

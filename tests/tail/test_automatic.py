@@ -112,6 +112,16 @@ def test_up_to_the_anchor_the_fit_goes_through_the_claims():
     assert_allclose(fit.isf(p), np.sort(DANISH)[::-1][np.round(p * N).astype(int)])
 
 
+@pytest.mark.exhaustive
+def test_a_gap_in_the_risk_set_above_the_threshold_is_bridged_by_the_model():
+    entry = np.where(np.arange(N) < 200, 4.0, 1.0)
+    x = np.where(entry > 1, 4 * PARETO, np.minimum(PARETO, 3.9))
+    with warnings.catch_warnings(action="ignore", category=jt.TailWarning):
+        fit = jt.fit_tail(x, censored=x == 3.9, truncated_below=entry)
+    assert fit.threshold < 3
+    assert_allclose(fit.isf(np.array([0.1, 0.01, 0.001])), [10**0.5, 10, 1000**0.5], rtol=0.15)
+
+
 def test_xi_is_the_index_from_ten_times_beyond_the_claims_on():
     fit = jt.fit_tail(DANISH)
     with pytest.warns(jt.TailWarning, match="far beyond the data"):

@@ -100,7 +100,9 @@ def averages(bins: Bins, prior: LossesPrior | None) -> tuple[Average, Average]:
 
     def over(group: np.ndarray, total: Array) -> tuple[LocalIndex, Array, Array]:
         part = jax.tree.map(lambda leaf: leaf[..., group[0] : group[-1] + 1], index)
-        return part, jnp.exp(part.log_evidence - total), odds
+        # In float32 a large total is too coarse to make the weights sum to 1.
+        weight = jnp.exp(part.log_evidence - total)
+        return part, weight / weight.sum(), odds
 
     pareto_type = Average(bins, *over(of_heavy, heavy_total), _WIDENING, _FURTHER_WIDENING)
     return pareto_type, pareto_type if prior is None else Average(own_bins, *over(of_own, own_total), prior.widening)

@@ -1,5 +1,6 @@
 """The fitted tail above the threshold: the claims themselves up to an anchor, and the posterior's curve from there."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -30,7 +31,10 @@ class Curve:
 
 def fitted_curve(result: Average, cuts: Cut, anchor: Array) -> Curve:
     """`cuts` has one for each edge: the threshold's up to the threshold, and the anchor's from the anchor on."""
+    # Past a gap in the risk set the claims give no probabilities, so the posterior takes over below it.
     known = (cuts.mass > 0) & (cuts.threshold > 0)
+    anchor = jnp.minimum(anchor, jnp.maximum(jnp.sum(known) - 1, 0))
+    cuts, known = jax.tree.map(lambda column: column[jnp.minimum(positions(len(column)), anchor)], (cuts, known))
     mass, amount = (jnp.where(known, column, 1) for column in (cuts.mass, cuts.threshold))
     own_depth, (further, se) = jnp.log(mass[0] / mass), result.curve_from(anchor)
     width, rise = (jnp.pad(steps, (0, 1)) for steps in (jnp.diff(own_depth), jnp.log(amount[1:] / amount[:-1])))

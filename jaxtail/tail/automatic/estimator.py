@@ -86,7 +86,7 @@ def averaged_fit(sample: Sample, prior: LossesPrior | None) -> AveragedFit:
         inherited(sample.status),
         *obstacles(events),
         (~jnp.isfinite(xi), Status.OVERFLOW),
-        inherited(survival_curve(sample).status[k[-1]]),
+        inherited(survival_curve(sample).status[k[0]]),
         *zip(flags, CONCERNS, strict=True),
     )
     # The hazards of n claims sum to log(n) plus Euler's constant.
