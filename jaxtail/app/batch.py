@@ -128,8 +128,8 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "threshold": np.nan if error else float(figures["threshold"]),
         "xi": float(figures["xi"]),
         "xi_interval": [low, high],
-        "alpha": _alpha(float(figures["xi"])),
-        "alpha_interval": [_alpha(high), _alpha(low)],
+        "alpha": summary.alpha(float(figures["xi"])),
+        "alpha_interval": [summary.alpha(high), summary.alpha(low)],
         "infinite_mean": None if error else bool(check.infinite_mean),
         "quantiles": [{"q": q, "value": x, "interval": ends, "observed": own} for q, (x, *ends), own in quantiles],
         "check": beside.as_json(check),
@@ -137,10 +137,6 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "warnings": [] if error else _warnings(claims, request, figures),
         "error": error,
     }
-
-
-def _alpha(xi: float) -> float:
-    return np.inf if xi <= 0 else 1 / xi
 
 
 def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list[str]:

@@ -7,12 +7,10 @@ import numpy as np
 
 from jaxtail.app.terminal import percent
 from jaxtail.inference.check.rows import CheckRows
-from jaxtail.inference.check.words import count
+from jaxtail.inference.check.words import count, layer_name
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import FitCheck
 from jaxtail.sample.sample import Sample
-
-TITLE = "Beside the claims"
 
 
 def as_json(check: FitCheck) -> dict[str, list[dict[str, Any]]]:
@@ -32,10 +30,6 @@ def as_json(check: FitCheck) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def layer_name(attachment: float, width: float) -> str:
-    return f"{amount(width) if math.isfinite(width) else 'unlimited'} xs {amount(attachment)}"
-
-
 def table(check: dict[str, list[dict[str, Any]]], level: float) -> list[list[str]]:
     def cells(label: str, row: dict[str, Any], show: Any) -> list[str]:
         if math.isnan(row["observed"]):
@@ -43,7 +37,7 @@ def table(check: dict[str, list[dict[str, Any]]], level: float) -> list[list[str
         chance = "" if any(map(math.isnan, row["chance"])) else " to ".join(map(show, row["chance"]))
         return [label, show(row["observed"]), show(row["fitted"]), chance, "contradicted" * row["contradicted"]]
 
-    rows = [[TITLE, "the claims", "the fit", f"chance allows ({percent(level)})", ""]]
+    rows = [["Beside the claims", "the claims", "the fit", f"chance allows ({percent(level)})", ""]]
     rows += [cells(f"Claims of {amount(row['amount'])} or more", row, count) for row in check["exceedances"]]
     quantiles = (row for row in check["quantiles"] if not math.isnan(row["fitted"]))
     rows += [cells(f"{percent(row['q'])} quantile", row, amount) for row in quantiles]

@@ -11,6 +11,7 @@ from jaxtail.app import beside, claims, methods, options, summary
 from jaxtail.app.price_models import Choice, by_drawing, by_refitting
 from jaxtail.app.progress import progress
 from jaxtail.app.terminal import aligned, device_name, percent, strict_json
+from jaxtail.inference.check.words import layer_name
 from jaxtail.numerics.status import TailWarning, failed
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import checked
@@ -86,7 +87,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("the year's total could not be computed for this rate and layer")
     xi = float(fit.xi) if isinstance(fit, TailFit) else 1 / float(fit.distribution.alpha)
     check = jax.device_get(checked(model, padded(data.sample), np.array(_CHECKED_QUANTILES), arguments.layer, level))
-    result |= {"xi": xi, "alpha": 1 / xi if xi > 0 else np.inf, "infinite_mean": bool(check.infinite_mean)}
+    result |= {"xi": xi, "alpha": summary.alpha(xi), "infinite_mean": bool(check.infinite_mean)}
     notes = [line.partition(": ")[2] for line in fit.message.splitlines()]
     notes += beside.contradictions(check, "Compare --model gpd" if drawn else "Compare the default model")
     if missing := int(replicates.failed["var"]):
@@ -121,7 +122,7 @@ def _text(result: dict[str, Any]) -> str:
     for name, label in _LABELS.items():
         label += f" at {percent(result['q'])}" if name.endswith("var") else ""
         rows.append([label, amount(result[name]), " to ".join(map(amount, result[f"{name}_interval"]))])
-    layer, drawn = beside.layer_name(result["attachment"], result["width"]), result["prior"] == "losses"
+    layer, drawn = layer_name(result["attachment"], result["width"]), result["prior"] == "losses"
     model = "the claims, with a tail that may taper" if drawn else _MODELS[result["model"]]
     return (
         f"{summary.heading(result)}\n"

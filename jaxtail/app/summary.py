@@ -35,6 +35,11 @@ def all_warnings(result: dict[str, Any]) -> list[str]:
     ]
 
 
+def alpha(xi: float) -> float:
+    """A light tail has every moment."""
+    return math.inf if xi <= 0 else 1 / xi
+
+
 def index(value: float) -> str:
     return "n/a" if math.isnan(value) else f"{value:.3f}"
 

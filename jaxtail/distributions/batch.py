@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -68,7 +69,7 @@ class Batch(Distribution):
         return _of_each("limited_mean", self, as_floats(limit, "limit"))
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        sizes = tuple(as_count(size, "shape", 0) for size in ([shape] if jnp.ndim(shape) == 0 else shape))  # type: ignore[union-attr,arg-type]
+        sizes = tuple(as_count(size, "shape", 0) for size in np.atleast_1d(shape).tolist())
         return _sample(self, as_key(key), sizes)
 
     def _between(self, low: Any, high: Any) -> Array:

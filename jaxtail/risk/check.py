@@ -26,7 +26,7 @@ from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, failed, first_failure, inherited
 from jaxtail.numerics.tables import amount, table
-from jaxtail.risk.measures import as_layer, as_model
+from jaxtail.risk.measures import as_layer, as_model, is_batch
 from jaxtail.sample.covariates import as_covariates, as_points
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -69,9 +69,9 @@ class FitCheck(HasStatus):
             q, fitted, observed = 100 * rows.at[row], amount(rows.fitted[row]), amount(rows.observed[row])
             found.append(f"the fit puts the {q:.6g}% quantile at {fitted}, and the claims at {observed}")
         if (row := words.worst(rows := check.layers)) is not None:
-            width = amount(check.widths[row]) if np.isfinite(check.widths[row]) else "unlimited"
-            start, fitted, observed = (amount(column[row]) for column in (rows.at, rows.fitted, rows.observed))
-            found.append(f"{width} xs {start} costs {fitted} per loss by the fit, and {observed} by the claims")
+            layer = words.layer_name(rows.at[row], check.widths[row])
+            fitted, observed = amount(rows.fitted[row]), amount(rows.observed[row])
+            found.append(f"{layer} costs {fitted} per loss by the fit, and {observed} by the claims")
         return found
 
     @property
@@ -143,7 +143,7 @@ def check_fit(
         raise ValueError("covariate= is needed for a conditional density or a tail regression, and for no other model")
     if covariate is None:
         model, sample = as_model(model), padded(sample)
-        if np.ndim(model.xi) if isinstance(model, TailFit) else model._shape:
+        if is_batch(model):
             raise ValueError("the model is a batch; pick one k with fit.at(k), or use jax.vmap")
     else:
         sample = refuse(sample, "a check with covariates", truncated_above="no model here conditions on it")

@@ -9,9 +9,8 @@ from jax import Array
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_non_negative, as_option, is_traced
 from jaxtail.numerics.records import record
-from jaxtail.risk.measures import as_model
+from jaxtail.risk.measures import as_model, is_batch
 from jaxtail.tail.automatic.result import is_draws
-from jaxtail.tail.tail_fit import TailFit
 
 
 @record
@@ -62,7 +61,7 @@ def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) ->
     columns.append([as_option(value, "width", "positive", lambda w: w > 0) for value in each(width, "width")])
     lines = list(map(Line, models, *columns))
     for line in lines:
-        if np.ndim(line.model.xi) if isinstance(line.model, TailFit) else line.model._shape:
+        if is_batch(line.model):
             raise ValueError("a model is a batch; pick one k with fit.at(k), or use jax.vmap")
         if not is_traced(reach := line.model.sf(line.attachment)) and np.isnan(reach):
             raise ValueError(

@@ -26,6 +26,11 @@ def as_model(d: Any) -> Any:
     return d
 
 
+def is_batch(model: Any) -> bool:
+    """Whether a result of `as_model` holds several models."""
+    return bool(np.ndim(model.xi) if isinstance(model, TailFit) else model._shape)
+
+
 def as_layer(attachment: Any, width: Any) -> tuple[Any, Any]:
     attachment, width = as_floats(attachment, "attachment"), as_floats(width, "width")
     reject(negate(abs(attachment) < np.inf), "attachment must be finite", attachment)

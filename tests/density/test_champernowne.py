@@ -129,3 +129,7 @@ def test_the_g_and_h_fit_recovers_exact_quantiles():
 def test_narrow_claims_converge(rng):
     statuses = [int(jt.fit_champernowne(rng.lognormal(0, 0.01, N)).status) for _ in range(30)]
     assert set(statuses) == {jt.Status.OK, jt.Status.AT_BOUND}
+
+
+def test_the_danish_losses():
+    assert round(float(jt.fit_champernowne(jt.datasets.danish()).distribution.alpha), 1) == 2.7

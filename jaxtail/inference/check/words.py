@@ -36,6 +36,10 @@ def count(value: float) -> str:
     return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
+def layer_name(attachment: float, width: float) -> str:
+    return f"{amount(width) if np.isfinite(width) else 'unlimited'} xs {amount(attachment)}"
+
+
 def of_exceedances(rows: CheckRows, row: int) -> str:
     at, observed, fitted = (float(np.asarray(column)[row]) for column in (rows.at, rows.observed, rows.fitted))
     there = "there is 1" if observed == 1 else f"there are {observed:,.0f}"
