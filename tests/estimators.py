@@ -47,7 +47,7 @@ def curve(estimate):
 
 
 def chosen_k(k):
-    return jnp.where(k > 0, 1.0 * k, jnp.nan), jnp.where(k > 0, 0, jt.Status.NOT_FINITE.value)
+    return jnp.where(k > 0, k.astype(float), jnp.nan), jnp.where(k > 0, 0, jt.Status.NOT_FINITE.value)
 
 
 def resampled(result):

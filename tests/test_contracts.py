@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from jax.sharding import AbstractMesh, AxisType, NamedSharding, PartitionSpec
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
+from jaxtail.numerics.public import public
 from tests.estimators import ESTIMATORS
 from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope
 
@@ -82,6 +84,51 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
         direction = x * np.random.default_rng(0).normal(size=N) * estimator.differentiable
         expected = slope(lambda x, columns=columns: numbers(estimator, x, columns).sum(), x, direction)
         assert_allclose(gradient[row] @ direction, expected, rtol=2e-4, atol=1e-6)
+
+
+def test_second_derivatives_inside_a_callers_scan(estimator):
+    if not estimator.differentiable:
+        pytest.skip("it gives a whole number")
+    batch = jax.tree.map(lambda *columns: np.stack(columns), claims(estimator, 1), claims(estimator, 3))
+
+    def total(power):
+        def one(data):
+            x, columns = jax.tree.map(lambda column: column if column.dtype == bool else column**power, data)
+            return numbers(estimator, x, columns).sum()
+
+        return jax.lax.map(one, batch).sum()
+
+    slopes = jax.jit(lambda power: jax.jvp(jax.grad(total), (power,), (1.0,)))
+    expected = slope(lambda power: slopes(power)[0], 1.0, 1.0, 1e-6)
+    assert_allclose(slopes(1.0)[1], expected, rtol=2e-3, atol=1e-5, equal_nan=False)
+
+
+def test_a_batch_may_be_spread_over_devices(estimator):
+    """Only types are checked here. tests/inference/test_devices.py compares values."""
+    mesh, rows = AbstractMesh((2,), ("rows",), (AxisType.Explicit,)), PartitionSpec("rows")
+    batch = jax.tree.map(
+        lambda column: jax.ShapeDtypeStruct((4, N), column.dtype, sharding=NamedSharding(mesh, rows)), claims(estimator)
+    )
+    each = jax.vmap(lambda *data: numbers(estimator, *data))
+    with jax.sharding.use_abstract_mesh(mesh):
+        for function in (each, jax.shard_map(each, in_specs=rows, out_specs=rows)):
+            assert jax.eval_shape(function, *batch).sharding.spec[0] == "rows"
+
+
+def test_jaxs_debugging_modes_change_nothing(estimator):
+    x, columns = claims(estimator)
+    expected = estimator.run(x, **columns)
+    shown = repr(expected)
+    with jax.debug_nans(True), jax.disable_jit(), jax.numpy_dtype_promotion("strict"):
+        result = estimator.run(x, **columns)
+        assert repr(result) == shown
+    assert_allclose(estimator.read(result)[0], estimator.read(expected)[0], rtol=1e-12)
+
+
+def test_every_public_function_is_shielded_from_jaxs_modes():
+    functions = [getattr(module, name) for module in (jt, jt.plot) for name in module.__all__]
+    shield = public(len).__code__
+    assert not [item for item in functions if inspect.isfunction(item) and item.__code__ is not shield]
 
 
 def test_lowers_for_cuda(estimator):

@@ -16,6 +16,7 @@ from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, as_non_negative, is_traced, negate, one_of, reject
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -24,6 +25,7 @@ from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample
 
 
+@public
 def fit_champernowne(
     data: Any,
     method: str = "ml",

@@ -13,6 +13,7 @@ from jaxtail.density.condensed import condensed
 from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.inference.fit_result import Fit, covariance_at, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles, rough_summary
+from jaxtail.numerics import loops
 from jaxtail.numerics.newton import Optimum, maximise, newton_step
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.sample import Sample
@@ -77,7 +78,7 @@ def _best_over_c(
         return others, (others, step.value + step.gain)
 
     repeats = np.where(scan == 0, 2 * steps - 1, np.where(scan < 0.05, steps // 2, steps))
-    _, visited = lax.scan(visit, start, jnp.asarray(np.repeat(scan, repeats), dtype))
+    _, visited = loops.scan(visit, start, jnp.asarray(np.repeat(scan, repeats), dtype))
     others, heights = (lax.stop_gradient(column)[np.cumsum(repeats) - 1] for column in visited)
     # Rounding must not make a tiny c look better than none.
     heights = jnp.where(jnp.isnan(heights), -jnp.inf, heights).at[0].add(4 * jnp.finfo(dtype).eps)

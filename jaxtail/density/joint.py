@@ -15,6 +15,7 @@ from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, is_traced, negate, one_of, reject
+from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure
 from jaxtail.numerics.tracing import trace
@@ -60,6 +61,7 @@ class JointDensity(HasStatus):
         return f"JointDensity({self.kernel}, bandwidth={self.bandwidth}, status={self.status})"
 
 
+@public
 def joint_density(
     observations: Any,
     *,

@@ -12,12 +12,14 @@ from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
 from jaxtail.distributions.base import single
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import only_right_truncated, whole
 
 
+@public
 def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[Columns]) -> KernelEstimate:
     """A fitted distribution, corrected by a kernel estimate on its own scale (Buch-Larsen et al., 2005).
 

@@ -13,6 +13,7 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.inference.fit_result import Fit, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles
+from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -54,6 +55,7 @@ def quantile_mean(sample: Sample, max_c: Array) -> Fit:
     return champernowne_fit(law(c), unit, sample, first_failure((tied, Status.TOO_TIED), (~matched, Status.AT_BOUND)))
 
 
+@public
 def fit_g_and_h(data: Any, **columns: Unpack[Columns]) -> Fit:
     """Hoaglin's fit of the g-and-h distribution to the letter values of complete claims.
 

@@ -11,6 +11,7 @@ from jaxtail.distributions import evaluation
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import is_traced, on_host
+from jaxtail.numerics.public import public
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import ProductLimit, as_distribution, product_limit
@@ -76,6 +77,7 @@ class Spliced(Distribution):
         return jnp.where(above < jnp.inf, below + self.mass * jnp.where(above < jnp.inf, above, 0), jnp.inf)
 
 
+@public
 def splice(body: Any, tail_fit: TailFit) -> Distribution:
     """One distribution from a body up to a tail fit's threshold, and that fit above it.
 

@@ -10,6 +10,7 @@ from jax import Array
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.numerics.checks import as_non_negative, is_traced, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status
 from jaxtail.numerics.tables import table
@@ -37,6 +38,7 @@ class Underreporting(HasStatus):
         return table("Underreporting", {name: getattr(self, name) for name in ("reported_share", "rate", "status")})
 
 
+@public
 def underreporting(
     d: Any, reporting: Callable[[Array], Array], rate: Any = 1.0, *, of: str = "reported"
 ) -> Underreporting:
@@ -57,7 +59,7 @@ def underreporting(
     """
     one_of(of, "of", ("reported", "all"))
     law = single(d, "d")
-    result = _correct(law, as_reporting(reporting, law._dtype()), as_non_negative(rate, "rate"), of)
+    result = _correct(law, as_reporting(reporting, law._dtype(), law), as_non_negative(rate, "rate"), of)
     if not is_traced(result.status) and int(result.status) == Status.INVALID_REPORTING:
         raise ValueError(Status.INVALID_REPORTING.message)
     return result

@@ -14,10 +14,12 @@ from jax.typing import ArrayLike
 from jaxtail.distributions import evaluation, numerical
 from jaxtail.distributions.ranges import POSITIVE, as_range
 from jaxtail.numerics.checks import as_count, as_floats, as_key, as_probability, is_traced, negate, reject
+from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.roots import value_and_slope
 
 
+@public_methods
 @dataclass_transform(frozen_default=True, eq_default=False)
 class Distribution:
     """A loss distribution. Parameters broadcast against each other and against the argument.

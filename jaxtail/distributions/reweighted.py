@@ -34,10 +34,10 @@ class Reweighted(Warped):
         return chance if self.power > 0 else 1 / jnp.where(chance > 0, chance, 1)
 
 
-def as_reporting(reporting: Callable[[Array], Array], dtype: Any) -> TracedFunction:
+def as_reporting(reporting: Callable[[Array], Array], dtype: Any, beside: Any) -> TracedFunction:
     if not callable(reporting):
         raise TypeError("reporting must be a function from a loss to the probability that it is reported")
-    return trace(lambda x: jnp.reshape(reporting(x), ()), jax.ShapeDtypeStruct((), dtype))
+    return trace(lambda x: jnp.reshape(reporting(x), ()), np.ones((), dtype), beside=beside)
 
 
 def reweighted(base: Distribution, reporting: TracedFunction, power: int, dtype: Any) -> Reweighted:

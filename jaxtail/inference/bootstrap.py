@@ -1,7 +1,6 @@
 """The nonparametric bootstrap, without sorting any resample."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack
 
@@ -16,6 +15,7 @@ from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.inference.summaries import percentile_interval, standard_error
 from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_traced
 from jaxtail.numerics.prefix import positions
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.tables import tables_by_leaf
 from jaxtail.numerics.tracing import TracedFunction, trace
@@ -59,6 +59,7 @@ class Bootstrap:
         return tables_by_leaf("Bootstrap", len(jax.tree.leaves(self.replicates)[0]), columns | {"failed": self.failed})
 
 
+@public
 def bootstrap(
     key: Array,
     statistic: Callable[[Sample], Any],
@@ -99,7 +100,7 @@ def bootstrap(
     if sample.top_only:
         raise ValueError("a resample drawn with top= cannot be resampled again")
     length = sample.size if top is None else min(as_count(top, "top", 2), sample.size)
-    function = trace(statistic, _largest(sample, length))
+    function = trace(statistic, _largest(sample, length), beside=key)
     replicate = _Replicate(as_replicate_key(key), function, sample, np.uint32(replicates), length)
     chunk, report = as_chunk(chunk, function, length), progress and _at_most(replicates, progress)
     results = run_all(replicate, replicates + 1, chunk, as_devices(devices), report)
@@ -162,4 +163,4 @@ def _report_failures(result: Bootstrap, count: int, top_only: bool) -> None:
         )
     else:
         return
-    warnings.warn(message, FailedReplicatesWarning, stacklevel=3)
+    warn(message, FailedReplicatesWarning)

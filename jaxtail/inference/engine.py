@@ -17,6 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, under_trace
 from jaxtail.numerics.compiling import outermost_jit
+from jaxtail.numerics.meshes import is_on_a_mesh
 from jaxtail.numerics.prefix import ROWS_AT_ONCE
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import aligned_empty
@@ -67,11 +68,16 @@ class _Each:
         return jax.vmap(self.replicate)(indices)
 
 
+def needs_one_program(work: Any) -> bool:
+    """Under a transformation, and for a function that closes over arrays on the caller's own mesh of devices."""
+    return under_trace(work) or is_on_a_mesh(work)
+
+
 def run_all(
     replicate: Callable[[Array], Any], count: int, chunk: int, devices: tuple, progress: Progress | None = None
 ) -> Any:
     """Replicates 0 to count - 1, stacked: NumPy arrays, or tracers under a transformation."""
-    if under_trace(replicate):
+    if needs_one_program(replicate):
         return _in_one_program(replicate, count, chunk)
     results = None
     for start, block in in_blocks(_Each(replicate), count, chunk, devices, progress):
@@ -93,7 +99,7 @@ def in_blocks(work: Work, count: int, chunk: int, devices: tuple, progress: Prog
     steps = -(-count // (chunk * len(devices)))
     chunk = min(chunk, -(-count // (steps * len(devices) * ROWS_AT_ONCE)) * ROWS_AT_ONCE)
     starts, program = range(0, count, chunk * len(devices)), _program(devices, chunk)
-    work = _placed(work, devices)
+    work = _placed(work, devices, program, count)
 
     def compute(start: int) -> Any:
         return jax.tree.map(np.asarray, program(work, np.uint32(start)))
@@ -123,17 +129,24 @@ def _overlapped(compute: Callable[[int], Any], starts: range) -> Iterator[Any]:
 
 
 def _settings() -> tuple:
-    return jax.enable_x64.value, jax.threefry_partitionable.value, jax.numpy_rank_promotion.value
+    return (
+        jax.enable_x64.value,
+        jax.threefry_partitionable.value,
+        jax.numpy_rank_promotion.value,
+        jax.debug_nans.value,
+        jax.debug_infs.value,
+        jax.numpy_dtype_promotion.value,
+    )
 
 
 def _everywhere(devices: tuple) -> NamedSharding:
     return NamedSharding(Mesh(np.array(devices), (_AXIS,)), PartitionSpec())
 
 
-def _placed(work: Work, devices: tuple) -> Work:
+def _placed(work: Work, devices: tuple, program: Any, count: int) -> Work:
     if (sharding := _everywhere(devices)).is_fully_addressable:
         return jax.device_put(work, devices[0] if len(devices) == 1 else sharding)
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(str(count).encode())
 
     def copied(leaf: Any) -> Array:
         if isinstance(leaf, Array) and jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key):
@@ -142,12 +155,15 @@ def _placed(work: Work, devices: tuple) -> Work:
         return jax.make_array_from_callback(host.shape, sharding, lambda index: host[index])
 
     work = jax.tree.map(copied, work)
+    # The program's text holds every scalar, shape and option.
+    digest.update(program.lower(work, np.uint32(0)).as_text().encode())
     try:
         # JAX compares what each process puts here. It cannot compare the data themselves, which may hold NaN.
         jax.device_put(np.frombuffer(digest.digest(), np.uint8), sharding)
     except AssertionError:
         raise ValueError(
-            "the processes differ in their key or their data; to work apart, pass devices=jax.local_devices()"
+            "the processes differ in their key, data, functions or options; "
+            "to work apart, pass devices=jax.local_devices()"
         ) from None
     return work
 

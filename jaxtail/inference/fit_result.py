@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.newton import inverse
+from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, failed
 from jaxtail.numerics.tables import table
@@ -104,6 +105,7 @@ class Comparison(HasStatus):
         return table("Comparison", columns, whole=True)
 
 
+@public
 def compare(fits: Mapping[str, Fit] | list[Fit], q: float = 0.995) -> Comparison:
     """A table of fitted models by AIC, with a high quantile of each: models that fit alike can differ widely there.
 

@@ -16,6 +16,7 @@ from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_lea
 from jaxtail.inference.likelihood import log_likelihoods, rough_summary
 from jaxtail.numerics.checks import as_option, is_traced
 from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -28,6 +29,7 @@ _FURTHEST = 14.0
 _AMOUNTS = ("a", "c", "loc")
 
 
+@public
 def fit(
     family: type[Distribution] | Distribution,
     data: Any,
@@ -69,7 +71,7 @@ def fit(
     if not free:
         raise ValueError("every parameter is fixed, so there is nothing to fit")
     names = free + (("scale",) if is_class and start._edge == "scale" and "scale" not in held else ())
-    traced = None if reporting is None else as_reporting(reporting, sample.values.dtype)
+    traced = None if reporting is None else as_reporting(reporting, sample.values.dtype, (sample, start, held))
     result = _fit(sample, start, held, traced, tuple(ranges[name] for name in free), names)
     if not is_traced(result) and int(result.status) == Status.OUTSIDE_SUPPORT:
         raise ValueError(f"some claims are impossible under the start of the fit, {start!r}; pass another start")

@@ -1,7 +1,6 @@
 """Goodness of fit, with p-values from a parametric bootstrap that fits the model again each time."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import Any, Unpack
 
@@ -14,6 +13,7 @@ from jaxtail.distributions.base import Distribution, single
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
 from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
@@ -46,6 +46,7 @@ class GoodnessOfFit:
         return table("GoodnessOfFit", vars(self))
 
 
+@public
 def goodness_of_fit(
     key: Array, model: Any, data: Any, replicates: int = 200, *, threshold: Any = None, **columns: Unpack[Columns]
 ) -> GoodnessOfFit:
@@ -69,7 +70,7 @@ def goodness_of_fit(
     if threshold is not None:
         sample = _excesses(sample, as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf))
     sample, replicates = dataclasses.replace(sample, rows=None), as_replicates(replicates)
-    refit = trace(_as_fitter(model), sample)
+    refit = trace(_as_fitter(model), sample, beside=key)
     law, observed = _observe(refit, sample)
     if not is_traced(observed) and np.any(np.isnan(observed)):
         raise ValueError("the model could not be fitted to the claims; fit it by itself to see why")
@@ -77,7 +78,7 @@ def goodness_of_fit(
     result = _summarise(observed, run_all(replicate, replicates, chunk, tuple(jax.local_devices())))
     if not is_traced(result) and result.failed > 0:
         message = f"{result.failed} of {replicates} refits failed, and the p-values leave them out"
-        warnings.warn(message, FailedReplicatesWarning, stacklevel=2)
+        warn(message, FailedReplicatesWarning)
     return result
 
 

@@ -1,6 +1,5 @@
 """Simulation studies in bounded memory."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,11 +11,14 @@ from jax import Array, lax
 from jaxtail.inference import engine
 from jaxtail.inference.moments import merged, moments_of
 from jaxtail.inference.study import MonteCarlo, is_moments
-from jaxtail.numerics.checks import as_floats, as_replicate_key, float_dtype, negate, reject, under_trace
+from jaxtail.numerics import loops
+from jaxtail.numerics.checks import as_floats, as_replicate_key, float_dtype, is_traced, negate, reject
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.tracing import TracedFunction, trace
 
 
+@public
 def monte_carlo(
     key: Array,
     simulate: Callable[[Array], Any],
@@ -68,9 +70,12 @@ def monte_carlo(
     truth = None if truth is None else _as_truth(truth, estimate)
     work = _Work(key, function, truth, np.uint32(count), bool(intervals), bool(keep))
     chunk = engine.as_chunk(chunk, function)
-    if under_trace(work):
+    if engine.needs_one_program(work):
         moments, kept = _in_one_program(work, count, min(chunk, count))
-        return MonteCarlo(*moments, truth, kept, count)  # type: ignore[call-arg]
+        study = MonteCarlo(*moments, truth, kept, count)  # type: ignore[call-arg]
+        if not is_traced(study):
+            _report_failures(study)
+        return study
     moments = kept = None
     for start, (parts, block) in engine.in_blocks(work, count, chunk, devices, progress):
         for device in range(len(devices)):
@@ -156,7 +161,7 @@ def _in_one_program(work: _Work, count: int, chunk: int) -> tuple[Any, Any]:
 
     shapes = jax.eval_shape(lambda indices: work(indices)[0], jnp.zeros(chunk, jnp.uint32))
     nothing = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
-    moments, kept = lax.scan(add, nothing, jnp.arange(0, count, chunk, dtype=jnp.uint32))
+    moments, kept = loops.scan(add, nothing, jnp.arange(0, count, chunk, dtype=jnp.uint32))
     return jax.tree.map(lambda leaf: leaf[0], moments), jax.tree.map(
         lambda leaf: lax.collapse(leaf, 0, 2)[:count], kept
     )
@@ -166,9 +171,8 @@ def _report_failures(study: MonteCarlo) -> None:
     parts = jax.tree.leaves((study._moments, study._widths), is_leaf=is_moments)
     known = np.concatenate([np.ravel(sum(map(np.asarray, (part.finite, part.above, part.below)))) for part in parts])
     if np.any(known < study.count):
-        warnings.warn(
+        warn(
             f"up to {study.count - known.min()} of {study.count} replicates are NaN; the summaries leave them out, "
             ".failed counts the estimates among them, and such an interval counts as a miss",
             engine.FailedReplicatesWarning,
-            stacklevel=3,
         )

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum
+from jaxtail.numerics.prefix import positions, prefix_max, prefix_product, prefix_sum
 from jaxtail.numerics.random_bits import random_words
 from jaxtail.sample.sample import Sample
 
@@ -28,6 +28,9 @@ def resampled_ranks(key: Array, n: Array, length: int) -> Array:
     else:
         uniforms = -jnp.expm1(prefix_sum(steps))
     drawn = jnp.minimum((uniforms * n.astype(dtype)).astype(jnp.int32), n - 1)
+    if dtype != np.float64:
+        # Rounding lets a tree-shaped running sum fall here and there.
+        drawn = prefix_max(drawn)
     # Rows that where= left out keep their places at the end.
     return jnp.where(rank < n, drawn, rank)
 

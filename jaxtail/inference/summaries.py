@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.numerics.checks import as_floats, as_level, float_dtype
+from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.special import safe_sqrt
 
@@ -46,6 +47,7 @@ def percentile_interval(replicates: Array, level: Any) -> Array:
     return jax.vmap(ends, in_axes=1, out_axes=1)(flat).reshape(2, *replicates.shape[1:])
 
 
+@public
 def hpd(draws: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
     """The shortest interval that holds a share `level` of the draws, which run along the first axis.
 

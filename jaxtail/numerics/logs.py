@@ -3,6 +3,8 @@
 JAX 0.10 takes float64 logarithms one at a time on a CPU. These split off a power of two by integer arithmetic
 and take a Pade approximant of log(a / b) = 2 artanh((a - b) / (a + b)), which vectorises. A division
 comes last: XLA repeats cheap steps at each use of their result, but not a division.
+
+The custom rules only save time and range. JAX may drop them inside a loop, so the code differentiates rightly too.
 """
 
 import math
@@ -22,11 +24,17 @@ _SMALLEST = np.finfo(np.float64).tiny
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 
 
+def _power_of_two(exponent: Array) -> Array:
+    return lax.bitcast_convert_type(_BITS_OF_ONE + (exponent << _FRACTION_BITS), jnp.float64)
+
+
 def _split(x: Array, near: Array) -> tuple[Array, Array]:
     """The e for which x / 2^e is within 1.52 times `near`, and that quotient."""
     bits, target = (lax.bitcast_convert_type(number, jnp.int64) for number in (x, near))
     exponent = (bits - target + np.int64(2 ** (_FRACTION_BITS - 1))) >> _FRACTION_BITS
-    return exponent, lax.bitcast_convert_type(bits - (exponent << _FRACTION_BITS), jnp.float64)
+    # A product has a derivative, unlike a change of bits. One factor could not reach both ends of the range.
+    half = exponent >> 1
+    return exponent, x * _power_of_two(-half) * _power_of_two(half - exponent)
 
 
 def _from_parts(exponent: Array, difference: Array, total: Array) -> Array:
@@ -64,7 +72,7 @@ def log1p(x: Array) -> Array:
         return jnp.log1p(x)
     exponent, reduced = _split(1 + x, jnp.ones_like(x))
     # 1 + x has lost the last digits of x, so the difference is taken from x itself.
-    shrink = lax.bitcast_convert_type(_BITS_OF_ONE - (exponent << _FRACTION_BITS), jnp.float64)
+    shrink = _power_of_two(-exponent)
     result = _from_parts(exponent, x * shrink + (shrink - 1), reduced + 1)
     return jnp.where((x > -1) & (x < 1e307), result, _log_at_edges(1 + x))
 
@@ -93,12 +101,12 @@ def _log_ratio_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 @jax.custom_jvp
 def log_exp_plus(t: Array, b: Array) -> Array:
     """log(exp(t) + b), for a b of order 1 that may be negative."""
-    return jnp.maximum(t, 0) + log(_scaled_sum(t, b)[1])
+    return jnp.where(t > 0, t, 0) + log(_scaled_sum(t, b)[1])
 
 
 def _scaled_sum(t: Array, b: Array) -> tuple[Array, Array]:
     """exp(-|t|), and exp(t) + b over the larger of exp(t) and 1."""
-    small = jnp.exp(-jnp.abs(t))
+    small = jnp.exp(jnp.where(t > 0, -t, t))
     return small, jnp.where(t > 0, 1 + b * small, small + b)
 
 

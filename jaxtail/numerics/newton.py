@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics import loops
+from jaxtail.numerics.rules import keeping_its_rule
 from jaxtail.numerics.special import divide
 from jaxtail.numerics.tracing import TracedFunction, trace
 
@@ -39,7 +41,7 @@ def newton_step(objective: Objective, point: Array, low: Array, high: Array) -> 
         value, gradient = jax.vmap(lambda axis: jax.jvp(objective, (point,), (axis,)), out_axes=(None, 0))(axes)
         return gradient, (value, gradient)
 
-    axes = jnp.eye(len(point), dtype=point.dtype)
+    axes = loops.varying_like(jnp.eye(len(point), dtype=point.dtype), point)
     hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
     held = ((point <= low) & ~(gradient > 0)) | ((point >= high) & ~(gradient < 0)) | (low == high)
     gradient, curvature = jnp.where(held, 0, gradient), jnp.where(held[:, None] | held[None], axes, -hessian)
@@ -100,7 +102,7 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
     def search(start: Array) -> Optimum:
         zero = jnp.zeros((), start.dtype)
         blank = Step(zero - jnp.inf, 0 * start, zero, start < start, jnp.asarray(False))
-        point, step, _, done, _ = lax.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
+        point, step, _, done, _ = loops.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
         point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
         return Optimum(point, step.held, done & step.concave)
 
@@ -112,7 +114,7 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
 
 
 @jax.custom_jvp
-def _moving(objective: TracedFunction, point: Array, free: Array) -> Array:
+def _optimum(objective: TracedFunction, point: Array, free: Array) -> Array:
     """An optimum, whose free coordinates move as the root of the score does.
 
     `lax.custom_root` would trace this rule even where no derivative is taken.
@@ -120,7 +122,10 @@ def _moving(objective: TracedFunction, point: Array, free: Array) -> Array:
     return point
 
 
-@_moving.defjvp
+_moving = keeping_its_rule(_optimum)
+
+
+@_optimum.defjvp
 def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (objective, fixed, free), point = primals, _moving(*primals)
     fixed = lax.stop_gradient(fixed)

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.batching import map_in_chunks
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
@@ -29,7 +30,7 @@ def _running(
 
         # A remainder would cost a copy of the result.
         unroll = next((count for count in (4, 3, 5, 7) if len(terms) % count == 0), 4)
-        return lax.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
+        return loops.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
 
     def in_place(table: Array) -> Array:
         count, length = table.shape
@@ -43,7 +44,7 @@ def _running(
             return lax.dynamic_update_slice(state[0], totals, corner, allow_negative_indices=False), totals
 
         first = jnp.pad(table, ((0, -count % group), (0, 0))), jnp.zeros((group, 1), table.dtype)
-        return lax.fori_loop(0, first[0].size // group, step, first)[0][:count]
+        return loops.fori_loop(0, first[0].size // group, step, first)[0][:count]
 
     # XLA compiles a loop over a few scalars into one kernel, but interprets a wider loop step by step.
     @custom_vmap

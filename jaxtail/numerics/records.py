@@ -6,6 +6,8 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 
+from jaxtail.numerics.public import public_methods
+
 T = TypeVar("T")
 
 
@@ -16,7 +18,7 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
 
 def _frozen(cls: type[T]) -> type[T]:
     """A dataclass that keeps any `__repr__` it inherits."""
-    return dataclasses.dataclass(frozen=True, eq=False, repr=cls.__repr__ is object.__repr__)(cls)
+    return dataclasses.dataclass(frozen=True, eq=False, repr=cls.__repr__ is object.__repr__)(public_methods(cls))
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static,))

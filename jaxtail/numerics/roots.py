@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics import loops
+from jaxtail.numerics.rules import keeping_its_rule
 from jaxtail.numerics.tracing import TracedFunction, trace
 
 T = TypeVar("T")
@@ -52,7 +54,7 @@ def described_root(
 
     width = high - low
     state = (start, low, high, 2 * width, 2 * width, width > 0, jnp.int32(0), blank)
-    root, *_, active, _, details = lax.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), step, state)
+    root, *_, active, _, details = loops.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), step, state)
     return root, ~active & jnp.isfinite(root), details
 
 
@@ -68,11 +70,14 @@ def implicit_root(function: Callable[[Array], Array], low: Array, high: Array) -
 
 
 @jax.custom_jvp
-def _moving(function: TracedFunction, root: Array) -> Array:
+def _root(function: TracedFunction, root: Array) -> Array:
     return root
 
 
-@_moving.defjvp
+_moving = keeping_its_rule(_root)
+
+
+@_root.defjvp
 def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     function, root = primals[0], _moving(*primals)
     push = jax.jvp(lambda function: function(root), (function,), tangents[:1])[1]

@@ -9,9 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_derivatives import zero_from_primal
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.prefix import positions, prefix_max
+from jaxtail.numerics.rules import keeping_its_rule
 
 _XLA_ALIGNMENT = 64
 _TWO_THREADS_FROM = 200_000
@@ -68,7 +71,7 @@ def order_on_device(values: Array, tie_breaks: Sequence[Array]) -> Array:
 
 
 @jax.custom_jvp
-def sort_on_device(values: Array, flags: Array | None = None) -> tuple[Array, Array | None]:
+def _sorted(values: Array, flags: Array | None = None) -> tuple[Array, Array | None]:
     """Values in descending order with their flags, flagged ones first among equals. No NaN."""
     if flags is None:
         return _sort_bits(values), None
@@ -78,16 +81,19 @@ def sort_on_device(values: Array, flags: Array | None = None) -> tuple[Array, Ar
         return values[order], flags[order]
 
     sign_bit_in_use = jnp.any((values < 0) & (values > -jnp.inf))
-    return lax.cond(anywhere(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
+    return loops.cond(anywhere(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
 
 
-@sort_on_device.defjvp
-def _sort_on_device_jvp(primals: tuple, tangents: tuple) -> tuple:
+sort_on_device = keeping_its_rule(_sorted)
+
+
+@_sorted.defjvp
+def _sorted_jvp(primals: tuple, tangents: tuple) -> tuple:
     values, flags = primals
     order = order_on_device(values, [] if flags is None else [flags])
     if flags is None:
         return (values[order], None), (tangents[0][order], None)
-    return (values[order], flags[order]), (tangents[0][order], np.zeros(flags.shape, jax.dtypes.float0))
+    return (values[order], flags[order]), (tangents[0][order], zero_from_primal(flags[order]))
 
 
 def _descending(keys: Array) -> Array:
@@ -104,7 +110,7 @@ def _ascending_by_counting(keys: Array) -> Array:
         return sum(((other < keys).astype(keys.dtype) for other in others), below), None
 
     blocks = jnp.pad(keys, (0, -len(keys) % 8), constant_values=~keys.dtype.type(0)).reshape(-1, 8)
-    below = lax.scan(add, jnp.zeros_like(keys), blocks)[0].astype(jnp.int32)
+    below = loops.scan(add, jnp.zeros_like(keys), blocks)[0].astype(jnp.int32)
     # Equal keys share a place, and the running maximum fills those that they leave empty.
     return prefix_max(jnp.zeros_like(keys).at[below].set(keys, mode="promise_in_bounds"))
 

@@ -15,6 +15,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal, jaxprs_in_params
 
+from jaxtail.numerics.loops import under_shard_map, varying_like
 from jaxtail.numerics.records import record, static
 
 
@@ -36,7 +37,10 @@ class TracedFunction:
     program: _Program = static()
 
     def __call__(self, *arguments: Any) -> Any:
-        results = jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *jax.tree.leaves(arguments))
+        jaxpr, leaves = self.program.jaxpr, jax.tree.leaves(arguments)
+        if under_shard_map():
+            leaves = [varying_like(leaf, variable.aval) for leaf, variable in zip(leaves, jaxpr.invars, strict=True)]
+        results = jax.core.eval_jaxpr(jaxpr, self.constants, *leaves)
         return jax.tree.unflatten(self.program.outputs, results)
 
     @property
@@ -50,8 +54,14 @@ class TracedFunction:
         return _largest_array(self.program.jaxpr)
 
 
-def trace(function: Callable[..., Any], *examples: Any) -> TracedFunction:
-    """Trace `function` on arguments shaped like `examples`."""
+def trace(function: Callable[..., Any], *examples: Any, beside: Any = None) -> TracedFunction:
+    """Trace `function` on arguments shaped like `examples`.
+
+    Under `shard_map`, its arguments may vary between devices as the examples, its results and `beside` do.
+    """
+    if under_shard_map():
+        others = jax.tree.leaves((examples, beside, jax.eval_shape(lambda *given: function(*given), *examples)))
+        examples = jax.tree.map(lambda leaf: varying_like(leaf, *others), examples)
     # The wrapper is new each time, which keeps JAX from reusing an earlier trace.
     closed, shapes = jax.make_jaxpr(lambda *arguments: function(*arguments), return_shape=True)(*examples)
     program = _Program(jax.tree.structure(shapes), closed.jaxpr)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.numerics.checks import as_probability
+from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import axes, legend, plain_numbers
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def _covariate_values(model: ConditionalDensity, places: np.ndarray) -> np.ndarr
     return np.asarray(model._scales[0].from_unit(jax.numpy.asarray(places)))
 
 
+@public
 def conditional_density(model: ConditionalDensity, ax: "Axes | None" = None) -> "Axes":
     """The density on the transformed square. It is 1 throughout if the start is true for every policy."""
     from matplotlib.colors import TwoSlopeNorm
@@ -35,6 +37,7 @@ def conditional_density(model: ConditionalDensity, ax: "Axes | None" = None) -> 
     return ax
 
 
+@public
 def conditional_quantiles(
     model: ConditionalDensity, ax: "Axes | None" = None, *, q: Sequence[float] = (0.99, 0.9, 0.5)
 ) -> "Axes":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from jaxtail.numerics.checks import as_level
+from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
@@ -35,6 +36,7 @@ def plotting_positions(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     return values[shown], (above + from_here)[shown] / 2
 
 
+@public
 def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None, **columns: Unpack[Columns]) -> "Axes":
     """The positive, uncensored claims on a log axis against -log P(X > claim), which is Kaplan and Meier's.
 
@@ -65,6 +67,7 @@ def tail_probabilities(fit: TailFit, smallest: float) -> np.ndarray:
     return np.geomspace(float(fit.mass), min(smallest, float(fit.mass)) / 1.5, 60)
 
 
+@public
 def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns: Unpack[Columns]) -> "Axes":
     """E[X - u | X > u] against u. A GPD tail is a straight line of slope xi / (1 - xi).
 
@@ -90,6 +93,7 @@ def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns
     return ax
 
 
+@public
 def uncensored_share(data: Any, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored share of the k largest claims, with Wilson's band. Random censoring leaves it level."""
     sample = as_sample(data, columns)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from jaxtail.distributions.warped import Warped
+from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
 from jaxtail.risk.measures import as_model
@@ -28,6 +29,7 @@ def _window(model: Any, sample: Sample) -> tuple[float, float]:
     return 1 if below is None else float(model.sf(below.min())), 0 if above is None else float(model.sf(above.max()))
 
 
+@public
 def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """P(X > x) on logarithmic axes: the claims' own, and that of a model, a list of them or a dict by name."""
     sample = as_sample(data, columns)
@@ -49,6 +51,7 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
     return ax
 
 
+@public
 def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against a model's quantiles. Points above the line are losses that it underrates."""
     sample, model = as_sample(data, columns), as_model(d)
@@ -67,6 +70,7 @@ def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) 
     return ax
 
 
+@public
 def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """A histogram of the claims on the scale of a model's cdf, where a true model is flat.
 

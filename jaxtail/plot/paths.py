@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
 from jaxtail.sample.prepare import Columns
 from jaxtail.tail.gpd.estimator import gpd
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _AXIS_LABELS = {"k": "k (claims above the threshold)", "threshold": "threshold"}
 
 
+@public
 def path(
     fit: TailFit,
     ax: "Axes | None" = None,
@@ -69,6 +71,7 @@ def _readable_range(k: np.ndarray, xi: np.ndarray, low: np.ndarray, high: np.nda
     return bottom - margin, top + margin
 
 
+@public
 def hill(
     data: Any, ax: "Axes | None" = None, *, level: float = 0.95, k: Any = None, **columns: Unpack[Columns]
 ) -> "Axes":
@@ -78,6 +81,7 @@ def hill(
     return ax
 
 
+@public
 def gpd_stability(
     data: Any, ax: "Axes | None" = None, *, level: float = 0.95, k: Any = None, **columns: Unpack[Columns]
 ) -> "Axes":

@@ -1,7 +1,6 @@
 """`jt.check_fit`: any model beside the claims."""
 
 import dataclasses
-import warnings
 from typing import Any, Unpack
 
 import jax
@@ -23,6 +22,7 @@ from jaxtail.inference.check.rows import (
 from jaxtail.inference.check.sides import claims_side, model_side
 from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host
 from jaxtail.numerics.compiling import quick_jit
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, failed, first_failure, inherited
 from jaxtail.numerics.tables import amount, table
@@ -104,6 +104,7 @@ def _table(title: str, labels: dict[str, Any], rows: CheckRows) -> str:
     return "\n".join([title, *map(str.rstrip, text.splitlines()[1:])]) if shown.any() else ""
 
 
+@public
 def check_fit(
     model: Any,
     data: Any,
@@ -163,7 +164,7 @@ def check_fit(
         if failed(int(check.status)):
             raise ValueError(f"no check: {Status(int(check.status)).message}")
         if int(check.status) != Status.OK:
-            warnings.warn(check.message, TailWarning, stacklevel=2)
+            warn(check.message, TailWarning)
     return check
 
 

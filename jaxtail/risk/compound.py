@@ -17,6 +17,7 @@ from jax import Array, lax
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_count, is_traced
 from jaxtail.numerics.prefix import prefix_max
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
@@ -24,6 +25,7 @@ from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
 _GRIDS = 8
 
 
+@public
 def compound_poisson(
     d: Any, rate: Any, *, dispersion: Any = 0.0, attachment: Any = 0.0, width: Any = np.inf, points: int | None = None
 ) -> AnnualLoss:

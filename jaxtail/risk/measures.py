@@ -12,6 +12,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
+from jaxtail.numerics.public import public
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
 from jaxtail.sample.requirements import refuse, whole
@@ -38,6 +39,7 @@ def as_layer(attachment: Any, width: Any) -> tuple[Any, Any]:
     return attachment, width
 
 
+@public
 def value_at_risk(d: Any, q: Any = 0.995) -> Array:
     """The quantile at level q.
 
@@ -48,6 +50,7 @@ def value_at_risk(d: Any, q: Any = 0.995) -> Array:
     return as_model(d).quantile(q)
 
 
+@public
 def tail_value_at_risk(d: Any, q: Any = 0.995) -> Array:
     """The mean of the quantiles above level q: E[X | X > VaR] where there is no atom. inf if the mean is.
 
@@ -72,6 +75,7 @@ def _ratio(numerator: Array, denominator: Array) -> Array:
     return jnp.where(usable, quotient, jnp.where((numerator == jnp.inf) & (denominator > 0), jnp.inf, jnp.nan))
 
 
+@public
 def layer_cost(d: Any, attachment: Any, width: Any = np.inf) -> Array:
     """E[min(max(X - attachment, 0), width)]: what the layer "width xs attachment" pays for each loss.
 
@@ -89,6 +93,7 @@ def _layer(model: Any, attachment: Any, width: Any) -> Array:
     return model._between(attachment, jnp.add(*jnp.broadcast_arrays(attachment, width)))
 
 
+@public
 def mean_excess(d: Any, threshold: Any) -> Array:
     """E[X - threshold | X > threshold]. NaN where no loss exceeds it.
 
@@ -99,6 +104,7 @@ def mean_excess(d: Any, threshold: Any) -> Array:
     return _ratio(layer_cost(d, threshold), as_model(d).sf(threshold))
 
 
+@public
 def return_level(d: Any, rate: Any, years: Any) -> Array:
     """The single loss that is exceeded on average once in so many years, with `rate` losses a year.
 
@@ -120,6 +126,7 @@ class LayerRatios(NamedTuple):
     frequency: Array
 
 
+@public
 def layer_ratios(d: Any, data: Any, attachment: Any, width: Any = np.inf, **columns: Unpack[Columns]) -> LayerRatios:
     """Buch-Kromann's (2006) ratios R and S, which are near 1 where a model prices a layer well.
 

@@ -13,8 +13,10 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.inference.summaries import standard_error
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
+from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
@@ -61,6 +63,7 @@ class SimulatedYears(Empirical):
         return jnp.where((high == jnp.inf) & ~self._finite_mean, jnp.inf, super()._layer(low, high))
 
 
+@public
 def simulate_years(
     key: Array,
     d: Any,
@@ -131,10 +134,10 @@ def poisson_counts(key: Array, means: Array) -> Array:
 
 def _totals(key: Array, line: Line, years: int, blocks: int | None, dtype: Any) -> Array:
     """The losses of all years form one stream, which is drawn a block at a time."""
-    mixing_key, count_key, loss_key = jax.random.split(key, 3)
     rate, dispersion = lax.stop_gradient(jnp.nan_to_num(jnp.asarray([line.rate, line.dispersion], dtype)))
+    mixing_key, count_key, loss_key = jax.random.split(loops.varying_like(key, rate), 3)
     shape = 1 / jnp.where(dispersion > 0, dispersion, 1)
-    mixing = lax.cond(
+    mixing = loops.cond(
         dispersion > 0,
         lambda: jax.random.gamma(mixing_key, shape, (years,), dtype) / shape,
         lambda: jnp.ones(years, dtype),
@@ -148,5 +151,5 @@ def _totals(key: Array, line: Line, years: int, blocks: int | None, dtype: Any) 
         return totals.at[year].add(payments, mode="drop", indices_are_sorted=True)
 
     needed = (ends[-1] + _BLOCK - 1) // _BLOCK
-    totals = lax.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(years, dtype))
+    totals = loops.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(years, dtype))
     return jnp.where(line.valid & jnp.all(ends >= 0) & (blocks is None or needed <= blocks), totals, jnp.nan)

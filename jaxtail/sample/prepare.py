@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, reject
+from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.padding import ABSENT
@@ -29,6 +30,7 @@ class _Claims(NamedTuple):
     truncated_above: Any
 
 
+@public
 def prepare(
     x: Any, censored: Any = None, truncated_below: Any = None, truncated_above: Any = None, where: Any = None
 ) -> Sample:

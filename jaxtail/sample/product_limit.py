@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.numerics.checks import as_floats, as_probability
 from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
+from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
@@ -55,6 +56,7 @@ class ProductLimit(HasStatus):
         return table("ProductLimit", {name: getattr(self, name) for name in ("values", "survival", "se", "status")})
 
 
+@public
 def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     """The product-limit estimate of P(X > x), in O(n log n).
 
@@ -75,6 +77,7 @@ def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     return survival_curve(sample)
 
 
+@public
 def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     """Woodroofe's (1985) estimate for right-truncated claims, in O(n log n).
 
@@ -85,6 +88,7 @@ def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     return _right_truncated(only_right_truncated(as_sample(data, columns), "woodroofe"), "woodroofe")
 
 
+@public
 def lynden_bell(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
     return _right_truncated(only_right_truncated(as_sample(data, columns), "lynden_bell"), "lynden_bell")

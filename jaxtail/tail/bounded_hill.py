@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.prefix import prefix_sum
+from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root, value_and_slope
 from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure
@@ -19,6 +20,7 @@ from jaxtail.tail.spacings import NO_TRUNCATION, hill_sums, log_spacings
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def bounded_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood index of a Pareto tail cut at an unknown point (Aban, Meerschaert and Panorska, 2006).
 

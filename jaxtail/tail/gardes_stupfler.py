@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.prepare import Columns, as_sample
@@ -17,6 +18,7 @@ from jaxtail.tail.spacings import hill_sums
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def gardes_stupfler(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """1/xi = 1/H(claims) - 1/H(truncation points), with both Hill estimates at the same k.
 

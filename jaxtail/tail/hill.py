@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 import jax.numpy as jnp
 
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import first_failure
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
@@ -15,6 +16,7 @@ from jaxtail.tail.spacings import log_exposure, pareto_failures, uncensored_abov
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood Pareto tail above the (k+1)-th largest claim u.
 

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import prefix_sum
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
@@ -17,6 +18,7 @@ from jaxtail.tail.spacings import NO_TRUNCATION, HillSums, hill_sums, log_spacin
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def moment(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The moment estimator of Dekkers, Einmahl and de Haan (1989), with a generalized Pareto tail.
 
@@ -32,6 +34,7 @@ def moment(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     return fit_path("moment", _moment_path, refuse(as_sample(data, columns), "moment", **NO_TRUNCATION), k)
 
 
+@public
 def generalized_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The generalized Hill estimator of Beirlant, Vynckier and Teugels (1996), with a generalized Pareto tail.
 

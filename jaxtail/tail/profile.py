@@ -14,8 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
 from jaxtail.numerics.checks import as_level, as_probability, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -34,6 +36,7 @@ _ZOOMS, _ZOOM_POINTS, _SCAN_POINTS = 16, 9, 65
 _Curve = Callable[[Array], tuple[Array, Array, Array]]
 
 
+@public
 def profile_interval(
     data: Any, k: Any, q: Any = None, level: Any = 0.95, *, model: str = "gpd", **columns: Unpack[Columns]
 ) -> tuple[Array, Array]:
@@ -155,7 +158,7 @@ def _extreme(side: Array, curve: _Curve, stretch: tuple, events: Array, cut: Cut
     radius = jnp.stack([jnp.maximum(stretch[0] - stretch[1], stretch[2] - stretch[0]), spread * (1 + spread)])
     first = lax.stop_gradient((jnp.stack([stretch[0], 0 * z]), radius))
     # At an extreme, moving the grid point changes nothing to first order, so it needs no derivative.
-    s, shift = lax.stop_gradient(lax.fori_loop(0, _ZOOMS, zoom, first)[0])
+    s, shift = lax.stop_gradient(loops.fori_loop(0, _ZOOMS, zoom, first)[0])
     return side * targets(s[None], shift[None])[0, 0]
 
 

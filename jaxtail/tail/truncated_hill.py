@@ -1,14 +1,15 @@
 """The kernel estimator of Benchaira, Meraghni and Necir (2016) for right-truncated claims."""
 
-import warnings
 from typing import Any, Unpack
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import is_traced, one_of
 from jaxtail.numerics.prefix import prefix_sum
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.special import divide, polynomial
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns, as_sample
@@ -28,6 +29,7 @@ _KERNELS = {
 }
 
 
+@public
 def truncated_hill(data: Any, k: Any = None, kernel: str = "triweight", **columns: Unpack[Columns]) -> TailFit:
     """The tail index of losses that are on file only if they lie below their own `truncated_above`.
 
@@ -66,11 +68,10 @@ def warn_of_light_truncation(sample: Sample) -> None:
         and bounds[0] < np.inf
         and np.log(bounds / bounds[k]).sum() <= 2 * np.log(values / values[k]).sum()
     ):
-        warnings.warn(
+        warn(
             "the truncation points' tail looks no heavier than the losses', so too few large losses are seen and "
             "the estimate is too low; for one fixed end point use bounded_hill",
             TailWarning,
-            stacklevel=3,
         )
 
 
@@ -109,4 +110,4 @@ def _relative_se(kernel: list[float], k: Array, mass: Array, ratio: Array) -> Ar
         return total + node[1] * (influence / (1 - mass * s)) ** 2 * jnp.exp((ratio - 1) * depth), None
 
     nodes = tuple(column.astype(k.dtype) for column in np.polynomial.legendre.leggauss(20))
-    return jnp.sqrt(lax.scan(add, 0 * k, nodes)[0] * reach / (2 * k * (1 + ratio)))
+    return jnp.sqrt(loops.scan(add, 0 * k, nodes)[0] * reach / (2 * k * (1 + ratio)))

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxtail as jt
+from jaxtail.inference.resample import resampled_ranks
 from tests.helpers import filtered_claims, largest_array
 
 KEY = jax.random.key(3)
@@ -100,3 +101,11 @@ def test_progress_adds_up_to_the_replicates():
     done = []
     jt.bootstrap(jax.random.key(0), lambda s: s.values[9], np.arange(20.0), 8, chunk=4, progress=done.append)
     assert done == [4, 4]
+
+
+@pytest.mark.parametrize("n", [300_000, 1_000_000])
+def test_long_float32_resamples_are_in_order(n):
+    with jax.enable_x64(False):
+        ranks = jax.jit(resampled_ranks, static_argnums=2)(jax.random.key(0), np.int32(n), n)
+    assert np.all(np.diff(ranks) >= 0)
+    assert abs(len(np.unique(ranks)) / n - (1 - np.exp(-1))) < 0.01

@@ -18,6 +18,7 @@ from jaxtail.distributions.base import Distribution, single
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.covariates import as_covariates
@@ -30,6 +31,7 @@ _COVARIATE_NODES = {1: 129, 2: 49, 3: 21}
 _FEWEST_CELLS_IN_A_BANDWIDTH = 3
 
 
+@public
 def conditional_density(
     data: Any,
     covariate: Any,
@@ -88,8 +90,14 @@ def conditional_density(
     smoother, survival = _smoother(sample, start, scales, covariates, bandwidth, shape, filtered, guided)
     prior_status = status
     if callable(prior):
-        example = jax.ShapeDtypeStruct(() if count == 1 else (count,), covariates.dtype)
-        prior = OwnPrior(trace(lambda x, function=prior: single(function(x), "the prior's result"), example))
+        example = np.ones(() if count == 1 else (count,), covariates.dtype)
+        prior = OwnPrior(
+            trace(
+                lambda x, function=prior: single(function(x), "the prior's result"),
+                example,
+                beside=(sample, covariates),
+            )
+        )
     elif guided:
         one_of(prior, "prior, if it is not a function or None,", ("median_regression", "lognormal"))
         wide = smoother if filtered else dataclasses.replace(smoother, bandwidths=2 * smoother.bandwidths)

@@ -1,7 +1,6 @@
 """A contradiction in words: the two numbers, and the next step."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 import jax
@@ -13,6 +12,7 @@ from jaxtail.inference.check.portfolio import portfolio
 from jaxtail.inference.check.rows import CheckRows, exceedance_rows, ladder, tails
 from jaxtail.inference.check.sides import claims_side, model_side
 from jaxtail.numerics.checks import under_trace
+from jaxtail.numerics.public import warn
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.padding import padded
@@ -54,7 +54,7 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
     if (row := worst(rows)) is not None:
         advice = USE_A_TAIL if covariates is None else FIT_GROUPS
         message = f"the claims contradict the model: {of_exceedances(rows, row)}. {advice}; jt.check_fit shows more"
-        warnings.warn(message, TailWarning, stacklevel=3)
+        warn(message, TailWarning)
 
 
 @jax.jit

@@ -4,8 +4,9 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.tail.automatic.average import Average
@@ -42,7 +43,7 @@ def _local_indices(result: Average, scenario: Array, of_slope: Array, of_walk: A
     def downwards(above: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
         return (here := item[0] * above + item[1]), here
 
-    walk = lax.scan(downwards, jnp.zeros_like(of_slope), (index.pull, fresh * of_walk), reverse=True)[1]
+    walk = loops.scan(downwards, jnp.zeros_like(of_slope), (index.pull, fresh * of_walk), reverse=True)[1]
     centre = result.over_scenarios(result.index.mean)[:, None]
     away = index.mean + index.by_slope * of_slope[None] + walk - centre
     return result.bins.unit * jnp.exp(centre + result.widening * away)

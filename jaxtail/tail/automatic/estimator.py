@@ -1,6 +1,5 @@
 """`jt.fit_tail`."""
 
-import warnings
 from typing import Any, Unpack
 
 import jax
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtail.numerics.checks import is_traced, one_of
 from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.prefix import positions
+from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
@@ -28,6 +28,7 @@ from jaxtail.tail.selection.select import obstacles, raise_if_no_choice, whole_s
 PRIORS = {"losses": LEARNED, "pareto": None}
 
 
+@public
 def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> AveragedFit:
     """The tail, with no k to choose: a `TailFit` whose intervals allow for that choice and for bias.
 
@@ -63,7 +64,7 @@ def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> Av
     fit = averaged_fit(whole_sample(data, columns, "fit_tail"), PRIORS[prior])
     raise_if_no_choice(fit.status)
     if not is_traced(fit.status) and int(fit.status) in CONCERNS:
-        warnings.warn(fit.message, TailWarning, stacklevel=2)
+        warn(fit.message, TailWarning)
     return fit
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.records import record
 from jaxtail.tail.automatic.bins import Bins
 from jaxtail.tail.automatic.scenarios import Scenarios
@@ -54,7 +55,7 @@ def local_index(bins: Bins, scenarios: Scenarios) -> LocalIndex:
         return jnp.vstack([mean, known * pull]), jnp.vstack([mean, surprise, known, pull, weight])
 
     start = jnp.asarray(np.outer([0, 0, _FLAT_PRECISION], np.ones(shape.shape[1])), series.dtype)
-    rows = lax.scan(upwards, start, (series, precision, steps))[1]
+    rows = loops.scan(upwards, start, (series, precision, steps))[1]
     filtered, surprise, known, pull, weight = rows[:, :2], rows[:, 2:4], rows[:, 4], rows[:, 5], rows[:, 6]
 
     def downwards(above: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -62,7 +63,7 @@ def local_index(bins: Bins, scenarios: Scenarios) -> LocalIndex:
         mean, pull = row[:2], row[5]
         return (here := jnp.vstack([mean + pull[None] * (above[:2] - mean), step * pull + pull**2 * above[2]])), here
 
-    rows = lax.scan(downwards, jnp.vstack([filtered[-1], 1 / known[-1]]), (rows, steps), reverse=True)[1]
+    rows = loops.scan(downwards, jnp.vstack([filtered[-1], 1 / known[-1]]), (rows, steps), reverse=True)[1]
     smoothed, variance = rows[:, :2], rows[:, 2]
 
     of_data, of_shape = surprise[:, 0], surprise[:, 1]
@@ -84,4 +85,4 @@ def variance_of_sums(index: LocalIndex, weights: Array) -> Array:
         return (pull * (carried + weight), total, tilt), total + tilt**2
 
     zero = jnp.zeros_like(weights[0])
-    return lax.scan(add, (zero, zero, zero), (weights, index.variance, index.pull, index.by_slope))[1]
+    return loops.scan(add, (zero, zero, zero), (weights, index.variance, index.pull, index.by_slope))[1]

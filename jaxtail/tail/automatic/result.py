@@ -1,7 +1,6 @@
 """The TailFit that `fit_tail` returns."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
 from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced
+from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value, safe_sqrt
 from jaxtail.numerics.status import TailWarning, failed, status_notes
@@ -97,7 +97,7 @@ class AveragedFit(TailFit):
     def _within_reach(self, p: Any) -> Any:
         reach = self._reach
         if not is_traced((p, reach)) and np.any((p > 0) & (FURTHEST * np.asarray(p) < np.asarray(reach))):
-            warnings.warn(beyond_the_data(float(np.max(reach))), TailWarning, stacklevel=3)
+            warn(beyond_the_data(float(np.max(reach))), TailWarning)
         return p
 
 

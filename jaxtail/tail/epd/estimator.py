@@ -8,6 +8,7 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from jaxtail.numerics.checks import as_option, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.prepare import Columns, as_sample
@@ -23,6 +24,7 @@ from jaxtail.tail.spacings import NO_TRUNCATION, HillSums, hill_sums
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def epd(data: Any, k: Any = None, rho: Any = -1.0, **columns: Unpack[Columns]) -> TailFit:
     """Hill's estimate H less its leading bias, with an extended Pareto tail (Beirlant, Joossens and Segers, 2009).
 
@@ -45,6 +47,7 @@ def epd(data: Any, k: Any = None, rho: Any = -1.0, **columns: Unpack[Columns]) -
     return fit_path("epd", _complete_path, sample, k, as_k(k, sample), _as_rho(rho, sample))
 
 
+@public
 def censored_epd(data: Any, k: Any = None, rho: Any = -1.0, *, cap: bool = True, **columns: Unpack[Columns]) -> TailFit:
     """The bias-reduced censored Hill estimator of Beirlant, Bardoutsos, de Wet and Gijbels (2016).
 

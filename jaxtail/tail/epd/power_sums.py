@@ -8,12 +8,13 @@ Hill's estimate, which sets beta, moves slowly, so a few rounds close every k.
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from jaxtail.numerics import chebyshev
+from jaxtail.numerics import chebyshev, loops
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import positions, prefix_sum
+from jaxtail.numerics.rules import keeping_its_rule
 from jaxtail.numerics.special import divide
 
 # On this window the interpolation error is about 4.4^-nodes.
@@ -37,26 +38,29 @@ def power_sums(
 
 
 @jax.custom_jvp
-def _in_rounds(
+def _until_closed(
     values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array
 ) -> tuple[tuple[Array, ...], Array]:
     def go_on(state: tuple) -> Array:
         return jnp.any(state[1][1]) & (state[0] < _MOST_ROUNDS)
 
     first = (jnp.int32(0), (tuple(jnp.zeros_like(beta) for _ in weights), wanted))
-    return lax.while_loop(go_on, lambda state: (state[0] + 1, _round(values, weights, beta, state[1])), first)[1]
+    return loops.while_loop(go_on, lambda state: (state[0] + 1, _round(values, weights, beta, state[1])), first)[1]
 
 
-@_in_rounds.defjvp
-def _in_rounds_jvp(primals: tuple, tangents: tuple) -> tuple:
+_in_rounds = keeping_its_rule(_until_closed)
+
+
+@_until_closed.defjvp
+def _until_closed_jvp(primals: tuple, tangents: tuple) -> tuple:
     """Reverse mode needs a loop of fixed length."""
 
     def fixed(values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array) -> tuple:
         @jax.checkpoint
         def step(state: tuple, _: None) -> tuple:
-            return lax.cond(anywhere(state[1]), lambda: _round(values, weights, beta, state), lambda: state), None
+            return loops.cond(anywhere(state[1]), lambda: _round(values, weights, beta, state), lambda: state), None
 
-        return lax.scan(step, (tuple(jnp.zeros_like(beta) for _ in weights), wanted), length=_MOST_ROUNDS)[0]
+        return loops.scan(step, (tuple(jnp.zeros_like(beta) for _ in weights), wanted), length=_MOST_ROUNDS)[0]
 
     return jax.jvp(fixed, primals, tangents)
 
@@ -95,12 +99,12 @@ def _interpolated_sums(depth: Array, weights: tuple[Array, ...], place: Array, c
             running = jax.tree.map(lambda start, weight: start + prefix_sum(weight * terms[:-1]), starts, weights)
             return jax.tree.map(lambda a, b: a + factor * b, totals, running), tuple(sums[-1] for sums in running)
 
-        return lax.scan(add_node, jax.tree.map(jnp.zeros_like, weights), (*tables, earlier))[::-1]
+        return loops.scan(add_node, jax.tree.map(jnp.zeros_like, weights), (*tables, earlier))[::-1]
 
     length = len(place)
     count = min(-(-length // _BLOCK), _MOST_BLOCKS)
     # Running sums are fastest on a multiple of four.
     columns = depth[:-1], depth[1:], weights, place, closing
     blocks = jax.tree.map(lambda column: jnp.pad(column, (0, -length % (4 * count))).reshape(count, -1), columns)
-    totals: tuple[Array, ...] = lax.scan(add_block, tuple(jnp.zeros_like(tables[0]) for _ in weights), blocks)[1]
+    totals: tuple[Array, ...] = loops.scan(add_block, tuple(jnp.zeros_like(tables[0]) for _ in weights), blocks)[1]
     return tuple(total.ravel()[:length] for total in totals)

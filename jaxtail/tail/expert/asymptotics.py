@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, negate, reject
+from jaxtail.numerics.public import public
 
 
 class Asymptotics(NamedTuple):
@@ -17,6 +18,7 @@ class Asymptotics(NamedTuple):
     variance: Array
 
 
+@public
 def expert_hill_asymptotics(
     k: Any,
     xi: Any,

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
@@ -19,6 +20,7 @@ from jaxtail.tail.path import fit_path
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def expert_hill(
     data: Any,
     k: Any = None,
@@ -57,9 +59,15 @@ def expert_hill(
     if not callable(penalty):
         one_of(penalty, "penalty, if it is not a function,", PENALTIES)
         return fit_path("expert_hill", closed_form_path, sample, k, *opinions, penalty=penalty)
-    scalar = jax.ShapeDtypeStruct((), sample.values.dtype)
+    scalar = np.ones((), sample.values.dtype)
     if getattr(jax.eval_shape(penalty, scalar, scalar), "shape", None) != ():
         raise ValueError("penalty(xi, expert_xi) must return one number")
     return fit_path(
-        "expert_hill", own_penalty_path, sample, k, as_k(k, sample), *opinions, trace(penalty, scalar, scalar)
+        "expert_hill",
+        own_penalty_path,
+        sample,
+        k,
+        as_k(k, sample),
+        *opinions,
+        trace(penalty, scalar, scalar, beside=(sample, opinions, k)),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
+from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import survival_curve
@@ -20,6 +21,7 @@ from jaxtail.tail.spacings import NO_TRUNCATION
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def combined_quantile(
     data: Any,
     k: Any = None,

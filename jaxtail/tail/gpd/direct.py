@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.roots import described_root, value_and_slope
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.tail.gpd import search
@@ -60,7 +61,7 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
 
     blank, nowhere = jnp.zeros(search.GRID_NODES, threshold.dtype), jnp.full_like(threshold, -jnp.inf)
     unseen = _Scan(jnp.ones_like(threshold), jnp.asarray(True), nowhere, blank, blank, blank)
-    *_, graze, nodes, height, score = lax.while_loop(lambda s: s.doubtful & (s.zoom <= _CLOSEST_ZOOM), scan, unseen)
+    *_, graze, nodes, height, score = loops.while_loop(lambda s: s.doubtful & (s.zoom <= _CLOSEST_ZOOM), scan, unseen)
 
     # The scan ranks maxima only roughly, so the best two are both polished.
     peaks, cells = lax.top_k(search.peak_heights(nodes, height, score)[0], 2)

@@ -12,6 +12,7 @@ from jax.custom_batching import sequential_vmap
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.prefix import tie_starts
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -31,6 +32,7 @@ from jaxtail.tail.tail_fit import TailFit
 _THRESHOLDS_AT_ONCE = 16
 
 
+@public
 def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood generalized Pareto tail, for xi of either sign.
 

@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.roots import value_and_slope
+from jaxtail.numerics.rules import keeping_its_rule
 from jaxtail.tail.gpd import direct
 from jaxtail.tail.gpd.likelihood import Solution
 from jaxtail.tail.gpd.steps import Steps
@@ -19,15 +20,18 @@ _ELEMENTS_AT_ONCE = 2**17
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def differentiable(
+def _solved(
     solver: Callable[..., tuple[Solution, Array]], steps: Steps, thresholds: Array, *extras: Array
 ) -> tuple[Solution, Array]:
     """`solver(steps, thresholds, *extras)`, whose derivative costs O(n) time for each threshold."""
     return solver(steps, thresholds, *extras)
 
 
-@differentiable.defjvp
-def _differentiable_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
+differentiable = keeping_its_rule(_solved, static_argnums=(0,))
+
+
+@_solved.defjvp
+def _solved_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
     steps, thresholds = primals[:2]
     fits, status = differentiable(solver, *primals)
     # Reverse mode cannot pass through a loop of traced length, so all steps form one chunk here.
@@ -57,4 +61,4 @@ def _differentiable_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tu
 
     items = (status == 0, fits.stretch, thresholds, tangents[1])
     moved = map_in_chunks(tangent_of, items, max(1, _ELEMENTS_AT_ONCE // len(steps.points)))
-    return (fits, status), (moved, np.zeros(status.shape, jax.dtypes.float0))
+    return (fits, status), (moved, zero_from_primal(status))

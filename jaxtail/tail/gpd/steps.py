@@ -5,6 +5,7 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import count_above
 from jaxtail.numerics.records import record, static
 from jaxtail.sample.risk_steps import RiskSteps
@@ -55,7 +56,7 @@ class Steps:
         def add(index: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
             return tuple(total + part.sum(1) for total, part in zip(totals, self.terms(index, frame, s), strict=True))
 
-        return lax.fori_loop(0, chunks, add, tuple(jnp.zeros_like(s) for _ in self.weights))
+        return loops.fori_loop(0, chunks, add, tuple(jnp.zeros_like(s) for _ in self.weights))
 
 
 def in_chunks(steps: RiskSteps) -> Steps:

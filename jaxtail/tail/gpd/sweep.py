@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.numerics import chebyshev
+from jaxtail.numerics import chebyshev, loops
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.roots import described_root, value_and_slope
 from jaxtail.numerics.special import expm1
@@ -41,7 +41,7 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
         last = jnp.max(jnp.where(is_open, index, 0))
         neighbour = jnp.min(jnp.where(wanted & (index > last), index, len(index) - 1))
         follows = (last > _FEWEST_STEPS) & (neighbour < previous) & (status[neighbour] == 0)
-        fit, code, rival = lax.cond(
+        fit, code, rival = loops.cond(
             follows,
             lambda: (blank_solution(steps.points[0]), jnp.int8(0), jnp.full_like(steps.points[0], -jnp.inf)),
             lambda: direct.solve(steps, steps.points[last + 1]),
@@ -52,7 +52,7 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
         return _solve_block(steps, last, centre, rival, state), last
 
     state = (wanted, blank_solution(steps.points[1:]), jnp.zeros(len(wanted), jnp.int8))
-    return lax.while_loop(lambda loop: jnp.any(loop[0][0]), solve_round, (state, jnp.int32(0)))[0][1:]
+    return loops.while_loop(lambda loop: jnp.any(loop[0][0]), solve_round, (state, jnp.int32(0)))[0][1:]
 
 
 def _reach(steps: Steps, step: Array) -> Array:
@@ -90,7 +90,7 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: 
         return jax.tree.map(lambda total: total[:, -1], sums), jax.tree.map(store, state, (~closing, fits, status))
 
     head = value_and_slope(lambda s: steps.sums(frame, s, first_chunk), nodes)
-    return lax.fori_loop(first_chunk, end_chunk, solve_chunk, (head, state))[1]
+    return loops.fori_loop(first_chunk, end_chunk, solve_chunk, (head, state))[1]
 
 
 def _solve_steps(
@@ -111,7 +111,7 @@ def _solve_steps(
 
     value, slope = profile_at(slice(search.GRID_NODES))
     # The branch also keeps XLA from computing the score again at each of its uses, which takes twice as long.
-    found, low, high, clear = lax.cond(
+    found, low, high, clear = loops.cond(
         jnp.any(is_open),
         lambda: _locate(frame, threshold, nodes[: search.GRID_NODES], value.height, slope.height),
         lambda: (is_open, threshold, threshold, is_open),

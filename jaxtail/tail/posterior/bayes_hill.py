@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
@@ -19,6 +20,7 @@ from jaxtail.tail.spacings import hill_sums
 from jaxtail.tail.tail_fit import TailFit
 
 
+@public
 def bayes_hill(
     data: Any, k: Any = None, prior: GammaPrior | UniformPrior | str = "mdi", **columns: Unpack[Columns]
 ) -> TailFit:

@@ -10,6 +10,8 @@ from jax.typing import ArrayLike
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.batching import broadcast_tree
 from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, is_traced, one_of
+from jaxtail.numerics.loops import varying_like
+from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import table
@@ -66,6 +68,7 @@ class Posterior(HasStatus):
         return f"{table(f'Posterior of {len(self.xi)} draws', columns)}\n{self.message}".rstrip()
 
 
+@public
 def pareto_posterior(
     key: Array,
     data: Any,
@@ -129,7 +132,7 @@ def _draw(
     status = first_failure(inherited(fit.status), (invalid, Status.INVALID_OPTION))
     shape, rate, a, b, step = jnp.where(invalid, 1, values)
     count, xi, others = harmless_where(status != 0, (k.astype(dtype), fit.xi, (sample.n - k).astype(dtype)))
-    alpha_key, mass_key = jax.random.split(key)
+    alpha_key, mass_key = jax.random.split(varying_like(key, count, xi, others, values))
     mass = jax.random.beta(mass_key, (count + a)[None], (others + b)[None], (draws, *k.shape), dtype)
     if sampler is None:
         standard = jax.random.gamma(alpha_key, (count + shape)[None], mass.shape, dtype)

@@ -8,8 +8,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.scipy.stats import gamma
+
+from jaxtail.numerics import loops
 
 
 def metropolis_gamma(
@@ -36,5 +38,5 @@ def metropolis_gamma(
         current = jnp.where(accepted, proposed, current)
         return current, (current, accepted)
 
-    _, (chain, accepted) = lax.scan(move, shape, jax.random.split(key, burn_in + length * thin))
+    _, (chain, accepted) = loops.scan(move, shape, jax.random.split(key, burn_in + length * thin))
     return chain[burn_in + thin - 1 :: thin], jnp.mean(accepted[burn_in:], axis=0, dtype=shape.dtype)

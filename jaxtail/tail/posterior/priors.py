@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_non_negative, as_positive, negate, reject
 from jaxtail.numerics.records import checked_record, record
 from jaxtail.numerics.special import positive_root
@@ -69,5 +70,5 @@ class UniformPrior:
             return (totals[0] + density, totals[1] + density * rise), None
 
         nodes = tuple(column.astype(mode.dtype) for column in np.polynomial.legendre.leggauss(48))
-        (mass, moment), _ = lax.scan(add, (0 * mode, 0 * mode), nodes)
+        (mass, moment), _ = loops.scan(add, (0 * mode, 0 * mode), nodes)
         return jnp.where(self.low < self.high, 1 / (mode * (1 + moment / mass)), jnp.nan)

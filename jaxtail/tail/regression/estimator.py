@@ -12,6 +12,7 @@ from jaxtail.inference.fit_result import covariance_at
 from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.covariates import as_covariates
 from jaxtail.sample.prepare import Columns, as_sample
@@ -25,6 +26,7 @@ from jaxtail.tail.regression.result import TailRegression
 _FURTHEST = 25.0
 
 
+@public
 def tail_regression(
     data: Any,
     covariate: Any,

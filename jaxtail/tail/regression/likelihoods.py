@@ -9,8 +9,10 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import as_floats, as_numbers, negate, reject
+from jaxtail.numerics.public import public
 
 
+@public
 def pareto_loglik(x: Any, threshold: Any, xi: Any, *, censored: Any = None, truncated_below: Any = None) -> Array:
     """The log-likelihood of each claim given that it exceeds the threshold, in a Pareto tail; 0 if it does not.
 
@@ -24,6 +26,7 @@ def pareto_loglik(x: Any, threshold: Any, xi: Any, *, censored: Any = None, trun
     return _above(Pareto(1 / xi, threshold), x, threshold, censored, truncated_below)
 
 
+@public
 def gpd_loglik(
     x: Any, threshold: Any, xi: Any, scale: Any, *, censored: Any = None, truncated_below: Any = None
 ) -> Array:

@@ -9,8 +9,9 @@ reciprocal as a sum of exponentials separates b from k, and prefix sums give eve
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import prefix_sum, suffix_sum
 from jaxtail.tail.selection.events import EventSpacings
 
@@ -46,7 +47,7 @@ def trimmed_hill_variance(events: EventSpacings, first: Array) -> Array:
         total = totals[0] + decay * (firsts + drift * ones)
         return (total, totals[1] + rate * decay * (seconds + drift * (2 * firsts + drift * ones))), None
 
-    (total, squares), _ = lax.scan(add, (0 * rank, 0 * rank), _reciprocal_as_exponentials(rank.dtype))
+    (total, squares), _ = loops.scan(add, (0 * rank, 0 * rank), _reciprocal_as_exponentials(rank.dtype))
     return squares / rank - (total / rank) ** 2
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics.checks import as_key, is_traced, one_of
+from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
@@ -35,6 +36,7 @@ REFUSALS = {
 }
 
 
+@public
 def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **columns: Unpack[Columns]) -> Array:
     """Choose k for Hill's estimator. Intervals at a chosen k cover poorly; those of `jt.fit_tail` allow for the choice.
 

@@ -1,0 +1,73 @@
+"""What stands between a user's call and the code behind it."""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+
+from jaxtail.numerics.meshes import on_any_mesh
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_PACKAGE = __name__.partition(".")[0]
+
+
+def public(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes a function indifferent to how the caller has set JAX up.
+
+    Its debugging modes are meant for the caller's own code. Here NaN stands for "no estimate", in padding and at a k
+    that is too small; counts mix with amounts on purpose; and the solvers' loops would take minutes step by step.
+    """
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if not _is_debugging():
+            return on_any_mesh(function, arguments, keywords)
+        with (
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.disable_jit(False),
+            jax.numpy_dtype_promotion("standard"),
+        ):
+            return on_any_mesh(function, arguments, keywords)
+
+    return call
+
+
+def _is_debugging() -> bool:
+    config: Any = jax.config
+    return (
+        config.jax_debug_nans
+        or config.jax_debug_infs
+        or config.jax_disable_jit
+        or config.jax_numpy_dtype_promotion != "standard"
+    )
+
+
+def public_methods(cls: type[T]) -> type[T]:
+    """`public` on each method and property that users call. Their own subclasses stay as they are."""
+    if _is_ours(cls.__module__):
+        for name, item in list(vars(cls).items()):
+            if name.startswith("_") and name != "__repr__":
+                continue
+            if isinstance(item, property):
+                setattr(cls, name, item.getter(public(item.fget)))  # type: ignore[arg-type]
+            elif isinstance(item, type(public)) and name not in vars(cls).get("__annotations__", ()):
+                setattr(cls, name, public(item))
+    return cls
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == _PACKAGE
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """A warning that points to the line from which this package was called."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and _is_ours(frame.f_globals.get("__name__", "")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
