@@ -52,6 +52,7 @@ nav:
       - covariates.md
       - replicates.md
       - command-line.md
+      - files.md
       - contracts.md
       - dependencies.md
   - Evidence:

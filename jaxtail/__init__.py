@@ -25,14 +25,15 @@ from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.weibull import Weibull
 from jaxtail.inference.bootstrap import Bootstrap, bootstrap
 from jaxtail.inference.check.rows import CheckRows
+from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.engine import FailedReplicatesWarning
-from jaxtail.inference.fit_result import Comparison, Fit, compare
+from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.fitting import fit
 from jaxtail.inference.goodness import GoodnessOfFit, goodness_of_fit
 from jaxtail.inference.monte_carlo import monte_carlo
 from jaxtail.inference.study import MonteCarlo
 from jaxtail.inference.summaries import hpd
-from jaxtail.numerics.status import Status, TailWarning
+from jaxtail.numerics.status import NaNWarning, Status, TailWarning
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.check import FitCheck, check_fit
 from jaxtail.risk.compound import compound_poisson
@@ -101,6 +102,7 @@ __all__ = [
     "LogNormal",
     "Mixture",
     "MonteCarlo",
+    "NaNWarning",
     "Pareto",
     "Posterior",
     "ProductLimit",

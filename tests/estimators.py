@@ -132,6 +132,16 @@ def conditional_cdf(model):
     return law.cdf(model.start.quantile(np.array([0.05, 0.2]))), law.status
 
 
+def at_threshold(x, **columns):
+    sample = jt.prepare(x, **columns)
+    return jt.hill(sample, threshold=between_claims(sample.values))
+
+
+@jax.jit
+def between_claims(values):
+    return jnp.sqrt(values[40] * values[41])
+
+
 def at_ks(estimator, **options):
     return lambda x, **columns: estimator(x, KS, **options, **columns)
 
@@ -140,6 +150,7 @@ ESTIMATORS = [
     Estimator("product_limit", jt.product_limit, curve, refuses=()),
     Estimator("hill-complete", jt.hill, tail_at_ks, kind="complete"),
     Estimator("hill", at_ks(jt.hill), tail),
+    Estimator("hill-threshold", at_threshold, tail),
     Estimator("gpd-sweep", jt.gpd, tail_at_ks, kind="censored"),
     Estimator("gpd", at_ks(jt.gpd), tail),
     Estimator("select_k", jt.select_k, chosen_k, differentiable=False),

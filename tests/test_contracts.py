@@ -153,7 +153,7 @@ def test_another_number_of_claims_compiles_nothing(estimator):
     estimator.run(x, **columns)
     with compilations() as compiled:
         estimator.run(longer, **longer_columns)
-    assert set(compiled) <= {"jit(covariate_by_rank)"}
+    assert set(compiled) <= {"jit(covariate_by_rank)", "jit(between_claims)"}
 
 
 def test_the_compilation_counter_counts():

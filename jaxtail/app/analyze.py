@@ -40,7 +40,9 @@ def run(arguments: argparse.Namespace) -> None:
     check_outputs(arguments.file, {f"--{name}": getattr(arguments, name) for name in ("report", "plot", "sweep")})
     plot_format = arguments.plot and figures.image_format(arguments.plot)
     method, q = methods.method_for(arguments), tuple(arguments.quantile or _QUANTILES)
-    request = Request(method, arguments.k, q, arguments.level, methods.prior_for(arguments, method))
+    request = Request(
+        method, arguments.k, q, arguments.level, methods.prior_for(arguments, method), arguments.threshold
+    )
     source = claims.load(arguments)
     if objection := methods.objection(request.method, source.claims.sample):
         raise ValueError(objection)

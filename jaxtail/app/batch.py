@@ -16,6 +16,7 @@ from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
 from jaxtail.numerics.compiling import quick_jit
 from jaxtail.numerics.status import Status, TailWarning, failed
+from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import checked
 from jaxtail.sample.padding import lengthened, padded_to
 from jaxtail.sample.sample import Sample
@@ -36,6 +37,7 @@ class Request:
     q: tuple[float, ...]
     level: float
     prior: str | None
+    threshold: float | None = None
 
 
 def padded_size(n: int) -> int:
@@ -54,10 +56,12 @@ def batch_member(claims: Claims) -> tuple[Sample, Any]:
     return dataclasses.replace(padded_to(claims.sample, size), rows=rows), lengthened(claims.expert_xi, size, 1.0)
 
 
-def fit_one(claims: Claims, method: str, k: Any, prior: str | None = None) -> TailFit:
+def fit_one(claims: Claims, method: str, k: Any, prior: str | None = None, threshold: float | None = None) -> TailFit:
     sample, expert_xi = batch_member(claims)
     with warnings.catch_warnings(action="ignore", category=TailWarning):
-        return _automatic(sample, prior) if method == "auto" else methods.fit_at(method, sample, k, expert_xi)
+        return (
+            _automatic(sample, prior) if method == "auto" else methods.fit_at(method, sample, k, expert_xi, threshold)
+        )
 
 
 def _automatic(sample: Sample, prior: str | None) -> AveragedFit:
@@ -78,7 +82,7 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
                 members = (batch_member(portfolios[place]) for place in chunk + chunk[:1] * (width - len(chunk)))
                 batch = jax.tree.map(lambda *leaves: np.stack(leaves), *members)
                 k = None if request.k is None else np.int32(np.clip(request.k, 0, size))
-                options = k, np.array(request.q), request.level
+                options = k, request.threshold, np.array(request.q), request.level
                 figures = jax.device_get(_batch(request.method, request.prior, batch, *options))
                 for row, place in enumerate(chunk):
                     own = jax.tree.map(lambda column, row=row: column[row], figures)
@@ -88,25 +92,28 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
 
 
 @functools.partial(quick_jit, static_argnums=(0, 1))
-def _batch(method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, q: Any, level: Any) -> dict[str, Any]:
-    figures = functools.partial(_figures, method, prior, k, q, level)
+def _batch(
+    method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, threshold: Any, q: Any, level: Any
+) -> dict[str, Any]:
+    figures = functools.partial(_figures, method, prior, k, threshold, q, level)
     if len(batch[0].values) > 1:
         return jax.vmap(figures)(*batch)
     return jax.tree.map(lambda leaf: leaf[None], figures(*jax.tree.map(lambda leaf: leaf[0], batch)))
 
 
 def _figures(
-    method: str, prior: str | None, k: Any, q: Any, level: Any, sample: Sample, expert_xi: Any
+    method: str, prior: str | None, k: Any, threshold: Any, q: Any, level: Any, sample: Sample, expert_xi: Any
 ) -> dict[str, Any]:
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
     observed = dataclasses.replace(sample, truncated_above=None)
     automatic = _automatic(observed, prior)
+    chooses = k is None and threshold is None
     fit = (
         automatic
         if method == "auto"
-        else methods.fit_at(method, sample, select_k(observed) if k is None else k, expert_xi)
+        else methods.fit_at(method, sample, select_k(observed) if chooses else k, expert_xi, threshold)
     )
-    status = jnp.where(failed(automatic.status) & (k is None), automatic.status, fit.status)
+    status = jnp.where(failed(automatic.status) & chooses, automatic.status, fit.status)
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
     figures["check"] = checked(fit, dataclasses.replace(sample, rows=None), q, None, level)
@@ -117,6 +124,10 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
     status, error = Status(int(figures["status"])), None
     if request.k is not None and not 1 <= request.k < claims.n:
         error = f"k must lie between 1 and n - 1 = {claims.n - 1}; got {request.k}"
+    elif request.threshold is not None and request.threshold >= claims.sample.values[0]:
+        error = f"--threshold must lie below the largest claim, {amount(float(claims.sample.values[0]))}"
+    elif failed(status.value) and request.threshold is not None:
+        error = f"at the threshold {amount(request.threshold)}, {status.message}"
     elif failed(status.value):
         error = REFUSALS.get(status, status.message) if request.k is None else f"at k = {request.k}, {status.message}"
     check, (low, high) = figures["check"], figures["xi_interval"].tolist()

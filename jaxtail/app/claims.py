@@ -2,19 +2,31 @@
 
 import argparse
 import dataclasses
+import shlex
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxtail.app import options
+from jaxtail.app.reading.choosing import condition
 from jaxtail.app.reading.read import AMOUNTS, Records, read, row_list
 from jaxtail.app.reading.text import DELIMITERS
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.sample import Sample
 
-_FILE_OPTIONS = ("column", "censored", "censored_value", "by", "sheet", "decimal", "delimiter", "encoding")
+_FILE_OPTIONS: tuple[str, ...] = (
+    "column",
+    "censored",
+    "censored_value",
+    "by",
+    "sheet",
+    "decimal",
+    "delimiter",
+    "encoding",
+)
+_FILE_OPTIONS += ("where", "totals", "fill_down")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +64,9 @@ class Source:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("file", nargs="?", metavar="FILE", help="CSV or other text, xlsx or Parquet; - for a pipe")
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="CSV or other text, a workbook or Parquet; - for a pipe"
+    )
     source.add_argument("--example", choices=("danish", "lossalae"), help="claims that ship with jaxtail")
     add = parser.add_argument_group(
         "the claims (C is a column's name or number; X|C is an amount, a name or #number)"
@@ -63,11 +77,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--limit", metavar="X|C", help="the policy limit: claims that reach it are censored")
     add("--truncated-below", metavar="X|C", help="a deductible or reporting threshold")
     add("--truncated-above", metavar="X|C", help="a bound above which no claim is on file")
+    add(
+        "--where",
+        metavar="RULE",
+        type=condition,
+        action="append",
+        help="such as 'Line=Fire' or 'Loss>500k'; repeatable",
+    )
     add = parser.add_argument_group("the file (needed only where it leaves a doubt)").add_argument
     add("--sheet", metavar="NAME", help="of a workbook: its name or number")
     add("--decimal", type=options.mark, choices=("point", "comma"), help="the decimal mark")
     add("--delimiter", type=options.mark, choices=DELIMITERS, help="what parts the columns")
     add("--encoding", type=options.encoding, metavar="NAME", help="such as cp1250 or gbk")
+    add("--totals", choices=("drop", "keep", "none"), help="rows that may be totals; none: no row is one")
+    add("--fill-down", choices=("yes", "no"), help="whether an empty cell repeats the one above")
 
 
 def load(arguments: argparse.Namespace) -> Source:
@@ -77,15 +100,22 @@ def load(arguments: argparse.Namespace) -> Source:
     limit, below, above, expert_xi = (_amounts(records, role, getattr(arguments, role)) for role in AMOUNTS)
     losses, censored = records.losses, records.censored
     if limit is not None:
-        _require(records, ~(limit <= 0), "the limit must be positive, or empty for none")
+        _require(records, ~(limit <= 0), "the limit must be positive, or empty for none; --where leaves rows out")
         if np.any(past := losses > limit * (1 + 1e-9)):
-            records.notes.append(f"above their limit, and censored at their own amount: {row_list(records.rows[past])}")
+            way_out = _way_out(records, "<=", "limit", arguments)
+            records.notes.append(
+                f"above their limit: {row_list(records.rows[past])}; let them be censored at their own amount{way_out}"
+            )
         censored = (losses >= limit * (1 - 1e-9)) | (False if censored is None else censored)
     if below is not None:
-        _require(records, ~(losses < below), "the loss lies below its own --truncated-below; give ground-up losses")
+        way_out = _way_out(records, ">=", "truncated_below", arguments)
+        _require(
+            records, ~(losses < below), f"the loss lies below its own --truncated-below; give ground-up losses{way_out}"
+        )
         below = np.where(np.isnan(below), -np.inf, below)
     if above is not None:
-        _require(records, ~(losses > above), "the loss lies above its own --truncated-above")
+        way_out = _way_out(records, "<=", "truncated_above", arguments)
+        _require(records, ~(losses > above), f"the loss lies above its own --truncated-above; correct it{way_out}")
         above = np.where(np.isnan(above), np.inf, above)
     if expert_xi is not None:
         if censored is None:
@@ -93,7 +123,8 @@ def load(arguments: argparse.Namespace) -> Source:
         _require(records, (expert_xi > 0) | ~censored, "--expert-xi must be finite and positive for an open claim")
         expert_xi = np.where(censored, expert_xi, 1.0)
     if count := int(np.count_nonzero(losses <= 0)):
-        records.notes.append(f"{count:,} of the losses are zero or negative; they count as claims below the threshold")
+        way_out = _way_out(records, ">", None, arguments)
+        records.notes.append(f"{count:,} of the losses are zero or negative; let them count as small claims{way_out}")
     censored = censored if censored is not None and censored.any() else None
     sample = as_sample(
         losses, {"censored": censored, "truncated_below": below, "truncated_above": above}, keep_rows=True
@@ -120,6 +151,14 @@ def _amounts(records: Records, role: str, text: str | None) -> Any:
             records.notes.append(f"taken to have no {option}: {row_list(records.rows[empty])}")
         return records.amounts[role]
     return None if text is None else np.full(len(records.losses), options.amount(option, text))
+
+
+def _way_out(records: Records, sign: str, role: str | None, arguments: argparse.Namespace) -> str:
+    """How to leave out the rows whose loss is not within an option's amount, or not positive."""
+    if arguments.example:
+        return ""
+    bound = "0" if role is None else getattr(arguments, role)
+    return f", or leave them out with --where {shlex.quote(f'{records.column or records.column_number}{sign}{bound}')}"
 
 
 def _require(records: Records, holds: np.ndarray, rule: str) -> None:

@@ -3,22 +3,22 @@
 import argparse
 import io
 import os
+import re
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
 import jax
 
 from jaxtail import __version__
-from jaxtail.app import analyze, price
+from jaxtail.app import analyze, cache, price
 from jaxtail.app.terminal import printable
 
 _COMMANDS = {"analyze": analyze, "price": price}
 _EXAMPLES = """examples:
   jaxtail analyze --example danish
   jaxtail analyze claims.xlsx --column Incurred --report tail.html
-  jaxtail price claims.csv --layer 5e6:20e6 --rate 12"""
+  jaxtail price claims.csv --layer 5m:20m --rate 12"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,35 +62,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:
         return _fail(str(error))
-    except MemoryError:
+    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        if not isinstance(error, MemoryError) and not re.search("RESOURCE_EXHAUSTED|out of memory", str(error), re.I):
+            raise
         return _fail("there is not enough memory for so many claims")
     return 0
 
 
 def script() -> NoReturn:
     """`main` as a process of its own, which keeps its compiled programs for the next run."""
-    _keep_compiled_programs()
+    cache.keep_compiled_programs()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(main())
-
-
-def _keep_compiled_programs() -> None:
-    # Older versions print a false alarm about the CPU's features whenever they load a program.
-    if jax.__version_info__ < (0, 10, 2):
-        return
-    if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        from platformdirs import user_cache_path
-
-        try:
-            folder = user_cache_path("jaxtail", appauthor=False)
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    # A damaged or full cache only costs a compilation.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
 
 
 def _fail(message: str) -> int:

@@ -43,7 +43,7 @@ def _path(claims: Claims, method: str) -> Any:
 def painters(claims: Claims, request: Request, k: int) -> dict[str, Callable[[Any], Any]]:
     """For each picture, a function that draws it on an Axes."""
     fit, sample = (
-        fit_one(claims, request.method, k, request.prior),
+        fit_one(claims, request.method, k, request.prior, request.threshold),
         dataclasses.replace(batch_member(claims)[0], rows=None),
     )
 

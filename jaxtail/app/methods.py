@@ -1,9 +1,11 @@
 """The estimators that the command line offers, and the claims that each can honour."""
 
 import argparse
+import inspect
 from collections.abc import Callable
 from typing import Any
 
+from jaxtail.app import options
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import PRIORS
 from jaxtail.tail.bounded_hill import bounded_hill
@@ -44,9 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"auto, {', '.join(ESTIMATORS)} (default: the one that suits the other options)",
     )
-    parser.add_argument("--k", type=int, help="the number of claims above the threshold (default: chosen for you)")
+    add_threshold(parser)
     parser.add_argument("--expert-xi", metavar="XI|C", help="an expert's xi for the open claims: a number or a column")
     add_prior(parser)
+
+
+def add_threshold(parser: argparse.ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--k", type=int, help="the number of claims above the threshold (default: chosen for you)")
+    either.add_argument("--threshold", type=options.finite, metavar="X", help="the threshold itself, such as 500k")
+
+
+def sets_threshold(arguments: argparse.Namespace) -> bool:
+    return arguments.k is not None or arguments.threshold is not None
 
 
 def add_prior(parser: argparse.ArgumentParser) -> None:
@@ -67,11 +79,13 @@ def method_for(arguments: argparse.Namespace) -> str:
         raise ValueError(f"--expert-xi needs --method expert_hill, not {named}")
     if named == "expert_hill" and not expert:
         raise ValueError("--method expert_hill needs --expert-xi")
-    if named == "auto" and arguments.k is not None:
-        raise ValueError("--method auto chooses k itself; drop --k or name another method")
+    if named == "auto" and sets_threshold(arguments):
+        raise ValueError("--method auto chooses k itself; drop --k or --threshold, or name another method")
     if named or expert:
         return named or "expert_hill"
-    return "truncated_hill" if arguments.truncated_above is not None else "auto" if arguments.k is None else "hill"
+    return (
+        "truncated_hill" if arguments.truncated_above is not None else "hill" if sets_threshold(arguments) else "auto"
+    )
 
 
 def objection(method: str, sample: Sample) -> str | None:
@@ -88,5 +102,11 @@ def objection(method: str, sample: Sample) -> str | None:
     return None
 
 
-def fit_at(method: str, sample: Sample, k: Any, expert_xi: Any = None) -> TailFit:
-    return ESTIMATORS[method](sample, k, **({"expert_xi": expert_xi} if method == "expert_hill" else {}))
+def fit_at(method: str, sample: Sample, k: Any, expert_xi: Any = None, threshold: Any = None) -> TailFit:
+    """A threshold takes the place of k. A method that works on ranks uses the claims above it."""
+    settings = {"expert_xi": expert_xi} if method == "expert_hill" else {}
+    if threshold is None:
+        return ESTIMATORS[method](sample, k, **settings)
+    if "threshold" in inspect.signature(ESTIMATORS[method]).parameters:
+        return ESTIMATORS[method](sample, threshold=threshold, **settings)
+    return ESTIMATORS[method](sample, (sample.values > threshold).sum().clip(max=sample.n - 1))

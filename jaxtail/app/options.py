@@ -2,6 +2,9 @@
 
 import argparse
 import math
+import re
+
+_POWERS = {"k": 3, "m": 6, "mn": 6, "b": 9, "bn": 9}
 
 
 def _number(text: str) -> float:
@@ -11,6 +14,18 @@ def _number(text: str) -> float:
         return math.nan
 
 
+def number(text: str) -> float:
+    """An amount, which may be written 50k, 2.5m or 1bn; NaN if it is none."""
+    found = re.fullmatch(r"\s*([-+]?[\d.]+)\s*([a-z]+)\s*", text.lower())
+    return _number(f"{found[1]}e{_POWERS[found[2]]}" if found and found[2] in _POWERS else text)
+
+
+def finite(text: str) -> float:
+    if not math.isfinite(number(text)):
+        raise argparse.ArgumentTypeError(f"must be an amount, such as 250000 or 250k; got {text!r}")
+    return number(text)
+
+
 def probability(text: str) -> float:
     if not 0 < _number(text) < 1:
         raise argparse.ArgumentTypeError(f"must lie strictly between 0 and 1, such as 0.995; got {text!r}")
@@ -18,9 +33,9 @@ def probability(text: str) -> float:
 
 
 def positive(text: str) -> float:
-    if not 0 < _number(text) < math.inf:
+    if not 0 < number(text) < math.inf:
         raise argparse.ArgumentTypeError(f"must be a positive number; got {text!r}")
-    return float(text)
+    return number(text)
 
 
 def seed(text: str) -> int:
@@ -31,10 +46,10 @@ def seed(text: str) -> int:
 
 def layer(text: str) -> tuple[float, float]:
     """The attachment and the width."""
-    try:
-        first, second = map(float, text.lower().split("xs" if "xs" in text.lower() else ":"))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be FROM:TO, such as 5e6:20e6, or WIDTHxsFROM; got {text!r}") from None
+    ends = list(map(number, text.lower().split("xs" if "xs" in text.lower() else ":")))
+    if len(ends) != 2 or any(map(math.isnan, ends)):
+        raise argparse.ArgumentTypeError(f"must be FROM:TO, such as 5m:20m, or WIDTHxsFROM; got {text!r}")
+    first, second = ends
     attachment, width = (second, first) if "xs" in text.lower() else (first, second - first)
     if not (0 <= attachment < math.inf and width > 0):
         raise argparse.ArgumentTypeError(f"FROM must not be negative, and TO must exceed FROM; got {text!r}")
@@ -56,6 +71,6 @@ def encoding(text: str) -> str:
 
 
 def amount(option: str, text: str) -> float:
-    if not math.isfinite(_number(text)):
-        raise ValueError(f"{option} {text!r} is neither a column nor a plain number, such as 250000 or 2.5e5")
-    return float(text)
+    if not math.isfinite(number(text)):
+        raise ValueError(f"{option} {text!r} is neither a column nor a plain number, such as 250000 or 250k")
+    return number(text)

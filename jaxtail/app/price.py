@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--layer", type=options.layer, required=True, metavar="FROM:TO", help="or WIDTHxsFROM")
     parser.add_argument("--rate", type=options.positive, required=True, help="claims like those on file, a year")
     parser.add_argument("--model", choices=_MODELS, default="pareto", help="of the losses (default: pareto)")
-    parser.add_argument("--k", type=int, help="the claims in a pareto or gpd tail (default: chosen for you)")
+    methods.add_threshold(parser)
     methods.add_prior(parser)
     parser.add_argument("--quantile", type=options.probability, default=0.995, metavar="Q", help="default: 0.995")
     parser.add_argument("--level", type=options.probability, default=0.95, help="of the intervals (default: 0.95)")
@@ -56,12 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _choice(arguments: argparse.Namespace) -> Choice:
-    if arguments.k is not None and arguments.model not in ("pareto", "gpd"):
-        raise ValueError(f"--k sets a tail's threshold, and --model {arguments.model} has none")
-    automatic = arguments.model == "pareto" and arguments.k is None
+    if methods.sets_threshold(arguments) and arguments.model not in ("pareto", "gpd"):
+        raise ValueError(f"--k or --threshold sets a tail's threshold, and --model {arguments.model} has none")
+    automatic = arguments.model == "pareto" and not methods.sets_threshold(arguments)
     if arguments.prior and not automatic:
-        raise ValueError("--prior is for the automatic fit; drop --k and --model, or drop --prior")
-    return Choice(arguments.model, arguments.k, (arguments.prior or "losses") if automatic else None)
+        raise ValueError("--prior is for the automatic fit; drop --k, --threshold and --model, or drop --prior")
+    return Choice(
+        arguments.model, arguments.k, (arguments.prior or "losses") if automatic else None, arguments.threshold
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:

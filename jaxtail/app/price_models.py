@@ -36,13 +36,16 @@ class Choice:
     name: str
     k: int | None
     prior: str | None
+    threshold: float | None = None
 
     def fitted(self, sample: Sample) -> tuple[Any, Any]:
         """The distribution of a claim like those on file, and the fit that it rests on."""
         if self.name in ("kmce", "champernowne"):
             fit = unchecked_champernowne(sample)
             return kmce(sample, fit) if self.name == "kmce" else observable(fit.distribution, sample), fit
-        if self.name == "gpd":
+        if self.threshold is not None:
+            tail = (gpd if self.name == "gpd" else hill)(sample, threshold=self.threshold)
+        elif self.name == "gpd":
             tail = gpd(sample, select_k(sample) if self.k is None else self.k)
         else:
             tail = hill(sample, self.k) if self.prior is None else fit_tail(sample, self.prior)

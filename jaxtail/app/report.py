@@ -82,7 +82,7 @@ def _by_method(claims: Claims, request: Request, result: dict[str, Any]) -> list
     rows = [["method", "xi", *map(percent, request.q)], row(request.method, result["xi"], result["xi_interval"], own)]
     for method in figures.rivals(claims, request.method):
         if method != request.method:
-            fit, q = fit_one(claims, method, result["k"]), np.array(request.q)
+            fit, q = fit_one(claims, method, result["k"], threshold=request.threshold), np.array(request.q)
             quantiles = np.array([fit.quantile(q), *fit.quantile_interval(q, request.level)]).T
             rows.append(row(method, float(fit.xi), np.array(fit.interval(request.level)), quantiles))
     return rows

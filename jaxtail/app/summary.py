@@ -1,6 +1,8 @@
 """An analysis in words and tables, for the terminal and the report alike."""
 
+import collections
 import math
+import re
 from typing import Any
 
 from jaxtail.app import beside
@@ -9,6 +11,7 @@ from jaxtail.numerics.tables import amount
 
 INFINITE_MEAN = "the fitted tail has an infinite mean, as xi is at least 1: only a layer with a limit has a price"
 _LEFT_OUT = {"above_table": "above the table", "blank": "blank", "missing": "with no loss", "totals": "of totals"}
+_LEFT_OUT["not_chosen"] = "by --where"
 
 
 def heading(result: dict[str, Any]) -> str:
@@ -28,11 +31,20 @@ def remarks(result: dict[str, Any], warnings: list[str]) -> str:
 
 
 def all_warnings(result: dict[str, Any]) -> list[str]:
-    return result["warnings"] + [
-        f"in group {printable(group['group'])}, {text}"
-        for group in result.get("groups", ())
-        for text in ([f"there is no estimate, as {group['error']}"] if group["error"] else group["warnings"])
-    ]
+    """The groups' are gathered: one line for each kind, with the first group's figures."""
+    kinds: dict[str, dict[str, str]] = collections.defaultdict(dict)
+    for group in result.get("groups", ()):
+        for text in [f"there is no estimate, as {group['error']}"] if group["error"] else group["warnings"]:
+            kinds[re.sub(r"\d[\d,.]*", "", text.partition(": ")[0])][printable(group["group"])] = text
+    return result["warnings"] + [_for_groups(texts) for texts in kinds.values()]
+
+
+def _for_groups(texts: dict[str, str]) -> str:
+    (first, text), names = next(iter(texts.items())), list(texts)
+    if len(names) == 1:
+        return f"in group {first}, {text}"
+    listed = ", ".join(names[:8]) + f" and {len(names) - 8:,} more" * (len(names) > 8)
+    return f"in {len(names):,} groups ({listed}){f', as in {first}' * (len(set(texts.values())) > 1)}, {text}"
 
 
 def alpha(xi: float) -> float:

@@ -14,6 +14,7 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.inference.fit_result import Fit, covariance_at, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles, rough_summary
 from jaxtail.numerics import loops
+from jaxtail.numerics.logs import softplus
 from jaxtail.numerics.newton import Optimum, maximise, newton_step
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.sample import Sample
@@ -34,7 +35,7 @@ def in_units(sample: Sample, unit: Array) -> Sample:
 
 def mean_loglik(law: Champernowne, sample: Sample) -> Array:
     """The claims are known to be positive, so the density needs none of the public method's guards."""
-    return log_likelihoods(law._logpdf, law.logsf, sample).sum() / sample.n.astype(sample.values.dtype)
+    return log_likelihoods(law, sample, law._logpdf).sum() / sample.n.astype(sample.values.dtype)
 
 
 def _rough_loglik(sample: Sample) -> Callable[[Champernowne], Array]:
@@ -53,13 +54,11 @@ def champernowne_fit(
     loglik = sample.n.astype(dtype) * mean_loglik(law, sample) - jnp.sum(sample.observed).astype(dtype) * jnp.log(unit)
     units = jnp.stack([1, unit, unit])
     covariance = jnp.full((3, 3), jnp.nan, dtype) if covariance is None else covariance
-    known = ~jnp.isnan(covariance)
-    covariance = jnp.where(known, jnp.where(known, covariance, 0) * units[:, None] * units[None], jnp.nan)
     status = first_failure(
         inherited(sample.status), (~jnp.any(sample.observed), Status.ALL_CENSORED), inherited(status)
     )
     law = Champernowne(law.alpha, law.median * unit, law.c * unit)
-    return finished(law, loglik, covariance, status, sample.n, PARAMETERS)
+    return finished(law, loglik, covariance, status, in_units(sample, 1 / unit), PARAMETERS, units)
 
 
 def _best_over_c(
@@ -155,7 +154,7 @@ def conditional_likelihood(sample: Sample, threshold: Array, max_c: Array) -> Fi
     def law(share: Array) -> Champernowne:
         """(median + c)^alpha - c^alpha stays as it was."""
         c = jnp.where(share * max_c > 0, share * max_c, 1)
-        shifted = c * jnp.expm1(jax.nn.softplus(alpha * (log_constant - jnp.log(c))) / alpha)
+        shifted = c * jnp.expm1(softplus(alpha * (log_constant - jnp.log(c))) / alpha)
         return Champernowne(alpha, jnp.where(share * max_c > 0, shifted, jnp.exp(log_constant)), share * max_c)
 
     none = jnp.zeros(1, dtype)

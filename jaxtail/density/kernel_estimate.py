@@ -16,10 +16,11 @@ from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.checks import as_floats
+from jaxtail.numerics.records import static
 from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.sample import Sample, lowest_entry
+from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, lowest_entry
 
 # The mass past a censored largest claim is spread over this many points, as the start would have it.
 _POINTS_PAST_THE_TOP = 64
@@ -30,11 +31,13 @@ class KernelEstimate(Warped):
 
     Attributes:
         base: The start, conditioned on the range that the claims could lie in.
+        describes: Which losses it is about, in words.
         status: Unless it is OK or AT_BOUND, which it takes from its own Champernowne fit, every value is NaN.
     """
 
     _width: Any
     _coefficients: Any
+    describes: str = static(default=ALL_LOSSES)
 
     @property
     def bandwidth(self) -> Array:
@@ -95,4 +98,4 @@ def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: s
         bandwidth = RULES[rule](points, weights, jnp.maximum(jnp.sum(sample.observed), 1).astype(dtype))
     bandwidth = jnp.where(usable, bandwidth, 0.1).astype(dtype)
     edges, coefficients = quadratic_pieces(points, weights, bandwidth)
-    return KernelEstimate(base, status, edges, None, None, bandwidth, coefficients)._tabulated()
+    return KernelEstimate(base, status, edges, None, None, bandwidth, coefficients, losses_on_file(sample))._tabulated()

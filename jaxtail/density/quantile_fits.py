@@ -87,5 +87,7 @@ def _letter_values(sample: Sample) -> Fit:
     h = jnp.maximum(slope, 0)
     law = GAndH(a, jnp.exp(jnp.sum(weights * (spreads - h * z**2 / 2))), g, h)
     status = first_failure(inherited(status), (slope < 0, Status.AT_BOUND))
-    loglik = log_likelihoods(law.logpdf, law.logsf, sample).sum()
-    return finished(law, loglik, jnp.full((4, 4), jnp.nan, p.dtype), status, sample.n, ("a", "b", "g", "h"))
+    loglik = log_likelihoods(law, sample).sum()
+    return finished(
+        law, loglik, jnp.full((4, 4), jnp.nan, p.dtype), status, sample, ("a", "b", "g", "h"), jnp.ones(4, p.dtype)
+    )

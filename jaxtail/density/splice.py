@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions import evaluation
+from jaxtail.distributions import evaluation, odds
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import is_traced, on_host
@@ -29,6 +29,7 @@ class Spliced(Distribution):
     mass: Any
     _valid: Any
     _ranges: ClassVar = {}
+    _unknown: ClassVar = "a body of claims has no density; splice a fitted body, such as that of jt.fit or jt.kmce"
 
     def _jointly_valid(self) -> Any:
         return self._valid
@@ -65,8 +66,18 @@ class Spliced(Distribution):
         return jnp.log1p(self._stretch * jnp.expm1(self.body._logsf_at_low()))
 
     def _inverse_logsf(self, log_p: Array) -> Array:
+        return self._inverse_log_odds(odds.of_logsf(log_p))
+
+    def _log_odds(self, x: Array) -> Array:
+        below = jnp.log(self._stretch) + odds.log_below(evaluation.log_odds(self.body, x))
+        logsf = self._logsf(x)
+        return jnp.where(x > self.threshold, odds.of_logsf(logsf), below - logsf)
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        log_p = odds.log_above(level)
         in_tail = log_p < jnp.log(self.mass)
-        below = self.body.quantile(jnp.where(in_tail, 0.5 * (1 - self.mass), -jnp.expm1(log_p)) / self._stretch)
+        log_q = jnp.where(in_tail, -1, odds.log_below(level) - jnp.log(self._stretch))
+        below = evaluation.inverse_odds(self.body, -odds.of_logsf(log_q))
         above = evaluation.inverse_log(self.tail, jnp.where(in_tail, log_p - jnp.log(self.mass), -1))
         return jnp.where(in_tail, above, below)
 

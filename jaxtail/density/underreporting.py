@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.reweighted import as_reporting, reweighted
+from jaxtail.distributions.stand_in import StandIn
 from jaxtail.numerics.checks import as_non_negative, is_traced, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
@@ -17,8 +18,8 @@ from jaxtail.numerics.tables import table
 
 
 @record
-class Underreporting(HasStatus):
-    """All losses beside the reported ones.
+class Underreporting(StandIn, HasStatus):
+    """All losses beside the reported ones. It has the methods of `distribution`.
 
     Attributes:
         distribution: The distribution of all losses.

@@ -11,9 +11,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.distributions import evaluation, numerical
+from jaxtail.distributions import evaluation, numerical, odds
+from jaxtail.distributions.charts import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, as_range
-from jaxtail.numerics.checks import as_count, as_floats, as_key, as_probability, is_traced, negate, reject
+from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, is_traced, negate, reject
 from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.roots import value_and_slope
@@ -46,6 +47,11 @@ class Distribution:
     _joint_rule: ClassVar[str] = ""
     # The parameter at which the support starts. A likelihood is not smooth in it.
     _edge: ClassVar[str | None] = None
+
+    # What a user is told of a NaN.
+    _unknown: ClassVar[str] = (
+        "a parameter is not valid, or the result is not defined or depends on losses too large for this precision"
+    )
 
     def __init_subclass__(cls) -> None:
         checked_record(cls)
@@ -111,8 +117,7 @@ class Distribution:
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent draws, of shape `shape` followed by the parameters' shape."""
-        sizes = tuple(as_count(size, "shape", 0) for size in np.atleast_1d(shape).tolist())
-        return evaluation.sample(self, as_key(key), sizes)
+        return evaluation.sample(self, as_key(key), as_shape(shape))
 
     def _between(self, low: Any, high: Any) -> Array:
         """The integral of `sf` between any two points in order."""
@@ -150,10 +155,21 @@ class Distribution:
     def _inverse_logsf(self, log_p: Array) -> Array:
         return numerical.inverse_logsf(self, log_p)
 
-    def _has_mean(self, like: Array) -> Array:
-        if type(self)._mean is not Distribution._mean:
-            return self._mean() < jnp.inf
-        return numerical.has_mean(self, like)
+    def _log_odds(self, x: Array) -> Array:
+        """Worth defining, with its inverse, where P(X <= x) can be too small for a float."""
+        return odds.of_logsf(self._logsf(x))
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        return self._inverse_logsf(odds.log_above(level))
+
+    def _has_mean(self) -> Array | None:
+        """None where only the far quantiles can tell."""
+        return None if type(self)._mean is Distribution._mean or not self._ranges else self._mean() < jnp.inf
+
+    @property
+    def _is_smooth(self) -> bool:
+        """Whether the quantile function has no kink or step."""
+        return type(self)._layer is Distribution._layer
 
     def _mean(self) -> Array:
         like = jnp.zeros(self._shape, self._dtype())
@@ -188,6 +204,10 @@ class Distribution:
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         """Where a fit begins, from the claims' median, the spread of their logarithms and the smallest."""
         return {name: median if name == "scale" else allowed.harmless for name, allowed in cls._ranges.items()}
+
+    def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array] | None:
+        """The parameters after a step of a fit, if there are better coordinates than each parameter by itself."""
+        return None
 
     @property
     def _shape(self) -> tuple[int, ...]:

@@ -5,12 +5,11 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.checks import as_count, as_floats, as_key, as_probability, on_host
+from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, on_host
 from jaxtail.numerics.records import static
 
 
@@ -69,8 +68,7 @@ class Batch(Distribution):
         return _of_each("limited_mean", self, as_floats(limit, "limit"))
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        sizes = tuple(as_count(size, "shape", 0) for size in np.atleast_1d(shape).tolist())
-        return _sample(self, as_key(key), sizes)
+        return _sample(self, as_key(key), as_shape(shape))
 
     def _between(self, low: Any, high: Any) -> Array:
         return _of_each("_between", self, low, high)

@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
-from jax.nn import softplus
 from jax.scipy.special import gammaln
 
+from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.ranges import NEGATIVE, POSITIVE
-from jaxtail.numerics.logs import log1mexp, log_ratio
+from jaxtail.numerics.logs import log, log1mexp, log_ratio, softplus
 
 
 class Burr(Distribution):
@@ -36,12 +36,12 @@ class Burr(Distribution):
         return -self.rho * self.alpha
 
     def _logpdf(self, x: Array) -> Array:
-        log_hazard = jnp.log(self.alpha) - jnp.log(x) - softplus(-self._power * log_ratio(x, self.scale))
+        log_hazard = jnp.log(self.alpha) - log(x) - softplus(-self._power * log_ratio(x, self.scale))
         return log_hazard + self._logsf(x)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
         limit = jnp.where(self._power < 1, jnp.inf, -jnp.inf)
-        return jnp.where(self._power == 1, jnp.log(self.alpha) - jnp.log(self.scale), limit), -jnp.inf
+        return jnp.where(self._power == 1, jnp.log(self.alpha) - log(self.scale), limit), -jnp.inf
 
     def _logsf(self, x: Array) -> Array:
         return softplus(self._power * log_ratio(x, self.scale)) / self.rho
@@ -49,6 +49,12 @@ class Burr(Distribution):
     def _inverse_logsf(self, log_p: Array) -> Array:
         exponent = self.rho * log_p
         return self.scale * jnp.exp((exponent + log1mexp(-exponent)) / self._power)
+
+    def _log_odds(self, x: Array) -> Array:
+        return odds.of_log_hazard(odds.to_log_hazard(self._power * log_ratio(x, self.scale)) - jnp.log(-self.rho))
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        return self.scale * jnp.exp(odds.of_log_hazard(odds.to_log_hazard(level) + jnp.log(-self.rho)) / self._power)
 
     def _mean(self) -> Array:
         finite = self.alpha > 1

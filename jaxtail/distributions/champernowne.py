@@ -5,11 +5,10 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.nn import softplus
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.ranges import NON_NEGATIVE, POSITIVE
-from jaxtail.numerics.logs import log, log1mexp, log_exp_plus, log_ratio
+from jaxtail.numerics.logs import log, log1mexp, log_exp_plus, log_ratio, softplus
 from jaxtail.numerics.special import divide, expm1
 
 
@@ -53,16 +52,23 @@ class Champernowne(Distribution):
         plain = jnp.where(self.alpha == 1, -jnp.log(self.median), jnp.where(self.alpha < 1, jnp.inf, -jnp.inf))
         return jnp.where(self.c > 0, shifted, plain), -jnp.inf
 
+    def _log_odds(self, x: Array) -> Array:
+        return (
+            self.alpha * log_ratio(x + self.c, self.median + self.c) + self._log_kept(x) - self._log_kept(self.median)
+        )
+
     def _logsf(self, x: Array) -> Array:
-        log_odds = self.alpha * log_ratio(x + self.c, self.median + self.c)
-        return -softplus(log_odds + self._log_kept(x) - self._log_kept(self.median))
+        return -softplus(self._log_odds(x))
 
     def _inverse_logsf(self, log_p: Array) -> Array:
-        log_rise = log1mexp(log_p) - log_p + self._log_kept(self.median)
+        return self._inverse_log_odds(log1mexp(log_p) - log_p)
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        log_rise = level + self._log_kept(self.median)
         c = jnp.where(self.c > 0, self.c, self.median)
         log_growth = softplus(log_rise + self.alpha * log_ratio(self.median + c, c)) / self.alpha
         shifted = jnp.exp(jnp.log(c) + log_growth) * -expm1(-log_growth)
         return jnp.where(self.c > 0, shifted, self.median * jnp.exp(log_rise / self.alpha))
 
-    def _has_mean(self, like: Array) -> Array:
+    def _has_mean(self) -> Array:
         return self.alpha > 1

@@ -20,6 +20,9 @@ class Empirical(Distribution):
     _survival: Any
     _valid: Any
     _ranges: ClassVar = {}
+    _unknown: ClassVar = (
+        "claims alone give no density, and say nothing past a censored largest one; see jt.kmce and jt.splice"
+    )
 
     def _jointly_valid(self) -> Any:
         return self._valid

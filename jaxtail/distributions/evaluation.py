@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions import odds
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.special import expm1
@@ -58,6 +59,17 @@ def logsf(family: Any, x: Any) -> Array:
     return _on_support(family, x, "_logsf", outside)
 
 
+@jax.jit
+def log_odds(family: Any, x: Any) -> Array:
+    """log(P(X <= x) / P(X > x)), which is `odds.certain` in size outside the support."""
+
+    def outside(family: Any, x: Array, low: Any, high: Any) -> Array:
+        at_low = odds.of_logsf(jnp.asarray(family._logsf_at_low(), x.dtype))
+        return jnp.where(x < low, -jnp.inf, jnp.where(x >= high, jnp.inf, at_low))
+
+    return odds.finite(_on_support(family, x, "_log_odds", outside))
+
+
 def _through(function: Callable[[Array], Array], logarithm: Array) -> Array:
     """function(logarithm), keeping a NaN or +inf out of the derivative."""
     usable = logarithm < jnp.inf
@@ -98,6 +110,13 @@ def inverse_log(family: Any, log_p: Array) -> Array:
     """The x with log P(X > x) = log_p, which must be negative and finite."""
     family, _, (log_p,) = aligned(family, log_p)
     return family._inverse_logsf(log_p)
+
+
+@jax.jit
+def inverse_odds(family: Any, level: Array) -> Array:
+    """The x with these log odds, which must be finite."""
+    family, _, (level,) = aligned(family, level)
+    return family._inverse_log_odds(level)
 
 
 @jax.jit

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.ranges import POSITIVE, REAL
-from jaxtail.numerics.logs import log_ratio
+from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.quadrature import integrate_from_zero
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1
@@ -50,10 +50,10 @@ class ExtendedPareto(Distribution):
     def _logpdf(self, x: Array) -> Array:
         t = log_ratio(x, self.scale)
         slope = jnp.log1p(self.kappa * self.beta * jnp.exp(-self.beta * t - self._bend(t)))
-        return jnp.log(self.alpha) - jnp.log(x) + slope + self._logsf(x)
+        return jnp.log(self.alpha) - log(x) + slope + self._logsf(x)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        return jnp.log(self.alpha) - jnp.log(self.scale) + jnp.log1p(self.kappa * self.beta), -jnp.inf
+        return jnp.log(self.alpha) - log(self.scale) + jnp.log1p(self.kappa * self.beta), -jnp.inf
 
     def _logsf(self, x: Array) -> Array:
         t = log_ratio(x, self.scale)

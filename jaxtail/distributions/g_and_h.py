@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.normal_scores import logsf_of_score, score_of_logsf
+from jaxtail.distributions.normal_scores import logsf_of_score, odds_of_score, score_of_logsf, score_of_odds
 from jaxtail.distributions.ranges import NON_NEGATIVE, POSITIVE, REAL
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.roots import implicit_root
@@ -72,7 +72,15 @@ class GAndH(Distribution):
         return logsf_of_score(self._score(x))
 
     def _inverse_logsf(self, log_p: Array) -> Array:
-        z = score_of_logsf(log_p)
+        return self._at_score(score_of_logsf(log_p))
+
+    def _log_odds(self, x: Array) -> Array:
+        return odds_of_score(self._score(x))
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        return self._at_score(score_of_odds(level))
+
+    def _at_score(self, z: Array) -> Array:
         return self.a + self.b * z * jnp.exp(self._log_stretch(z))
 
     def _mean(self) -> Array:

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.charts import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, REAL
-from jaxtail.numerics.logs import log1p_ratio
+from jaxtail.numerics.logs import log, log1p_ratio
 from jaxtail.numerics.special import divide, expm1_ratio
 
 
@@ -30,15 +31,21 @@ class GPD(Distribution):
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         return {"xi": 0.5, "scale": median, "loc": 0.0}
 
+    def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:
+        """In log(1 + xi * largest excess / scale) and log scale. No step can leave a claim past the end."""
+        excess, scale = claims.largest - self.loc, self.scale * jnp.exp(step[1])
+        room = jnp.log1p(self.xi * divide(excess, self.scale)) + step[0]
+        return {"xi": jnp.expm1(room) * divide(scale, excess), "scale": scale}
+
     def _support(self) -> tuple[Any, Any]:
         bounded = self.xi < 0
         return self.loc, jnp.where(bounded, self.loc - self.scale / jnp.where(bounded, self.xi, -1), jnp.inf)
 
     def _logpdf(self, x: Array) -> Array:
-        return (1 + self.xi) * self._logsf(x) - jnp.log(self.scale)
+        return (1 + self.xi) * self._logsf(x) - log(self.scale)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        at_loc = -jnp.log(self.scale)
+        at_loc = -log(self.scale)
         return at_loc, jnp.where(self.xi == -1, at_loc, jnp.where(self.xi < -1, jnp.inf, -jnp.inf))
 
     def _logsf(self, x: Array) -> Array:

@@ -5,10 +5,9 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
-from jax.nn import softplus
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.logs import log
+from jaxtail.numerics.logs import log, softplus
 from jaxtail.numerics.special import divide, expm1
 
 

@@ -7,7 +7,8 @@ from jax import Array
 from jax.scipy.stats import norm
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.normal_scores import logsf_of_score, score_of_logsf
+from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.normal_scores import logsf_of_score, odds_of_score, score_of_logsf, score_of_odds
 from jaxtail.distributions.ranges import POSITIVE, REAL
 from jaxtail.numerics.logs import log
 
@@ -27,14 +28,28 @@ class LogNormal(Distribution):
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         return {"mu": jnp.log(median), "sigma": spread}
 
+    def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:
+        """In the natural parameter (mu - log median) / sigma^2, which truncated claims fix well, and log sigma."""
+        centre = log(claims.median)
+        mu = centre + (self.mu - centre + step[0] * self.sigma) * jnp.exp(2 * step[1])
+        return {"mu": mu, "sigma": self.sigma * jnp.exp(step[1])}
+
     def _inner_point(self, like: Array) -> Any:
-        return jnp.exp(self.mu)
+        # Far from its median, a fit to truncated claims would overflow.
+        reach = 0.5 * jnp.finfo(like.dtype).maxexp
+        return jnp.exp(jnp.clip(self.mu, -reach, reach))
 
     def _logpdf(self, x: Array) -> Array:
         return norm.logpdf(log(x), self.mu, self.sigma) - log(x)
 
     def _logsf(self, x: Array) -> Array:
         return logsf_of_score((log(x) - self.mu) / self.sigma)
+
+    def _log_odds(self, x: Array) -> Array:
+        return odds_of_score((log(x) - self.mu) / self.sigma)
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        return jnp.exp(self.mu + self.sigma * score_of_odds(level))
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         return jnp.exp(self.mu + self.sigma * score_of_logsf(log_p))

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from jaxtail.distributions import evaluation
+from jaxtail.distributions import evaluation, odds
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.numerics.checks import as_positive
 from jaxtail.numerics.roots import implicit_root
@@ -68,13 +68,21 @@ class Mixture(Distribution):
     def _logsf_at_low(self) -> Any:
         return self._logsf(self._support()[0])
 
+    def _log_odds(self, x: Array) -> Array:
+        levels = [evaluation.log_odds(part, x) for part in self.components]
+        below, above = (self._log_mixed([odds.log_below(side * level) for level in levels]) for side in (1, -1))
+        return below - above
+
     def _inverse_logsf(self, log_p: Array) -> Array:
+        return self._inverse_log_odds(odds.of_logsf(log_p))
+
+    def _inverse_log_odds(self, level: Array) -> Array:
         """The components' own quantiles bracket it. The root is sought on a scale that is logarithmic either way."""
-        ends = jnp.stack([evaluation.inverse_log(part, log_p) for part in self.components])
+        ends = jnp.stack([evaluation.inverse_odds(part, level) for part in self.components])
         unit = jnp.maximum(jnp.abs(ends).min(0), np.finfo(ends.dtype).tiny ** 0.25)
         low, high = jnp.arcsinh(ends.min(0) / unit) - 1e-3, jnp.arcsinh(ends.max(0) / unit) + 1e-3
         high = jnp.minimum(high, 0.69 * jnp.finfo(ends.dtype).maxexp)
-        return unit * jnp.sinh(implicit_root(lambda t: self._logsf(unit * jnp.sinh(t)) - log_p, low, high))
+        return unit * jnp.sinh(implicit_root(lambda t: level - self._log_odds(unit * jnp.sinh(t)), low, high))
 
     def _mean(self) -> Array:
         return self._mixed([part.mean() for part in self.components])

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.ranges import POSITIVE
-from jaxtail.numerics.logs import log_ratio
+from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.special import expm1_ratio
 
 
@@ -31,10 +31,10 @@ class Pareto(Distribution):
         return self.scale, jnp.inf
 
     def _logpdf(self, x: Array) -> Array:
-        return jnp.log(self.alpha) - jnp.log(x) + self._logsf(x)
+        return jnp.log(self.alpha) - log(x) + self._logsf(x)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        return jnp.log(self.alpha) - jnp.log(self.scale), -jnp.inf
+        return jnp.log(self.alpha) - log(self.scale), -jnp.inf
 
     def _logsf(self, x: Array) -> Array:
         return -self.alpha * log_ratio(x, self.scale)

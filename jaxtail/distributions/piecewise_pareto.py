@@ -46,6 +46,9 @@ class PiecewisePareto(Distribution):
         piece, height = self._locate(x)
         return self._logsf_in(piece, height) - jnp.log(self.local_xi[piece]) - jnp.log(x)
 
+    def _logpdf_at_ends(self) -> tuple[Any, Any]:
+        return self._logpdf(self.scale), -jnp.inf
+
     def _inverse_logsf(self, log_p: Array) -> Array:
         piece = _piece(self.depth, -log_p)
         return self.scale * jnp.exp(self._height[piece] - (log_p + self.depth[piece]) * self.local_xi[piece])

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.charts import Landmarks, power_step
 from jaxtail.numerics.logs import log, log_ratio
 
 
@@ -24,6 +26,9 @@ class Weibull(Distribution):
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         return {"shape": 0.8 / spread, "scale": median * jnp.exp(0.5 * spread)}
 
+    def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:
+        return dict(zip(("shape", "scale"), power_step(self.shape, self.scale, step, claims.median), strict=True))
+
     def _logpdf(self, x: Array) -> Array:
         return jnp.log(self.shape) - log(x) + self.shape * log_ratio(x, self.scale) + self._logsf(x)
 
@@ -37,6 +42,12 @@ class Weibull(Distribution):
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         return self.scale * jnp.exp(log(-log_p) / self.shape)
+
+    def _log_odds(self, x: Array) -> Array:
+        return odds.of_log_hazard(self.shape * log_ratio(x, self.scale))
+
+    def _inverse_log_odds(self, level: Array) -> Array:
+        return jnp.exp(log(self.scale) + odds.to_log_hazard(level) / self.shape)
 
     def _mean(self) -> Array:
         return self.scale * jnp.exp(gammaln(1 + 1 / self.shape))

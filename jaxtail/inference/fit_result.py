@@ -1,24 +1,26 @@
-"""The result of fitting a whole distribution, and the table that compares several."""
+"""The result of fitting a whole distribution."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.stand_in import StandIn
+from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.newton import inverse
-from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, failed
 from jaxtail.numerics.tables import table
+from jaxtail.sample.sample import ALL_LOSSES, Sample, note_on, window
 
 
 @record
-class Fit(HasStatus):
-    """A fitted distribution.
+class Fit(StandIn, HasStatus):
+    """A fitted distribution, with all its methods.
 
     Attributes:
         distribution: Its parameters are NaN if the fit failed. A fit AT_BOUND keeps them.
@@ -38,6 +40,24 @@ class Fit(HasStatus):
     n: Array
     parameters: tuple[str, ...] = static()
     threshold: Array | None = None
+    # The square roots of the covariance's diagonal, which itself can overflow.
+    _errors: Array | None = None
+    _window: tuple[Array, Array] | None = None
+    _is_underreported: bool = static(default=False)
+
+    @property
+    def describes(self) -> str:
+        """Which losses `distribution` is about, in words."""
+        if self._is_underreported:
+            return f"{ALL_LOSSES}, also those that go unreported"
+        return ALL_LOSSES if self._window is None else f"{ALL_LOSSES}, also those that truncation keeps off the file"
+
+    @property
+    def on_file(self) -> Distribution:
+        """The distribution of the losses between the lowest and the highest truncation point."""
+        if self._is_underreported:
+            raise ValueError('for the reported losses use jt.underreporting(fit, reporting, of="all").reported')
+        return self.distribution if self._window is None else Truncated(self.distribution, *self._window)
 
     @property
     def aic(self) -> Array:
@@ -47,7 +67,8 @@ class Fit(HasStatus):
     @property
     def se(self) -> dict[str, Array]:
         """Each parameter's standard error."""
-        return {name: jnp.sqrt(self.covariance[..., index, index]) for index, name in enumerate(self.parameters)}
+        errors = jnp.sqrt(jnp.diagonal(self.covariance, axis1=-2, axis2=-1)) if self._errors is None else self._errors
+        return {name: errors[..., index] for index, name in enumerate(self.parameters)}
 
     def __repr__(self) -> str:
         title = f"Fit({type(self.distribution).__name__})"
@@ -55,7 +76,7 @@ class Fit(HasStatus):
             return f"{title} (traced)"
         columns = ({} if self.threshold is None else {"threshold": self.threshold}) | named_leaves(self.distribution)
         columns |= {"loglik": self.loglik, "aic": self.aic, "status": self.status}
-        return f"{table(title, columns)}\n{self.message}".rstrip()
+        return "\n".join(filter(None, [table(title, columns), note_on(self.describes), self.message]))
 
 
 def named_leaves(distribution: Any) -> dict[str, Any]:
@@ -63,11 +84,23 @@ def named_leaves(distribution: Any) -> dict[str, Any]:
 
 
 def finished(
-    distribution: Any, loglik: Array, covariance: Array, status: Array, n: Array, names: tuple[str, ...]
+    distribution: Any,
+    loglik: Array,
+    covariance: Array,
+    status: Array,
+    sample: Sample,
+    names: tuple[str, ...],
+    units: Array,
 ) -> Fit:
-    """A Fit with NaN throughout if its status is a failure."""
-    hidden = jax.tree.map(lambda leaf: jnp.where(failed(status), jnp.nan, leaf), (distribution, loglik, covariance))
-    return Fit(*hidden, status, n, names)  # type: ignore[call-arg]
+    """A Fit with NaN throughout if its status is a failure. The covariance is that of the parameters over `units`."""
+    known = ~jnp.isnan(covariance)
+    safe = jnp.where(known, covariance, 1)
+    covariance = jnp.where(known, safe * units[:, None] * units[None], jnp.nan)
+    errors = jnp.where(jnp.diagonal(known), jnp.sqrt(jnp.diagonal(safe)) * units, jnp.nan)
+    *hidden, errors = jax.tree.map(
+        lambda leaf: jnp.where(failed(status), jnp.nan, leaf), (distribution, loglik, covariance, errors)
+    )
+    return Fit(*hidden, status, sample.n, names, None, errors, window(sample))  # type: ignore[call-arg]
 
 
 def covariance_at(
@@ -78,48 +111,3 @@ def covariance_at(
     of_point = jnp.where(both, inverse(jnp.where(both, -jax.jacfwd(jax.jacfwd(loglik))(point), eye)), 0)
     slopes = jax.jacfwd(values)(point)
     return jnp.where(both, jnp.einsum("ai,ij,bj->ab", slopes, of_point, slopes, precision="highest"), jnp.nan)
-
-
-@record
-class Comparison(HasStatus):
-    """Fits of the same claims, the best AIC first. It prints as a table.
-
-    Attributes:
-        names: The models'.
-        n_parameters: How many parameters each estimated.
-        quantile: Each model's quantile at `q`.
-    """
-
-    names: tuple[str, ...] = static()
-    n_parameters: Any
-    loglik: Any
-    aic: Any
-    quantile: Any
-    status: Any
-    q: float = static()
-
-    def __repr__(self) -> str:
-        columns = {"model": np.array(self.names), "parameters": self.n_parameters, "loglik": self.loglik}
-        columns |= {"aic": self.aic, "above best": self.aic - self.aic[0]}
-        columns |= {f"quantile {self.q:g}": self.quantile, "status": self.status}
-        return table("Comparison", columns, whole=True)
-
-
-@public
-def compare(fits: Mapping[str, Fit] | list[Fit], q: float = 0.995) -> Comparison:
-    """A table of fitted models by AIC, with a high quantile of each: models that fit alike can differ widely there.
-
-    >>> import jaxtail as jt
-    >>> losses = jt.datasets.danish()
-    >>> jt.compare([jt.fit(jt.LogNormal, losses), jt.fit(jt.Pareto, losses)]).names
-    ('Pareto', 'LogNormal')
-    """
-    named = list(fits.items() if isinstance(fits, Mapping) else ((type(f.distribution).__name__, f) for f in fits))
-    if not named or not all(isinstance(fit, Fit) and np.ndim(fit.loglik) == 0 for _, fit in named):
-        raise ValueError("compare needs single results of jt.fit, jt.fit_champernowne or jt.fit_g_and_h")
-    if len({int(fit.n) for _, fit in named}) > 1:
-        raise ValueError("the fits are of different numbers of claims, so their likelihoods cannot be compared")
-    named.sort(key=lambda item: np.nan_to_num(float(item[1].aic), nan=np.inf))
-    rows = [(len(f.parameters), f.loglik, f.aic, f.distribution.quantile(q), f.status) for _, f in named]
-    counts, loglik, aic, quantile, status = map(np.array, zip(*rows, strict=True))
-    return Comparison(tuple(name for name, _ in named), counts, loglik, aic, quantile, status, q)

@@ -1,21 +1,23 @@
 """Maximum likelihood for any family."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.charts import Landmarks
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
+from jaxtail.inference.coordinates import coordinates
 from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_leaves
 from jaxtail.inference.likelihood import log_likelihoods, rough_summary
 from jaxtail.numerics.checks import as_option, is_traced
-from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
@@ -23,10 +25,10 @@ from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import positive_claims, whole
 from jaxtail.sample.sample import Sample
 
-# A parameter that moves this many units or e-folds from its start is running away.
-_FURTHEST = 14.0
-# Parameters in the claims' own unit that are not simply positive.
-_AMOUNTS = ("a", "c", "loc")
+# A search that ends this many units or e-folds from its start, and at no summit, is running away.
+_FAR = 3.0
+# A summit is no maximum if the log-likelihood rises this much above it along a ridge.
+_MARGIN = 2.0
 
 
 @public
@@ -40,13 +42,13 @@ def fit(
 ) -> Fit:
     """Fit a family to claims by maximum likelihood, under any censoring and truncation.
 
-    The result is the distribution of all losses, those that truncation hides too. The search is Newton's method
-    from one start, so it finds a local maximum. Where the likelihood keeps rising as a parameter runs away, the
-    status says so.
+    The result is the distribution of all losses, those that truncation hides too; `on_file` is that of the others.
+    The search is Newton's method, from several starts for a family whose likelihood can have several peaks. Where
+    the likelihood keeps rising as a parameter runs away, or past what a float can hold, the status is NO_MAXIMUM.
 
     Args:
         family: A class, such as `jt.LogNormal` or your own subclass of `jt.Distribution`. Or a distribution, such
-            as a `jt.Mixture`, whose parameters are the start.
+            as a `jt.Mixture`, whose parameters are the only start.
         data: A Sample, or claims with the keywords of `jt.prepare`.
         fixed: Parameters to hold at given values. The one at which the support starts is always held: at its value
             in a distribution, and for a class at the smallest uncensored claim (`Pareto`, `ExtendedPareto`) or 0.
@@ -72,7 +74,7 @@ def fit(
         raise ValueError("every parameter is fixed, so there is nothing to fit")
     names = free + (("scale",) if is_class and start._edge == "scale" and "scale" not in held else ())
     traced = None if reporting is None else as_reporting(reporting, sample.values.dtype, (sample, start, held))
-    result = _fit(sample, start, held, traced, tuple(ranges[name] for name in free), names)
+    result = _fit(sample, start, held, traced, tuple(ranges[name] for name in free), names, is_class)
     if not is_traced(result) and int(result.status) == Status.OUTSIDE_SUPPORT:
         raise ValueError(f"some claims are impossible under the start of the fit, {start!r}; pass another start")
     return result
@@ -98,61 +100,49 @@ def _parameters(start: Distribution) -> tuple[dict[str, Range], set[str]]:
     return ranges | {f"weights[{index}]": POSITIVE for index in range(len(start.weights))}, edges
 
 
-def _moved(value: Array, step: Array, allowed: Range, unit: Any) -> Array:
-    """A parameter after a step on a scale on which it has no bounds, or only a bound that it may reach."""
-    if allowed.includes_low or (allowed.low == -np.inf and allowed.high == np.inf):
-        return jnp.where(
-            value + step * unit > allowed.low, value + step * unit, allowed.low + 0 * step + _slope(step, unit)
-        )
-    if allowed.high == np.inf or allowed.low == -np.inf:
-        end = allowed.low if allowed.high == np.inf else allowed.high
-        return end + (value - end) * jnp.exp(step)
-    log_odds = jnp.log(value - allowed.low) - jnp.log(allowed.high - value) + step
-    return allowed.low + (allowed.high - allowed.low) * jax.nn.sigmoid(log_odds)
-
-
-def _slope(step: Array, unit: Any) -> Array:
-    """Zero, with the slope that lets a parameter on its bound feel the way back in."""
-    return (step - lax.stop_gradient(step)) * unit
-
-
-@jax.jit(static_argnums=(4, 5))
+@jax.jit(static_argnums=(4, 5, 6))
 def _fit(
-    sample: Sample, start: Any, held: dict, reporting: Any, ranges: tuple[Range, ...], names: tuple[str, ...]
+    sample: Sample,
+    start: Any,
+    held: dict,
+    reporting: Any,
+    ranges: tuple[Range, ...],
+    names: tuple[str, ...],
+    search: bool,
 ) -> Fit:
-    dtype, free = sample.values.dtype, names[: len(ranges)]
+    dtype, free, count = sample.values.dtype, names[: len(ranges)], sample.n.astype(sample.values.dtype)
     values = {name: jnp.asarray(value, dtype) for name, value in (named_leaves(start) | held).items()}
-    median = rough_summary(sample)[0]
-    units = [median if name.rsplit(".")[-1] in _AMOUNTS else 1 for name in free]
-    first = [lax.stop_gradient(values[name]) for name in free]
 
-    def parameters(point: Array) -> Array:
-        return jnp.stack(list(map(_moved, first, point, ranges, units)))
+    def with_values(values: dict[str, Array]) -> Any:
+        return jax.tree.unflatten(jax.tree.structure(start), list(values.values()))
+
+    claims = Landmarks(rough_summary(sample)[0], sample.values[0])
+    space = coordinates(*lax.stop_gradient((with_values(values), claims)), dict(zip(free, ranges, strict=True)), search)
 
     def distribution(point: Array) -> Any:
-        moved = values | dict(zip(free, parameters(point), strict=True))
-        return jax.tree.unflatten(jax.tree.structure(start), list(moved.values()))
+        return with_values(values | dict(zip(free, space.parameters(point), strict=True)))
 
     def loglik(point: Array) -> Array:
         law = distribution(point) if reporting is None else reweighted(distribution(point), reporting, 1, dtype)
-        return log_likelihoods(law.logpdf, law.logsf, sample).sum()
+        return log_likelihoods(law, sample).sum()
 
-    reachable = np.array([allowed.includes_low for allowed in ranges])
-    floors = [
-        (r.low - value) / unit if r.includes_low else -_FURTHEST
-        for r, value, unit in zip(ranges, first, units, strict=True)
-    ]
-    low, high = jnp.array(floors, dtype), jnp.full(len(free), _FURTHEST, dtype)
-    best = maximise(lambda point: loglik(point) / sample.n.astype(dtype), jnp.zeros_like(high), low, high)
-    total = loglik(best.point)
+    best = maximise_from_each(lambda point: loglik(point) / count, space.starts, space.low, space.high, _MARGIN / count)
+    total, found = loglik(best.point), best.converged & ~best.flat
+    on_a_limit = jnp.any(best.held & ~(space.reachable & (best.point <= space.low)))
     status = first_failure(
         inherited(sample.status),
         (jnp.any(jnp.isnan(jnp.stack(list(values.values())))), Status.INVALID_OPTION),
         (~jnp.any(sample.observed), Status.ALL_CENSORED),
         (~jnp.isfinite(total), Status.OUTSIDE_SUPPORT),
-        (jnp.any(best.held & ~(reachable & (best.point <= low))), Status.NO_MAXIMUM),
-        (~best.converged, Status.NOT_CONVERGED),
+        (on_a_limit | (~found & (best.converged | (jnp.abs(best.point).max() > _FAR))), Status.NO_MAXIMUM),
+        (~found, Status.NOT_CONVERGED),
     )
-    covariance = covariance_at(loglik, parameters, best.point, ~best.held & (status == 0))
-    covariance = jnp.pad(covariance, (0, len(names) - len(free)), constant_values=jnp.nan)
-    return finished(distribution(best.point), total, covariance, status, sample.n, names)
+    sizes = jnp.abs(lax.stop_gradient(space.parameters(best.point)))
+    sizes = jnp.where((sizes > 0) & (status == 0), sizes, 1)
+    covariance = covariance_at(
+        loglik, lambda point: space.parameters(point) / sizes, best.point, ~best.held & (status == 0)
+    )
+    edge = 0, len(names) - len(free)
+    covariance, sizes = jnp.pad(covariance, edge, constant_values=jnp.nan), jnp.pad(sizes, edge)
+    result = finished(distribution(best.point), total, covariance, status, sample, names, sizes)
+    return dataclasses.replace(result, _is_underreported=reporting is not None)

@@ -7,25 +7,25 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.logs import log1mexp
+from jaxtail.distributions import evaluation, odds
 from jaxtail.sample.sample import Sample
 
-LogFunction = Callable[[Array], Array]
 
-
-def log_likelihoods(logpdf: LogFunction, logsf: LogFunction, sample: Sample) -> Array:
+def log_likelihoods(law: Any, sample: Sample, logpdf: Callable[[Array], Array] | None = None) -> Array:
     """Each claim's log density, or log survival if it is censored, less the log chance of being on file."""
-    x = jnp.where(sample.present, sample.values, sample.values[0])
-    start = 0 if sample.truncated_below is None else logsf(sample.truncated_below)
-    end = None if sample.truncated_above is None else logsf(jnp.where(sample.present, sample.truncated_above, jnp.inf))
+    x, below = jnp.where(sample.present, sample.values, sample.values[0]), sample.truncated_below
+    log_up_to_end, on_file = law.logsf, jnp.zeros((), x.dtype)
+    if sample.truncated_above is not None:
+        end = evaluation.log_odds(law, jnp.where(sample.present, sample.truncated_above, jnp.inf))
+        on_file = odds.log_below(end)
 
-    def up_to_end(log_p: Any) -> Any:
-        return log_p if end is None else log_p + log1mexp(jnp.minimum(end - log_p, -jnp.finfo(x.dtype).eps))
+        def log_up_to_end(start: Array) -> Array:
+            return odds.log_mass(evaluation.log_odds(law, start), end)
 
-    terms = logpdf(x)
+    terms = (logpdf or law.logpdf)(x)
     if sample.censored is not None:
-        terms = jnp.where(sample.censored, up_to_end(logsf(x)), terms)
-    return jnp.where(sample.present, terms - up_to_end(start), 0)
+        terms = jnp.where(sample.censored, log_up_to_end(x), terms)
+    return jnp.where(sample.present, terms - (on_file if below is None else log_up_to_end(below)), 0)
 
 
 def quantiles(sample: Sample, q: Any) -> Array:

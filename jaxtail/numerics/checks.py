@@ -144,6 +144,10 @@ def as_count(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def as_shape(shape: Any) -> tuple[int, ...]:
+    return tuple(as_count(size, "shape", 0) for size in np.atleast_1d(shape).tolist())
+
+
 def as_key(key: Any) -> jax.Array:
     """One typed random key."""
     if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:

@@ -130,6 +130,11 @@ def _shares_jvp(primals: tuple, tangents: tuple) -> tuple:
     return (p, q), (p * q * (primals[1] * moved_t - moved_b), -q * (p * moved_t + q * moved_b))
 
 
+def softplus(t: Array) -> Array:
+    """log(1 + exp(t)). JAX's own has the wrong derivatives at 0 once a loop has dropped its rule."""
+    return jnp.where(t > 0, t, 0) + jnp.log1p(jnp.exp(jnp.where(t > 0, -t, t)))
+
+
 def log1p_ratio(z: Array) -> Array:
     """log(1 + z) / z, smooth through z = 0."""
     small = jnp.abs(z) < series_limit(z)

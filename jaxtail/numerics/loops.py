@@ -12,7 +12,7 @@ from jax import lax
 
 def varying_axes(array: Any) -> frozenset:
     """The axes of a `shard_map` along which devices hold different values."""
-    return (array if isinstance(array, jax.core.ShapedArray) else jax.typeof(array)).manual_axis_type.varying
+    return (getattr(array, "manual_axis_type", None) or jax.typeof(array).manual_axis_type).varying
 
 
 def varying_like(leaf: Any, *others: Any) -> Any:

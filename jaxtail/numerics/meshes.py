@@ -24,7 +24,7 @@ def on_any_mesh(function: Callable[..., T], arguments: tuple, keywords: dict) ->
         return function(*arguments, **keywords)
 
     def call(leaves: list[Any]) -> T:
-        arguments, keywords = structure.unflatten(leaves)
+        arguments, keywords = jax.tree.unflatten(structure, leaves)
         return function(*arguments, **keywords)
 
     with contextlib.ExitStack() as stack:

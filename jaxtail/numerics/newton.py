@@ -17,21 +17,25 @@ _MOST_STEPS, _LONGEST_STEP = 150, 2.0
 
 
 class Optimum(NamedTuple):
-    """`held` marks the coordinates that rest on a bound."""
+    """`held` marks the coordinates that rest on a bound. It is `flat` if some direction has no curvature."""
 
     point: Array
     held: Array
     converged: Array
+    flat: Array
 
 
 class Step(NamedTuple):
-    """The value at a point, Newton's step from it, the gain that the step promises, and whether it is a summit."""
+    """The value at a point, Newton's step from it, the gain that the step promises, and the least curvature.
+
+    That is in units of the smallest that rounding lets one tell from none.
+    """
 
     value: Array
     move: Array
     gain: Array
     held: Array
-    concave: Array
+    curvature: Array
 
 
 def newton_step(objective: Objective, point: Array, low: Array, high: Array) -> Step:
@@ -53,7 +57,7 @@ def newton_step(objective: Objective, point: Array, low: Array, high: Array) -> 
     along = jnp.sum(directions * gradient[:, None], axis=0) / jnp.maximum(jnp.abs(sizes), floor)
     move = jnp.sum(directions * along[None], axis=1)
     move /= jnp.maximum(jnp.abs(move).max() / _LONGEST_STEP, 1)
-    return Step(jnp.where(finite, value, jnp.nan), move, jnp.sum(gradient * move) / 2, held, sizes.min() > -floor)
+    return Step(jnp.where(finite, value, jnp.nan), move, jnp.sum(gradient * move) / 2, held, sizes.min() / floor)
 
 
 def _eigh(matrix: Array) -> tuple[Array, Array]:
@@ -83,6 +87,28 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
 
     A ridge that rises ever more slowly does not count as converged, unless `allow_flat`.
     """
+    # As a pytree the objective can be cut off from derivatives, which keeps them out of the loop.
+    traced = trace(objective, start)
+    best, _ = _search(*lax.stop_gradient((traced, start, low, high)), allow_flat)
+    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged))
+
+
+def maximise_from_each(objective: Objective, starts: Array, low: Any, high: Any, margin: Any) -> Optimum:
+    """The highest summit from any row of `starts`, unless a search that finds none climbs `margin` higher."""
+    traced = trace(objective, starts[0])
+    plain, starts, low, high = lax.stop_gradient((traced, starts, low, high))
+    found, heights = lax.map(lambda start: _search(plain, start, low, high, True), starts)
+    summit = found.converged & ~found.flat
+    best = jax.tree.map(lambda leaf: leaf[jnp.argmax(heights + jnp.where(summit, margin, 0))], found)
+    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged & ~best.flat))
+
+
+def following(objective: Objective, point: Array, free: Array) -> Array:
+    """A maximum that was found some other way, with the derivatives of one."""
+    return _moving(trace(objective, point), lax.stop_gradient(point), free)
+
+
+def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat: bool) -> tuple[Optimum, Array]:
     eps = float(jnp.finfo(start.dtype).eps)
 
     def advance(state: tuple) -> tuple:
@@ -99,18 +125,12 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
     def go_on(state: tuple) -> Array:
         return ~state[3] & (state[4] < _MOST_STEPS) & (state[2] > 1e-8)
 
-    def search(start: Array) -> Optimum:
-        zero = jnp.zeros((), start.dtype)
-        blank = Step(zero - jnp.inf, 0 * start, zero, start < start, jnp.asarray(False))
-        point, step, _, done, _ = loops.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
-        point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
-        return Optimum(point, step.held, done & step.concave)
-
-    # As a pytree the objective can be cut off from derivatives, which keeps them out of the loop.
-    traced = trace(objective, start)
-    objective, low, high = lax.stop_gradient((traced, low, high))
-    best = search(lax.stop_gradient(start))
-    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged))
+    zero = jnp.zeros((), start.dtype)
+    blank = Step(zero - jnp.inf, 0 * start, zero, start < start, zero)
+    point, step, _, done, _ = loops.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
+    point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
+    flat = (step.curvature < 1) | (jnp.abs(step.move).max() >= 0.02)
+    return Optimum(point, step.held, done & (step.curvature > -1), flat), step.value
 
 
 @jax.custom_jvp

@@ -10,6 +10,7 @@ from jax.custom_batching import custom_vmap
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.rules import keeping_its_rule
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
@@ -56,11 +57,12 @@ def _running(
     along_rows.def_vmap(lambda _size, _batched, rows: (along_rows(rows), True))
 
     @jax.custom_jvp
-    def serial(terms: Array) -> Array:
+    def with_rule(terms: Array) -> Array:
         return along_rows(terms)
 
     # Reverse mode cannot transpose a custom_vmap.
-    serial.defjvps(lambda tangent, _, terms: jax.jvp(parallel, (terms,), (tangent,))[1])
+    serial = keeping_its_rule(with_rule)
+    with_rule.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
 
     return jax.jit(lambda terms: lax.platform_dependent(terms, cpu=serial, default=parallel))
 

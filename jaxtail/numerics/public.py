@@ -9,6 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 
 from jaxtail.numerics.meshes import on_any_mesh
+from jaxtail.numerics.status import NaNWarning
+from jaxtail.numerics.unknowns import reason_for_nan
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -16,10 +18,26 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a function indifferent to how the caller has set JAX up.
+    """Makes a function indifferent to how the caller has set JAX up, and tells a user why a result is NaN."""
+    shielded = _shielded(function)
 
-    Its debugging modes are meant for the caller's own code. Here NaN stands for "no estimate", in padding and at a k
-    that is too small; counts mix with amounts on purpose; and the solvers' loops would take minutes step by step.
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        result = shielded(*arguments, **keywords)
+        if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (
+            reason := reason_for_nan(result, (*arguments, *keywords.values()))
+        ):
+            warn(f"{function.__name__} gives NaN: {reason}", NaNWarning)
+        return result
+
+    return call
+
+
+def _shielded(function: Callable[P, T]) -> Callable[P, T]:
+    """JAX's debugging modes are meant for the caller's own code.
+
+    Here NaN stands for "no estimate", in padding and at a k that is too small; counts mix with amounts on purpose;
+    and the solvers' loops would take minutes step by step.
     """
 
     @functools.wraps(function)
@@ -54,7 +72,7 @@ def public_methods(cls: type[T]) -> type[T]:
             if name.startswith("_") and name != "__repr__":
                 continue
             if isinstance(item, property):
-                setattr(cls, name, item.getter(public(item.fget)))  # type: ignore[arg-type]
+                setattr(cls, name, item.getter(_shielded(item.fget)))  # type: ignore[arg-type]
             elif isinstance(item, type(public)) and name not in vars(cls).get("__annotations__", ()):
                 setattr(cls, name, public(item))
     return cls

@@ -66,6 +66,10 @@ class TailWarning(UserWarning):
     """The claims seem to break an assumption of the method, so the estimate may mislead."""
 
 
+class NaNWarning(TailWarning):
+    """A result from concrete input is NaN. The message says why."""
+
+
 def first_failure(*causes: tuple[Any, Any]) -> Array:
     """The code of the first (condition, code) pair whose condition holds, elementwise, or OK."""
     status = jnp.zeros((), jnp.int8)

@@ -13,7 +13,7 @@ from jaxtail.numerics.status import HasStatus
 
 
 class AnnualLoss(Distribution, HasStatus):
-    """The result of `jt.compound_poisson`. It has an atom at 0, the chance of a year without payments.
+    """The result of `jt.compound_poisson`. It has atoms at 0 and at whole numbers of exhausted layers.
 
     Attributes:
         resolved_to: The smallest P(total > x) that was computed. Past it the tail is a fitted power law: right for
@@ -28,6 +28,7 @@ class AnnualLoss(Distribution, HasStatus):
     _alpha: Any
     _expected: Any
     _excess: Any
+    _smoothed: Any = 0.0
     _ranges: ClassVar = {}
 
     def _jointly_valid(self) -> Any:
@@ -38,7 +39,9 @@ class AnnualLoss(Distribution, HasStatus):
 
     def _segment(self, x: Array) -> tuple[Array, Array, Array]:
         """The segment of the table that holds x, the interpolated P(total > x), and the density."""
-        index = jnp.clip(jnp.searchsorted(self._points, x) - 1, 0, len(self._points) - 2)
+        # The slack lets 0.3 meet the atom at 3 * 0.1.
+        place = jnp.searchsorted(self._points, x * (1 + 4 * jnp.finfo(x.dtype).eps), side="right")
+        index = jnp.clip(place - 1, 0, len(self._points) - 2)
         width = self._points[index + 1] - self._points[index]
         density = (self._survival[index] - self._survival[index + 1]) / jnp.where(width > 0, width, 1)
         return index, self._survival[index] - density * (x - self._points[index]), density

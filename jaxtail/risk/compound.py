@@ -2,7 +2,8 @@
 
 P(total > x) depends on the losses below x alone, so a heavy tail needs no grid that holds it whole. Several grids
 of growing span each give the stretch of x that they resolve. On each, the transform is of survival probabilities,
-so small ones keep their digits, and exponential tilting damps the wrap-around.
+so small ones keep their digits, and exponential tilting damps the wrap-around. Whole numbers of exhausted layers
+are taken out of the transform, and added exactly.
 """
 
 import dataclasses
@@ -17,9 +18,10 @@ from jax import Array, lax
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_count, is_traced
 from jaxtail.numerics.prefix import prefix_max
-from jaxtail.numerics.public import public
-from jaxtail.numerics.status import Status, first_failure
+from jaxtail.numerics.public import public, warn
+from jaxtail.numerics.status import Status, TailWarning, first_failure
 from jaxtail.risk.annual_loss import AnnualLoss
+from jaxtail.risk.atoms import Atoms, atoms_of, with_steps
 from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
 
 _GRIDS = 8
@@ -56,16 +58,25 @@ def compound_poisson(
         points = default_points(0 if is_traced(rates) else float(sum(np.asarray(rates))))
     if as_count(points, "points", 256) & (points - 1):
         raise ValueError(f"points must be a power of 2; got {points}")
-    year = _compound(lines, points) if batch is None else _compound_each(batch, lines[0], points)
-    status = year.status if batch is None else year.varying.status
-    if not is_traced(status) and (worst := int(np.max(np.asarray(status)))) != Status.OK:
+    limited = tuple(is_traced(line.width) or bool(line.width < np.inf) for line in lines)
+    year = _compound(lines, points, limited) if batch is None else _compound_each(batch, lines[0], points, limited)
+    each = year if batch is None else year.varying
+    if is_traced(each):
+        return year
+    if (worst := int(np.max(np.asarray(each.status)))) != Status.OK:
         raise ValueError(f"no annual loss: {Status(worst).message}")
+    if (smoothed := np.max(np.asarray(each._smoothed))) > 1e-3:
+        warn(
+            f"in {smoothed:.1%} of years every payment exhausts its layer, in too many ways to list; at such a total "
+            "P(total > x) lies halfway down its step. Quantiles and means are not affected",
+            TailWarning,
+        )
     return year
 
 
-@jax.jit(static_argnames="points")
-def _compound_each(batch: Batch, terms: Line, points: int) -> Batch:
-    return batch._map(lambda model: _compound([dataclasses.replace(terms, model=model)], points))
+@jax.jit(static_argnames=("points", "limited"))
+def _compound_each(batch: Batch, terms: Line, points: int, limited: tuple[bool, ...]) -> Batch:
+    return batch._map(lambda model: _compound([dataclasses.replace(terms, model=model)], points, limited))
 
 
 def default_points(rate: float) -> int:
@@ -87,67 +98,81 @@ def _spans(lines: list[Line]) -> Array:
     return lax.stop_gradient(first * ratio ** np.arange(_GRIDS, dtype=first.dtype))
 
 
+def _covered(width: Array, step: Array, points: int) -> Array:
+    """The share of each cell that lies below the width."""
+    limited = width < jnp.inf
+    cells = jnp.where(limited, jnp.where(limited, width, 0) / step, points)
+    return jnp.clip(cells - np.arange(points, dtype=step.dtype), 0, 1)
+
+
 def _lattice_survival(line: Line, step: Array, points: int) -> Array:
     """The mean of P(payment > y) over each cell: the survival of a lattice payment with the same limited means.
 
     Midpoints give the shape, and each block of 1, 1, 2, 4, ... cells is scaled to its exact integral.
     """
     edges = jnp.minimum(step * np.arange(points + 1, dtype=step.dtype), line.width)
-    areas = jnp.diff(edges) * line.sf((edges[:-1] + edges[1:]) / 2)
+    areas = step * _covered(line.width, step, points) * line.sf((edges[:-1] + edges[1:]) / 2)
     ends = np.append(0, 2 ** np.arange(points.bit_length()))
     block = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
     rough, exact = jax.ops.segment_sum(areas, block, len(ends) - 1), line.between(edges[ends[:-1]], edges[ends[1:]])
+    # Added to a high attachment, the edges of a narrow block are rounded.
+    held = jnp.diff(line.attachment + edges[ends])
+    exact = jnp.where(held > 0, exact * lax.stop_gradient(jnp.diff(edges[ends]) / jnp.where(held > 0, held, 1)), rough)
     seen = rough > jnp.finfo(step.dtype).tiny ** 0.5 * step
     scaled = areas * jnp.where(seen, exact / jnp.where(seen, rough, 1), 0)[block]
     return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step
 
 
-def _log_no_payment(expected: Array, dispersion: Array) -> Array:
-    """The count's log generating function at 1 - expected / rate."""
-    mixed = dispersion > 1e-12
-    safe = jnp.where(mixed, dispersion, 1)
-    return jnp.where(mixed, -jnp.log1p(safe * expected) / safe, -expected * (1 - dispersion * expected / 2))
-
-
-def _on_grid(lines: list[Line], span: Array, points: int) -> tuple[Array, Array, Array]:
+def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -> tuple[Array, Array, Array]:
     """P(total > x) at the cells' middles, the rounding noise in it, and the quantiles' error from the lattice."""
     dtype, step = span.dtype, span / points
     tilt = (14.0 if dtype == jnp.float64 else 7.0) / (2 * points)
     damping = np.exp(-tilt * np.arange(points)).astype(dtype)
     one_minus_z = -np.expm1(-tilt - 1j * np.pi * np.arange(points + 1) / points).astype(np.result_type(dtype, 1j))
+
+    def transformed(survival: Array) -> Array:
+        """One less the generating function."""
+        return one_minus_z * jnp.fft.rfft(survival * damping, 2 * points)
+
     exponent = mean = variance = added = jnp.zeros((), dtype)
     for line in lines:
         survival = _lattice_survival(line, step, points)
-        exponent += _log_no_payment(
-            line.rate * one_minus_z * jnp.fft.rfft(survival * damping, 2 * points), line.dispersion
-        )
+        exponent += line.log_none_of(line.rate * transformed(survival))
         mean += line.rate * survival.sum()
         variance += line.rate * jnp.sum(survival * (2 * np.arange(points, dtype=dtype) + 1))
         variance += line.dispersion * (line.rate * survival.sum()) ** 2
         # Rounding a payment to the lattice adds at most this much variance.
         added += line.rate * jnp.minimum(survival[0], line.sf(0 * step) / 4)
-    damped = jnp.fft.irfft(-jnp.expm1(exponent) / one_minus_z)[:points]
+    transform, steps = -jnp.expm1(exponent), 0
+    if atoms is not None:
+        at_one = elsewhere = jnp.zeros((), dtype)
+        for line, full, other in zip(lines, atoms.full_rates, atoms.other_rates, strict=True):
+            at_one += line.log_none_of(other)
+            elsewhere += line.log_none_of(other + full * transformed(_covered(line.width, step, points)))
+        transform += jnp.exp(at_one) * jnp.expm1(elsewhere - at_one)
+        steps = damping * atoms.above(span * ((np.arange(points, dtype=dtype) + 0.5) / points))
+    damped = jnp.fft.irfft(transform / one_minus_z)[:points] + steps
     noise = 2 * jnp.finfo(dtype).eps * jnp.sqrt(jnp.mean(lax.stop_gradient(damped) ** 2)) / damping
     deviation = jnp.sqrt(lax.stop_gradient(variance) + 1)
     return damped / damping, noise, 1.3 * added / (deviation * (mean + 2.6 * deviation))
 
 
-@jax.jit(static_argnames="points")
-def _compound(lines: list[Line], points: int) -> AnnualLoss:
+@jax.jit(static_argnames=("points", "limited"))
+def _compound(lines: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
     dtype = working_dtype(lines)
     lines = [Line(line.model, *(jnp.asarray(v, dtype) for v in list(vars(line).values())[1:])) for line in lines]
-    spans = _spans(lines)
-    survival, noise, errors = lax.map(lambda span: _on_grid(lines, span, points), spans)
+    spans, atoms = _spans(lines), atoms_of(lines, limited) if any(limited) else None
+    survival, noise, errors = lax.map(lambda span: _on_grid(lines, atoms, span, points), spans)
     x = spans[:, None] * ((np.arange(points, dtype=dtype) + 0.5) / points)[None]
     fresh = (x > jnp.append(0, x[:-1, -1])[:, None]).ravel()
     # The table ends where the probabilities sink into the noise. Cells that a finer grid covers repeat its last.
     lost = prefix_max((fresh & ~(survival > 30 * noise).ravel()).astype(jnp.int32)) > 0
-    any_payment = -jnp.expm1(
-        sum(_log_no_payment(line.rate * line.sf(0 * line.rate), line.dispersion) for line in lines)
-    )
+    any_payment = -jnp.expm1(sum(line.log_none_of(line.rate * line.sf(0 * line.rate)) for line in lines))
     x, survival = jnp.append(0, x.ravel()), jnp.append(any_payment, survival.ravel())
     kept = prefix_max(jnp.where(jnp.append(True, fresh & ~lost), jnp.arange(len(x), dtype=jnp.int32), 0))
     x, survival = x[kept], survival[kept]
+    if atoms is not None:
+        x, survival = with_steps(x, survival, atoms)
     # Rounding must not make the survival rise.
     highest = prefix_max(jnp.maximum(lax.stop_gradient(survival[1:]), 0)[::-1])[::-1]
     survival = survival.at[1:].add(lax.stop_gradient(jnp.minimum(highest, any_payment) - survival[1:]))
@@ -163,4 +188,5 @@ def _compound(lines: list[Line], points: int) -> AnnualLoss:
     excess = jnp.maximum(excess, jnp.where(alpha > 2, top * last / jnp.maximum(alpha - 1, 1), 0))
     valid = jnp.all(jnp.stack([line.valid for line in lines])) & ~jnp.isnan(expected)
     status = first_failure((~valid, Status.INVALID_OPTION), (errors[0] > 1e-3, Status.COARSE_GRID))
-    return AnnualLoss(last, status, x.at[-1].set(top), survival, alpha, expected, excess)
+    smoothed = 0 * last if atoms is None else atoms.smoothed
+    return AnnualLoss(last, status, x.at[-1].set(top), survival, alpha, expected, excess, smoothed)

@@ -36,6 +36,12 @@ class Line:
     def between(self, low: Any, high: Any) -> Array:
         return self.model._between(*(self.attachment + jnp.minimum(end, self.width) for end in (low, high)))
 
+    def log_none_of(self, expected: Array) -> Array:
+        """log P(a year has no loss of a kind that is expected so often): the count's log generating function."""
+        mixed = self.dispersion > 1e-12
+        safe = jnp.where(mixed, self.dispersion, 1)
+        return jnp.where(mixed, -jnp.log1p(safe * expected) / safe, -expected * (1 - self.dispersion * expected / 2))
+
     @property
     def valid(self) -> Array:
         return ~jnp.isnan(self.sf(jnp.zeros_like(self.rate)) + self.rate + self.dispersion + self.width)

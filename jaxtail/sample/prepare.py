@@ -203,7 +203,8 @@ def _sort_traced(claims: _Claims, where: Any, causes: list[tuple[Any, Any]], kee
     claims = _Claims(*(None if column is None else jnp.where(status == 0, column, other) for column, other in pairs))
     order = order_on_device(claims.values, _tie_breaks(claims))
     if claims.truncated_below is None and claims.truncated_above is None:
-        claims = _Claims(*sort_on_device(claims.values, claims.censored), None, None)
+        values, censored = sort_on_device(claims.values, claims.censored)
+        claims = _Claims(values, censored, None, None)
     else:
         claims = jax.tree.map(lambda column: column[order], claims)
     return Sample(n=n, status=status, rows=order if keep_rows else None, **claims._asdict())

@@ -8,20 +8,21 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.empirical import Empirical
+from jaxtail.distributions.stand_in import StandIn
 from jaxtail.numerics.checks import as_floats, as_probability
 from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
-from jaxtail.numerics.records import record
+from jaxtail.numerics.records import record, static
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import table
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import only_right_truncated
-from jaxtail.sample.sample import Sample
+from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
 
 
 @record
-class ProductLimit(HasStatus):
+class ProductLimit(StandIn, HasStatus):
     """A step function that estimates P(X > x).
 
     Attributes:
@@ -29,12 +30,26 @@ class ProductLimit(HasStatus):
         survival: P(X > value) at each of them.
         se: Greenwood's standard error of `survival`.
         status: Where it is not OK, `survival` is NaN.
+        describes: Which losses it is about, in words.
     """
 
     values: Array
     survival: Array
     se: Array
     status: Array
+    describes: str = static(default=ALL_LOSSES)
+
+    @property
+    def _law(self) -> Empirical:
+        return as_distribution(self)
+
+    @property
+    def _unknown(self) -> str:
+        return self.message or Empirical._unknown
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log P(X > x)."""
+        return jnp.log(self.sf(x))
 
     def sf(self, x: ArrayLike) -> Array:
         """P(X > x). Past a censored largest claim it stays level, as the data say no more."""
@@ -53,7 +68,8 @@ class ProductLimit(HasStatus):
         return _isf(self, as_probability(p, "p"))
 
     def __repr__(self) -> str:
-        return table("ProductLimit", {name: getattr(self, name) for name in ("values", "survival", "se", "status")})
+        columns = {name: getattr(self, name) for name in ("values", "survival", "se", "status")}
+        return f"{table('ProductLimit', columns)}\n{note_on(self.describes)}".rstrip()
 
 
 @public
@@ -169,7 +185,13 @@ def _curve(sample: Sample, survival: Array, se: Array, *causes: tuple[Any, Any])
     status = jnp.broadcast_to(first_failure(inherited(sample.status), *causes), survival.shape)
     survival, se = jnp.where(sample.present, survival, 1), jnp.where(sample.present, se, 0)
     known = status == 0
-    return ProductLimit(sample.values, jnp.where(known, survival, jnp.nan), jnp.where(known, se, jnp.nan), status)
+    return ProductLimit(
+        sample.values,
+        jnp.where(known, survival, jnp.nan),
+        jnp.where(known, se, jnp.nan),
+        status,
+        losses_on_file(sample),
+    )
 
 
 @jax.jit

@@ -9,6 +9,8 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import table
 
+ALL_LOSSES = "all losses"
+
 
 @record
 class Sample(HasStatus):
@@ -76,3 +78,24 @@ def lowest_entry(sample: Sample) -> Array:
     if sample.truncated_below is None:
         return jnp.zeros((), sample.values.dtype)
     return jnp.maximum(jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf)), 0)
+
+
+def window(sample: Sample) -> tuple[Array, Array] | None:
+    """The lowest and the highest truncation point, if there are any."""
+    below, above, none = sample.truncated_below, sample.truncated_above, jnp.full((), jnp.inf, sample.values.dtype)
+    if below is None and above is None:
+        return None
+    low = -none if below is None else jnp.min(jnp.where(sample.present, below, jnp.inf))
+    return low, none if above is None else jnp.max(above)
+
+
+def losses_on_file(sample: Sample) -> str:
+    """Which losses an estimate describes if it assumes nothing of those that truncation hides."""
+    ends = ["above the lowest"] * (sample.truncated_below is not None)
+    ends += ["below the highest"] * (sample.truncated_above is not None)
+    return f"the losses on file: those {' and '.join(ends)} truncation point" if ends else ALL_LOSSES
+
+
+def note_on(losses: str) -> str:
+    """What a result prints of the losses that it describes."""
+    return "" if losses == ALL_LOSSES else f"It describes {losses}."

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_numbers, is_traced, reject
+from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, reject
 from jaxtail.numerics.prefix import count_above, positions
-from jaxtail.numerics.records import record
+from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.sample import Sample, uncensored_counts
+from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, uncensored_counts
 
 
 @record
@@ -32,6 +32,7 @@ class Cut:
     threshold: Array
     mass: Array
     mass_se: Array
+    describes: str = static(default=ALL_LOSSES)
 
 
 @jax.jit
@@ -41,8 +42,12 @@ def cut_at_every_k(sample: Sample) -> Cut:
         return jax.vmap(cut_at_every_k)(sample)
     curve = survival_curve(sample)
     exists = sample.present[1:] & (sample.status == 0)
-    columns = (jnp.where(exists, column[1:], jnp.nan) for column in (sample.values, curve.survival, curve.se))
-    return Cut(positions(sample.size - 1) + 1, uncensored_counts(sample)[:-1], *columns)
+    threshold, mass, se = (
+        jnp.where(exists, column[1:], jnp.nan) for column in (sample.values, curve.survival, curve.se)
+    )
+    return Cut(
+        positions(sample.size - 1) + 1, uncensored_counts(sample)[:-1], threshold, mass, se, losses_on_file(sample)
+    )
 
 
 def status_at_every_k(sample: Sample, *causes: tuple[Any, Any]) -> Array:
@@ -67,7 +72,19 @@ def cut_at_threshold(sample: Sample, threshold: Array) -> tuple[Cut, Array]:
     )
     mass = jnp.where(exists, curve.sf(threshold), jnp.nan)
     uncensored = jnp.pad(uncensored_counts(sample), (1, 0))[k]
-    return Cut(k, uncensored, threshold, mass, jnp.pad(curve.se, (0, 1))[k]), status
+    return Cut(k, uncensored, threshold, mass, jnp.pad(curve.se, (0, 1))[k], losses_on_file(sample)), status
+
+
+def as_threshold(threshold: Any, k: Any, sample: Sample) -> Any:
+    """A checked threshold, one or many, in place of k."""
+    if k is not None:
+        raise ValueError("give k or threshold, not both")
+    threshold = as_floats(threshold, "threshold")
+    reject(negate(abs(threshold) < np.inf), "threshold must be finite", threshold)
+    if not is_traced(sample.values):
+        largest = np.asarray(sample.values)[0]
+        reject(threshold >= largest, f"threshold must lie below the largest claim, {largest:g}", threshold)
+    return threshold
 
 
 def as_whole_numbers(k: Any) -> Any:

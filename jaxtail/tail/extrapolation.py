@@ -42,6 +42,21 @@ def sf(estimate: Estimate, cut: Cut, x: Any) -> Array:
     return jnp.where(usable, cut.mass * estimate.shape.above(cut.threshold, estimate.xi).sf(x), jnp.nan)
 
 
+@jax.jit(static_argnums=0)
+def in_logs(method: str, estimate: Estimate, cut: Cut, x: Any) -> Array:
+    """The tail's `logsf` or `logpdf`, among all losses."""
+    estimate, cut, x = _aligned(estimate, cut, x)
+    usable = (estimate.status == 0) & (x >= cut.threshold)
+    estimate, cut, x = harmless_where(~usable, (estimate, cut, x))
+    within = getattr(estimate.shape.above(cut.threshold, estimate.xi), method)(x)
+    return jnp.where(usable, jnp.log(cut.mass) + within, jnp.nan)
+
+
+@jax.jit
+def exp_of(logarithm: Array) -> Array:
+    return jnp.where(jnp.isnan(logarithm), jnp.nan, jnp.exp(jnp.where(jnp.isnan(logarithm), 0, logarithm)))
+
+
 def _conditional(estimate: Estimate, cut: Cut, p: Any) -> tuple[Array, Estimate, Cut, Array]:
     """Where p lies in the tail, the fit made harmless elsewhere, and p / mass."""
     estimate, cut, p = _aligned(estimate, cut, p)

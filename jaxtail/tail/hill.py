@@ -17,7 +17,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def hill(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood Pareto tail above the (k+1)-th largest claim u.
 
         xi = sum over the k largest of log(Z_i / max(u, T_i)) / (how many of them are uncensored),
@@ -28,15 +28,16 @@ def hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
         k: A whole number or an array of them. None gives every k from 1 to n - 1.
+        threshold: u itself, one or many, in place of k. It may lie below every claim, as a known lower end does.
 
     >>> import jaxtail as jt
     >>> round(float(jt.hill(jt.datasets.danish(), k=100).xi), 3)
     0.625
     """
     sample = refuse(as_sample(data, columns), "hill", truncated_above="use jt.truncated_hill")
-    if k is None and suits(sample):
+    if k is None and threshold is None and suits(sample):
         return TailFit(hill_in_blocks(sample), on_device(sample), "hill")
-    return fit_path("hill", _path, sample, k)
+    return fit_path("hill", _path, sample, k, threshold=threshold)
 
 
 def _path(sample: Sample) -> Estimate:

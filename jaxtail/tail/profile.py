@@ -17,6 +17,7 @@ from jax import Array, lax
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
 from jaxtail.numerics.checks import as_level, as_probability, one_of
+from jaxtail.numerics.newton import following
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
 from jaxtail.sample.padding import padded
@@ -98,7 +99,7 @@ def _ends(sample: Sample, fit: TailFit, p: Any, level: Any) -> tuple[Array, Arra
             def curve(s: Array) -> tuple[Array, Array, Array]:
                 return 0 * s, xi + 0 * s, scale + 0 * s
 
-        ends = jax.vmap(lambda side: _extreme(side, curve, (centre, low, high), events, cut, p, z))(
+        ends = jax.vmap(lambda side: _extreme(side, curve, (centre, low, high), events, cut, p, z, usable))(
             jnp.array([-1, 1], dtype)
         )
         unbounded = jnp.array([-jnp.inf, jnp.inf], dtype)
@@ -112,7 +113,7 @@ def _gpd_curve(steps: Steps, usable: Array, threshold: Array, xi: Array, scale: 
     """The curve; the best s and the ends of the admissible run around it; which are open; the uncensored claims."""
     steps, threshold = steps.harmless_unless(usable, threshold)
     width, events = steps.points[0] - threshold, steps.events(steps.depth(threshold))
-    best = lax.stop_gradient(jnp.log1p(xi * width / scale))
+    best = jnp.log1p(xi * width / scale)
     _, (peak,), _, (curvature,) = direct.describe(steps, threshold, best[None], 1)
 
     def curve(s: Array) -> tuple[Array, Array, Array]:
@@ -128,7 +129,9 @@ def _gpd_curve(steps: Steps, usable: Array, threshold: Array, xi: Array, scale: 
     return curve, best, low, high, jnp.stack([~jnp.any(below), ~jnp.any(above)]), events
 
 
-def _extreme(side: Array, curve: _Curve, stretch: tuple, events: Array, cut: Cut, p: Array | None, z: Array) -> Array:
+def _extreme(
+    side: Array, curve: _Curve, stretch: tuple, events: Array, cut: Cut, p: Array | None, z: Array, usable: Array
+) -> Array:
     """The lowest (side -1) or highest (side 1) admissible value of the target."""
     mass = jnp.minimum(cut.mass, 1 - 1e-6)
     trials = mass * (1 - mass) / jnp.maximum(cut.mass_se, 1e-5 * mass) ** 2
@@ -157,9 +160,13 @@ def _extreme(side: Array, curve: _Curve, stretch: tuple, events: Array, cut: Cut
     spread = z / jnp.sqrt(trials * mass * (1 - mass))
     radius = jnp.stack([jnp.maximum(stretch[0] - stretch[1], stretch[2] - stretch[0]), spread * (1 + spread)])
     first = lax.stop_gradient((jnp.stack([stretch[0], 0 * z]), radius))
-    # At an extreme, moving the grid point changes nothing to first order, so it needs no derivative.
-    s, shift = lax.stop_gradient(loops.fori_loop(0, _ZOOMS, zoom, first)[0])
-    return side * targets(s[None], shift[None])[0, 0]
+    found = lax.stop_gradient(loops.fori_loop(0, _ZOOMS, zoom, first)[0])
+
+    def target(point: Array) -> Array:
+        return targets(point[:1], point[1:])[0, 0]
+
+    free = usable & jnp.stack([(found[0] > stretch[1]) & (found[0] < stretch[2]), jnp.asarray(p is not None)])
+    return side * target(following(target, found, free))
 
 
 def _factor(excess: Array, sign: Array) -> Array:

@@ -1,6 +1,7 @@
 """The result of every tail estimator."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -10,11 +11,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.checks import as_floats, as_level, as_probability, is_traced, reject
+from jaxtail.numerics.checks import as_floats, as_key, as_level, as_probability, as_shape, is_traced, reject
+from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import table
-from jaxtail.sample.sample import Sample
+from jaxtail.sample.sample import Sample, losses_on_file, note_on
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
 from jaxtail.tail.estimate import Estimate, harmless_where
@@ -26,7 +28,7 @@ class TailFit(HasStatus):
 
     All attributes have the shape of k. Arguments broadcast against that shape, so for several levels at
     several k use `fit.quantile(q[:, None])`. A fit says nothing of losses below its threshold, and gives NaN
-    for them.
+    for them. That goes for `mean`, `limited_mean` and `sample` too, which need `jt.splice`.
 
     Attributes:
         method: The estimator's name.
@@ -45,6 +47,21 @@ class TailFit(HasStatus):
         if not is_traced(cut):
             vars(self)["_cached_cut"] = cut
         return cut
+
+    @property
+    def _is_at_every_k(self) -> bool:
+        return isinstance(self._source, Sample)
+
+    @property
+    def _unknown(self) -> str:
+        if np.ndim(self.xi) == 0 and not self._usable:
+            return self.message
+        return "a tail fit says nothing of losses below its threshold; join it to a body with jt.splice"
+
+    @property
+    def describes(self) -> str:
+        """Which losses its probabilities and quantiles are about, in words. Truncation does not affect xi."""
+        return losses_on_file(self._source) if isinstance(self._source, Sample) else self._source.describes
 
     @property
     def k(self) -> Array:
@@ -124,20 +141,55 @@ class TailFit(HasStatus):
         """P(X > x), for x at or above the threshold."""
         return extrapolation.sf(*self._complete(), as_floats(x, "x"))
 
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(X <= x), for x at or above the threshold."""
+        return 1 - self.sf(x)
+
+    def logsf(self, x: ArrayLike) -> Array:
+        """log P(X > x), finite even where `sf` underflows."""
+        return self._in_logs("logsf", as_floats(x, "x"))
+
+    def logpdf(self, x: ArrayLike) -> Array:
+        """The log density among all losses, for x at or above the threshold."""
+        return self._in_logs("logpdf", as_floats(x, "x"))
+
+    def pdf(self, x: ArrayLike) -> Array:
+        """The density among all losses, which integrates to `mass`."""
+        return extrapolation.exp_of(self.logpdf(x))
+
+    def _in_logs(self, method: str, x: Any) -> Array:
+        return extrapolation.in_logs(method, *self._complete(), x)
+
+    def mean(self) -> Array:
+        """inf if the tail has no mean. Otherwise it depends on the losses below the threshold, and is NaN."""
+        return self.limited_mean(np.inf)
+
+    def limited_mean(self, limit: ArrayLike) -> Array:
+        """As `mean`. For a layer above the threshold use `jt.layer_cost`."""
+        area = self._between(self.threshold, as_floats(limit, "limit"))
+        return jnp.where(area == jnp.inf, jnp.inf, jnp.full_like(area, jnp.nan))
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        """Independent losses, of which those below the threshold are NaN."""
+        return self._isf(fine_uniforms(as_key(key), (*as_shape(shape), *self.xi.shape), self.xi.dtype))
+
+    def _isf(self, p: Any) -> Array:
+        return extrapolation.isf(*self._complete(), p)
+
     def _between(self, low: Any, high: Any) -> Array:
         """The integral of `sf` between two points."""
         return extrapolation.between(*self._complete(), low, high)
 
     def isf(self, p: ArrayLike) -> Array:
         """The loss that is exceeded with probability p, for p up to `mass`."""
-        return extrapolation.isf(*self._complete(), as_probability(p, "p"))
+        return self._isf(as_probability(p, "p"))
 
     def quantile(self, q: ArrayLike) -> Array:
         """The size that one loss stays below with probability q.
 
         This is per loss, not per year: with r losses a year, the 100-year loss is `isf(1 / (100 * r))`.
         """
-        return extrapolation.isf(*self._complete(), 1 - as_probability(q, "q"))
+        return self._isf(1 - as_probability(q, "q"))
 
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The normal confidence interval for xi: xi -/+ z * se."""
@@ -177,7 +229,7 @@ class TailFit(HasStatus):
         infinite = np.count_nonzero(np.asarray(self.xi) >= 1) if self.method != "bounded_hill" else 0
         share = f" in {infinite:,} of {self.xi.size:,} fits" if self.xi.ndim else ""
         mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
-        return "\n".join(filter(None, [table(title, columns), mean, self.message]))
+        return "\n".join(filter(None, [table(title, columns), mean, note_on(self.describes), self.message]))
 
 
 @jax.jit

@@ -1,7 +1,9 @@
+import argparse
 import json
 
 import pytest
 
+from jaxtail.app import analyze, claims
 from jaxtail.app.cli import main
 
 
@@ -39,3 +41,14 @@ def refused(run):
         return err
 
     return refused
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, *options):
+        (tmp_path / "x").write_bytes(content.encode() if isinstance(content, str) else content)
+        parser = argparse.ArgumentParser()
+        analyze.add_arguments(parser)
+        return claims.load(parser.parse_args([str(tmp_path / "x"), *options]))
+
+    return load

@@ -1,12 +1,9 @@
 """Files as people save them. Each is read without fitting, and compared with the claims that went in."""
 
-import argparse
 import gzip
 import io
-import re
 import subprocess
 import sys
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -16,9 +13,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
 
-from jaxtail.app import analyze, claims
 from jaxtail.app.reading import limits, table
 from jaxtail.app.reading.spelling import read_number
+from tests.app.files import in_file_order, rewritten
 
 LOSSES = [12345.5, 2345678.25, 345.75, 980.0, 41000.1, 77.7]
 OPEN = [0, 1, 0, 0, 1, 0]
@@ -53,25 +50,11 @@ CLEAN, TOTAL = lines(), sum(LOSSES)
 CELLS = [["loss", "open"], *zip(LOSSES, map(bool, OPEN), strict=True)]
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, *options):
-        (tmp_path / "x").write_bytes(content.encode() if isinstance(content, str) else content)
-        parser = argparse.ArgumentParser()
-        analyze.add_arguments(parser)
-        return claims.load(parser.parse_args([str(tmp_path / "x"), *options]))
-
-    return load
-
-
-def in_file_order(source, name):
-    return np.asarray(getattr(source.claims.sample, name))[np.argsort(source.claims.rows)]
-
-
 FLAGGED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
     "old mac": CLEAN.replace("\n", "\r"),
+    "gzip": gzip.compress(CLEAN.encode()),
     "tabs": lines("\t"),
     "aligned": lines("   "),
     "spaces": lines(" , ", header=("ID", "Region", "LOSS ", " Open")),
@@ -169,7 +152,7 @@ def test_an_unclear_flag_needs_its_value(load, content, value):
         (workbook([*CELLS, ["#REF!", False]]), "row 8, column 'loss': '#REF!'"),
         (workbook(CELLS)[:200], "damaged"),
         (FLAGGED["parquet"][:-20], "damaged"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "compressed file is damaged"),
         ("", "empty"),
         ("loss,open\n", "no claims"),
     ],
@@ -178,14 +161,6 @@ def test_an_unclear_flag_needs_its_value(load, content, value):
 def test_a_fault_is_named(load, content, message):
     with pytest.raises(ValueError, match=message):
         load(content, *NAMED[2:])
-
-
-def rewritten(content, pattern, replacement):
-    file = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
-        for name in old.namelist():
-            new.writestr(name, re.sub(pattern, replacement, old.read(name)))
-    return file.getvalue()
 
 
 def test_a_sheet_that_understates_its_size_is_read_whole(load):

@@ -91,3 +91,24 @@ def test_a_long_sample_gives_the_same_in_blocks(rng):
     whole, picked = jt.hill(x), jt.hill(x, np.arange(1, len(x)))
     assert_allclose(whole.xi, picked.xi, rtol=1e-11)
     assert np.array_equal(whole.status, picked.status)
+
+
+@pytest.mark.parametrize("kind", ["complete", "censored below"])
+def test_a_fixed_threshold_and_a_known_lower_end(kind, rng):
+    x, columns = filtered_claims(rng, 256, kind)
+    closed, thresholds = ~columns.get("censored", x < 0), np.array([1.0, 1.7, np.sort(x)[-40]])
+    sums = np.array([np.log(x / np.maximum(u, columns.get("truncated_below", 0)))[x > u].sum() for u in thresholds])
+    events, k = ((x[None] > thresholds[:, None]) & closed).sum(1), (x[None] > thresholds[:, None]).sum(1)
+    fit = jt.hill(x, threshold=thresholds, **columns)
+    assert_allclose([fit.xi, fit.k, fit.threshold], [sums / events, k, thresholds])
+    assert_allclose(fit.mass, jt.product_limit(x, **columns).sf(thresholds))
+    # Equation (3) of Bladt, Albrecher and Beirlant.
+    assert_allclose(
+        jt.expert_hill(x, threshold=thresholds, expert_xi=0.3, **columns).xi, (sums + 0.3 * (k - events)) / k
+    )
+    prior = jt.GammaPrior(4.0, 2.0)
+    assert_allclose(
+        jt.bayes_hill(x, prior=prior, threshold=thresholds[2], **columns).xi, jt.bayes_hill(x, 39, prior, **columns).xi
+    )
+    with pytest.raises(ValueError, match="not both"):
+        jt.hill(x, 5, threshold=2.0)

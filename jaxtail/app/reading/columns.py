@@ -1,5 +1,7 @@
 """Columns that fill a block at a time, and are judged once the whole file is known."""
 
+import array
+import collections
 import contextlib
 from collections.abc import Iterator
 from typing import Any
@@ -21,7 +23,7 @@ class _Reading:
         self.mark, self.bound = mark, bound
         self.blocks: list[np.ndarray] = []
         self.failures: dict[int, Any] = {}
-        self.currencies: dict[str, int] = {}
+        self.currencies: dict[str, array.array] = collections.defaultdict(lambda: array.array("i"))
 
     def add(self, cells: list[Any], start: int) -> None:
         values = self._plain(cells)
@@ -46,7 +48,7 @@ class _Reading:
         for place, cell in enumerate(cells, start):
             value, currency = read_number(cell, self.mark)
             if currency:
-                self.currencies.setdefault(currency, place)
+                self.currencies[currency].append(place)
             if value is None and not (self.bound and folded(cell) in _NO_BOUND):
                 self.failures[place] = cell
             yield np.nan if value is None else value
@@ -84,8 +86,8 @@ class Numbers:
         if all(faults):
             self._refuse(min(faults, key=len))
         first, *other = (reading for reading, own in zip(self.readings, faults, strict=True) if not own)
-        if len(first.currencies) > 1:
-            found = (f"{sign} (row {self.first_row + place})" for sign, place in first.currencies.items())
+        used = {sign: np.array(places)[kept[places]] for sign, places in first.currencies.items()}
+        if len(found := [f"{sign} (row {self.first_row + at[0]})" for sign, at in used.items() if len(at)]) > 1:
             raise ValueError(f"column {self.label} mixes currencies: {', '.join(found)}; convert them to one")
         values = np.concatenate(first.blocks)
         if not other or self.example is None:
@@ -131,7 +133,7 @@ class Words:
         for cell in new:
             if isinstance(cell, Uncomputed):
                 raise ValueError(f"column {self.label} has formulas with no results, as {cell[:60]!r}; {CALCULATE}")
-            word = tidy(cell) if type(cell) is not float else f"{cell:.15g}" if cell == cell else ""
+            word = tidy(cell) if not isinstance(cell, float) else f"{cell:.15g}" if cell == cell else ""
             self._by_cell[cell] = self._by_form.setdefault(folded(word), len(self.words))
             if self._by_cell[cell] == len(self.words):
                 self.words.append(word)

@@ -14,13 +14,17 @@ _NAMES_SHOWN = 12
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """`start` is the first row of claims, and `skipped` counts the titles, notes and units before it."""
+    """`start` is the first row of claims, and `skipped` counts the titles, notes and units before it.
+
+    Under a header of two rows, `aliases` holds each column's two names together.
+    """
 
     names: list[str]
     start: int
     skipped: int
     numeric: list[int]
     rows: list[Row]
+    aliases: list[str]
 
     def label(self, index: int) -> str:
         return repr(self.names[index]) if self.names[index] else str(index + 1)
@@ -31,8 +35,8 @@ class Layout:
 
     def find(self, name: str, *, by_number: bool = True) -> int | None:
         """By its name, in any letter case, or else by its number from 1."""
-        for compare in (tidy, folded):
-            found = [index for index, own in enumerate(self.names) if own and compare(own) == compare(name)]
+        for names, compare in itertools.product((self.names, self.aliases), (tidy, folded)):
+            found = [index for index, own in enumerate(names) if own and compare(own) == compare(name)]
             if len(found) > 1:
                 raise ValueError(f"columns {found[0] + 1} and {found[1] + 1} are both {name!r}; give the number")
             if found:
@@ -75,6 +79,9 @@ def find_layout(table: Table, named: list[str]) -> Layout:
     header = 0 if table.named else _named_header(head, named)
     if header is None:
         header = _likely_header(head, filled, claims, numeric)
+    upper = None
+    if header is not None and not table.named:
+        upper, header = _two_rows(table, header, numeric)
     start = claims[0] if header is None else header + 1
     if header is not None and not table.named and start < len(head) and _holds_units(head[start], numeric):
         start += 1
@@ -84,8 +91,39 @@ def find_layout(table: Table, named: list[str]) -> Layout:
     names = [""] * _usual_length(rows) if header is None else [tidy(cell) for cell in head[header]]
     # A workbook leaves out empty cells at the end of a row, the header's too.
     names += [""] * (max(map(len, rows)) - len(names)) * (table.delimiter is None)
-    skipped = sum(place < start for place in filled) - (header is not None)
-    return Layout(names, start, skipped, [index for index in numeric if index < len(names)], rows)
+    own, aliases = names, []  # type: ignore[var-annotated]
+    if upper is not None:
+        names, aliases = _joined(head[upper], names)
+    skipped = sum(place < start for place in filled) - (header is not None) - (names != own)
+    return Layout(names, start, skipped, [index for index in numeric if index < len(names)], rows, aliases)
+
+
+def _two_rows(table: Table, header: int, numeric: list[int]) -> tuple[int | None, int]:
+    """The upper and the lower row of a header, of which one is known. The upper has gaps under its wider cells."""
+    for top in (header, header - 1):
+        if top < 0 or top + 1 >= len(table.head):
+            continue
+        if any(merge.top == top and merge.bottom == top + 2 for merge in table.merges):
+            return top, top + 1
+        upper, lower = ([tidy(cell) for cell in table.head[place]] for place in (top, top + 1))
+        has_gap = any(below and not above for above, below in itertools.zip_longest(upper, lower))
+        worded = [not re.search(r"\d", lower[index]) for index in numeric if index < len(lower) and lower[index]]
+        is_names = top < header or (worded and all(worded) and not any(map(is_missing, filter(None, lower))))
+        is_title = _width(upper) == 1 and upper[0]
+        if has_gap and is_names and _width(upper) and not is_title and not any(map(is_number, upper)):
+            return top, top + 1
+    return None, header
+
+
+def _joined(upper: Row, lower: list[str]) -> tuple[list[str], list[str]]:
+    """Each column's lower name where that tells it apart, and otherwise its upper one or both; and always both."""
+    own = [tidy(cell) for cell in upper] + [""] * (len(lower) - len(upper))
+    lower = lower + [""] * (len(own) - len(lower))
+    spread = [next(filter(None, reversed(own[: index + 1])), "") for index in range(len(own))]
+    both = [
+        f"{above} {below}".strip() if below else name for above, below, name in zip(spread, lower, own, strict=True)
+    ]
+    return [name if name and lower.count(name) == 1 else full for name, full in zip(lower, both, strict=True)], both
 
 
 def _usual_length(rows: list[Row]) -> int:

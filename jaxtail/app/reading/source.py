@@ -1,23 +1,27 @@
 """Opens a file or standard input, and tells its format by its first bytes."""
 
 import contextlib
+import gzip
 import os
 import stat
 import sys
 import tempfile
+import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
 from jaxtail.app.reading import limits
 from jaxtail.app.reading.parquet import read_parquet
+from jaxtail.app.reading.sheets import read_other_workbook
 from jaxtail.app.reading.table import Table
 from jaxtail.app.reading.text import read_text
-from jaxtail.app.reading.workbook import read_workbook
+from jaxtail.app.reading.xlsx import read_xlsx
 
+_GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed; unpack it first, or pipe it in: gunzip -c FILE | jaxtail analyze -",
-    b"%PDF": "a PDF; save the claims as xlsx or CSV",
+    (_GZIP, b"\xfd7zX", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"): "compressed; unpack it first, or pipe it in as -",
+    (b"%PDF",): "a PDF; save the claims as xlsx or CSV",
 }
 
 
@@ -30,17 +34,40 @@ def open_table(path: str, sheet: str | None, encoding: str | None, delimiter: st
         if path == "-" or not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
             file = _copied(file, stack.enter_context(tempfile.TemporaryFile()))
         limits.check(os.fstat(file.fileno()).st_size, limits.BYTES, "bytes")
-        start = file.read(4)
-        file.seek(0)
-        for signature, what in _UNREADABLE.items():
-            if start.startswith(signature):
+        if _start(file).startswith(_GZIP):
+            try:
+                file = _copied(gzip.GzipFile(fileobj=file, mode="rb"), stack.enter_context(tempfile.TemporaryFile()))
+            except (gzip.BadGzipFile, EOFError, zlib.error):
+                raise ValueError("the compressed file is damaged or cut short") from None
+        start = _start(file)
+        for signatures, what in _UNREADABLE.items():
+            if start.startswith(signatures):
                 raise ValueError(f"the file is {what}")
-        if start == b"PK\x03\x04":
-            yield read_workbook(file, sheet)
+        if start in (_ZIP, _XLS):
+            yield read_other_workbook(file, sheet) if start == _XLS or _is_xlsb_or_ods(file) else read_xlsx(file, sheet)
         elif sheet is not None:
-            raise ValueError("--sheet is for xlsx workbooks, and this file is not one")
+            raise ValueError("--sheet is for workbooks, and this file is not one")
         else:
             yield read_parquet(file) if start == b"PAR1" else read_text(file, encoding, delimiter)
+
+
+def _start(file: Any) -> bytes:
+    start = file.read(4)
+    file.seek(0)
+    return start
+
+
+def _is_xlsb_or_ods(file: Any) -> bool:
+    try:
+        parts = zipfile.ZipFile(file).infolist()
+    except (zipfile.BadZipFile, OSError):
+        return False
+    finally:
+        file.seek(0)
+    if found := any(part.filename in ("content.xml", "xl/workbook.bin") for part in parts):
+        # These are read whole.
+        limits.check(sum(part.file_size for part in parts), limits.BYTES // 8, "bytes when unpacked")
+    return found
 
 
 def _copied(stream: Any, file: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 MARKS = (".", ",")
 CALCULATE = "open it in a spreadsheet and save it, which computes them"
+_LONGEST_NUMBER = 400
 _MISSING = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 # A list, since any three capitals would make numbers of claim references such as CLM 1001.
 _CODES = (
@@ -22,6 +23,18 @@ _PLAINER = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019":
 
 class Uncomputed(str):
     """The text of a workbook's formula that has no result."""
+
+
+class Money(float):
+    """A workbook's number whose format shows a currency."""
+
+    __slots__ = ("currency",)
+    currency: str
+
+    def __new__(cls, value: float, currency: str) -> "Money":
+        self = super().__new__(cls, value)
+        self.currency = currency
+        return self
 
 
 def _digits(mark: str, other: str) -> re.Pattern[str]:
@@ -49,9 +62,11 @@ def folded(cell: Any) -> str:
 
 def read_number(cell: Any, mark: str) -> tuple[float | None, str]:
     """The value with this decimal mark, NaN if it is missing or None if it is unreadable; and the currency."""
-    if type(cell) in (int, float):
-        return None if math.isinf(cell) else float(cell), ""
+    if type(cell) in (int, float, Money):
+        return None if math.isinf(cell) else float(cell), getattr(cell, "currency", "")
     text, currency, negative = tidy(cell), "", False
+    if len(text) > _LONGEST_NUMBER:
+        return None, ""
     if not _DIGITS[mark].fullmatch(text):
         if (found := CURRENCY.search(text)) and not (
             text[: found.start()].strip("(-+ ") and text[found.end() :].strip(")- ")

@@ -27,7 +27,7 @@ codecs.register_error("jaxtail.windows", _as_windows)
 
 def read_text(file: BinaryIO, encoding: str | None, delimiter: str | None) -> Table:
     start = file.read(_HEAD_BYTES)
-    size, notes = _count_lines(start, file), []
+    (size, longest), notes = _count_lines(start, file), []
     encoding, errors = (encoding, "strict") if encoding else _encoding(start)
     try:
         text = codecs.getincrementaldecoder(encoding)(errors).decode(start)
@@ -43,18 +43,23 @@ def read_text(file: BinaryIO, encoding: str | None, delimiter: str | None) -> Ta
     declared = lines[0][4] if lines and len(lines[0]) == 6 and lines[0].lower().startswith("sep=") else None
     separator = DELIMITERS[delimiter] if delimiter else declared or _delimiter(lines[:HEAD_ROWS])
     file.seek(0)
-    table = from_rows(_rows(io.TextIOWrapper(file, encoding, errors, newline=None), separator), size)
+    table = from_rows(_rows(io.TextIOWrapper(file, encoding, errors, newline=None), separator), size, longest=longest)
     table.notes, table.delimiter = notes, separator
     return table
 
 
-def _count_lines(start: bytes, file: BinaryIO) -> int:
-    end = b"\n" if b"\n" in start else b"\r"
-    count = start.count(end)
-    while block := file.read(16 * _HEAD_BYTES):
-        count += block.count(end)
+def _count_lines(start: bytes, file: BinaryIO) -> tuple[int, int]:
+    """Their number, and their mean length where they are longest."""
+    end, block = b"\n" if b"\n" in start else b"\r", start
+    count = longest = 0
+    while block:
+        count += (lines := block.count(end))
+        longest = max(longest, len(block) // (lines + 1))
         limits.check(count - HEAD_ROWS, limits.ROWS, "rows")
-    return count
+        if block is not start:
+            limits.check(longest, limits.LINE_BYTES - 1, "bytes in a line")
+        block = file.read(_HEAD_BYTES)
+    return count, longest
 
 
 def _encoding(start: bytes) -> tuple[str, str]:
@@ -95,13 +100,47 @@ def _usual_width(lines: list[str], separator: str) -> tuple[int, float]:
     return 1, 0
 
 
+def _unless_part_of_the_text(lines: list[str], separator: str) -> str:
+    """A separator in every line may only be part of an address, say. Then its cells hide numbers that a rival parts."""
+
+    def cells(line: str, mark: str) -> list[str]:
+        with contextlib.suppress(csv.Error):
+            return next(_split([line], mark), [])
+        return []
+
+    def suits_a_header(mark: str) -> bool:
+        rows, width = [cells(line, mark) for line in lines[: first or 1]], _usual_width(lines, mark)[0]
+        return any(len(row) == width and not any(map(is_number, row)) for row in rows)
+
+    for rival in "\t;|,".partition(separator)[2]:
+        hiding = [
+            any(
+                rival in cell and not is_number(cell) and any(map(is_number, cell.split(rival)))
+                for cell in cells(line, separator)
+            )
+            for line in lines
+        ]
+        width = _usual_width(lines, rival)[0]
+        if (
+            sum(hiding) < 0.9 * (len(lines) - (first := hiding.index(True) if any(hiding) else 0))
+            or width < 2
+            or 2 * sum(hiding) < len(lines)
+        ):
+            continue
+        if len(suited := [mark for mark in (separator, rival) if suits_a_header(mark)]) == 1:
+            return suited[0]
+        names = [name for name, mark in DELIMITERS.items() if mark in (separator, rival)]
+        raise ValueError(f"the columns may be parted in two ways; pass --delimiter {' or --delimiter '.join(names)}")
+    return separator
+
+
 def _delimiter(lines: list[str]) -> str:
     """Commas and spaces come last, since numbers hold them too."""
     if not (lines := [line for line in lines if line.strip()]):
         return ","
     for separator in "\t;|":
         if _usual_width(lines, separator)[1] > 0.5:
-            return separator
+            return _unless_part_of_the_text(lines, separator)
     whole = [is_number(cell) or is_missing(cell) for cell in (line.strip().strip('"') for line in lines)]
     first = whole.index(True) if any(whole) else 0
     for name in ("comma", "space"):

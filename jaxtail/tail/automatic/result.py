@@ -1,6 +1,7 @@
 """The TailFit that `fit_tail` returns."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -55,14 +56,20 @@ class AveragedFit(TailFit):
     def sf(self, x: ArrayLike) -> Array:
         return _for_each(_sf, self, as_floats(x, "x"))
 
+    def _in_logs(self, method: str, x: Any) -> Array:
+        return _for_each(_logsf if method == "logsf" else _logpdf, self, x)
+
+    def _isf(self, p: Any) -> Array:
+        return _for_each(_isf, self, p, 0.5)[0]
+
     def _between(self, low: Any, high: Any) -> Array:
         return _for_each(_between, self, low, high)
 
     def isf(self, p: ArrayLike) -> Array:
-        return _for_each(_isf, self, self._within_reach(as_probability(p, "p")), 0.5)[0]
+        return self._isf(self._within_reach(as_probability(p, "p")))
 
     def quantile(self, q: ArrayLike) -> Array:
-        return _for_each(_isf, self, self._within_reach(1 - as_probability(q, "q")), 0.5)[0]
+        return self._isf(self._within_reach(1 - as_probability(q, "q")))
 
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The interval for xi, symmetric in log(xi)."""
@@ -139,6 +146,15 @@ def _sf(fit: AveragedFit, x: Array) -> Array:
     usable = fit._usable & (x >= fit.threshold)
     mass, x = harmless_where(~usable, (fit.mass, x))
     return jnp.where(usable, mass * fit._above().sf(x), jnp.nan)
+
+
+def _in_logs(method: str, fit: AveragedFit, x: Array) -> Array:
+    usable = fit._usable & (x >= fit.threshold)
+    mass, x = harmless_where(~usable, (fit.mass, x))
+    return jnp.where(usable, jnp.log(mass) + getattr(fit._above(), method)(x), jnp.nan)
+
+
+_logsf, _logpdf = functools.partial(_in_logs, "logsf"), functools.partial(_in_logs, "logpdf")
 
 
 def _between(fit: AveragedFit, low: Array, high: Array) -> Array:

@@ -27,6 +27,8 @@ def expert_hill(
     expert_xi: Any = None,
     strength: Any = 1.0,
     penalty: str | Callable[[Array, Array], Array] = "entropy",
+    *,
+    threshold: Any = None,
     **columns: Unpack[Columns],
 ) -> TailFit:
     """Censored Hill, drawn towards an expert's view of the open claims (Bladt, Albrecher and Beirlant).
@@ -44,6 +46,7 @@ def expert_hill(
             "squared" is (1/xi - 1/expert_xi)^2 / 2. Or your own traceable function of the scalars xi and
             expert_xi. With k=None and an opinion for each claim it must be smooth in the opinion, or the status is
             NOT_CONVERGED; chosen k need no smoothness, and cost O(n) each.
+        threshold: u itself, one or many, in place of k. It may lie below every claim, as a known lower end does.
 
     >>> import jaxtail as jt
     >>> loss, _, censored = jt.datasets.lossalae()
@@ -58,7 +61,7 @@ def expert_hill(
     opinions = checked(expert_xi, "expert_xi", sample, False), checked(strength, "strength", sample, True)
     if not callable(penalty):
         one_of(penalty, "penalty, if it is not a function,", PENALTIES)
-        return fit_path("expert_hill", closed_form_path, sample, k, *opinions, penalty=penalty)
+        return fit_path("expert_hill", closed_form_path, sample, k, *opinions, threshold=threshold, penalty=penalty)
     scalar = np.ones((), sample.values.dtype)
     if getattr(jax.eval_shape(penalty, scalar, scalar), "shape", None) != ():
         raise ValueError("penalty(xi, expert_xi) must return one number")
@@ -69,5 +72,6 @@ def expert_hill(
         k,
         as_k(k, sample),
         *opinions,
-        trace(penalty, scalar, scalar, beside=(sample, opinions, k)),
+        trace(penalty, scalar, scalar, beside=(sample, opinions, k, threshold)),
+        threshold=threshold,
     )

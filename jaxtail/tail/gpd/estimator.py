@@ -5,12 +5,10 @@ from typing import Any, Unpack
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.custom_batching import sequential_vmap
 
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
@@ -19,7 +17,7 @@ from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.cut import Cut, as_k, cut_at_threshold
+from jaxtail.tail.cut import Cut, as_k, as_threshold, cut_at_threshold
 from jaxtail.tail.estimate import Estimate, gpd_estimate, harmless_where
 from jaxtail.tail.gpd import direct
 from jaxtail.tail.gpd.gradient import differentiable
@@ -57,14 +55,7 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
     sample = refuse(as_sample(data, columns), "gpd", truncated_above="use jt.truncated_hill")
     if threshold is None:
         return fit_path("gpd", _path, sample, None) if k is None else _at_k(padded(sample), as_k(k, sample))
-    if k is not None:
-        raise ValueError("give k or threshold, not both")
-    threshold = as_floats(threshold, "threshold")
-    reject(negate(abs(threshold) < np.inf), "threshold must be finite", threshold)
-    if not is_traced(sample.values):
-        largest = np.asarray(sample.values)[0]
-        reject(threshold >= largest, f"threshold must lie below the largest claim, {largest:g}", threshold)
-    return _at_threshold(padded(sample), threshold)
+    return _at_threshold(padded(sample), as_threshold(threshold, k, sample))
 
 
 def _path(sample: Sample) -> Estimate:

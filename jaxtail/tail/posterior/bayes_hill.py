@@ -22,7 +22,12 @@ from jaxtail.tail.tail_fit import TailFit
 
 @public
 def bayes_hill(
-    data: Any, k: Any = None, prior: GammaPrior | UniformPrior | str = "mdi", **columns: Unpack[Columns]
+    data: Any,
+    k: Any = None,
+    prior: GammaPrior | UniformPrior | str = "mdi",
+    *,
+    threshold: Any = None,
+    **columns: Unpack[Columns],
 ) -> TailFit:
     """The reciprocal of a Bayesian estimate of alpha, from Hill's likelihood alpha^d exp(-alpha S).
 
@@ -33,6 +38,7 @@ def bayes_hill(
         data: Complete, censored or left-truncated claims.
         k: A whole number or an array of them. None gives every k.
         prior: A `jt.GammaPrior`, a `jt.UniformPrior`, or "mdi" for the maximal data information prior.
+        threshold: u itself, one or many, in place of k. It may lie below every claim, as a known lower end does.
 
     >>> import jaxtail as jt
     >>> prior = jt.GammaPrior.from_moments(mean=2.0, variance=0.04)
@@ -41,9 +47,9 @@ def bayes_hill(
     """
     sample = refuse(as_sample(data, columns), "bayes_hill", truncated_above="use jt.truncated_hill")
     if isinstance(prior, GammaPrior | UniformPrior):
-        return fit_path("bayes_hill", _path, sample, k, prior)
+        return fit_path("bayes_hill", _path, sample, k, prior, threshold=threshold)
     one_of(prior, "prior, if it is not a GammaPrior or a UniformPrior,", ["mdi"])
-    return fit_path("bayes_hill", _path, sample, k, MaximalDataInformation())
+    return fit_path("bayes_hill", _path, sample, k, MaximalDataInformation(), threshold=threshold)
 
 
 def _path(sample: Sample, prior: Any) -> Estimate:
