@@ -10,9 +10,13 @@ from pathlib import Path
 
 import jax
 
+import jaxtail as jt
 from experiments.config import read_config
 from experiments.report import Report
 from experiments.run import Run
+
+_LEGEND = """`{}` wrote this page.
+A cell is our figure \u00b1 its Monte Carlo error, with any printed figure in brackets."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,6 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--quick", action="store_true", help="run the config's small version")
     parser.add_argument("--out", type=Path, default=Path("results"), help="default: results")
     parser.add_argument("--fresh", action="store_true", help="discard the saved steps, as after a change to the code")
+    parser.add_argument("--page", type=Path, help="also write the report to this page of the manual")
     arguments = parser.parse_args(argv)
     try:
         config = read_config(arguments.config, arguments.quick)
@@ -34,13 +39,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     if saved := len(list(steps.glob("*.npz"))):
         print(f"Resuming from {saved} saved steps; --fresh starts again.", file=sys.stderr)
     steps.mkdir(parents=True, exist_ok=True)
-    report = Report(folder)
-    study = importlib.import_module(f"experiments.studies.{config.study}").study
+    module = importlib.import_module(f"experiments.studies.{config.study}")
+    command = f"python -m experiments configs/{arguments.config.name}" + " --quick" * arguments.quick
+    report = Report(folder, f"# {module.TITLE}\n\n{module.__doc__.strip()}\n\n{_LEGEND.format(command)}")
     with warnings.catch_warnings():
         # The studies fit unsuitable models on purpose, and measure their errors themselves.
         warnings.filterwarnings("ignore", "the claims contradict")
-        study(config.settings, Run(steps, config.seed), report)
+        warnings.filterwarnings("ignore", category=jt.NaNWarning)
+        module.study(config.settings, Run(steps, config.seed), report)
     print(f"{report.write()}\n\nTables and figures are in {folder}")
+    if arguments.page:
+        report.publish(arguments.page)
     return 0
 
 

@@ -6,7 +6,7 @@ import hashlib
 import importlib
 import tomllib
 import typing
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,18 @@ class Config:
     @property
     def fingerprint(self) -> str:
         """Saved steps serve only the same settings under the same versions."""
-        return hashlib.sha256(repr((self, jt.__version__, jax.__version__)).encode()).hexdigest()[:16]
+        return hashlib.sha256(
+            repr((self, jt.__version__, jax.__version__, *_choices(self.settings))).encode()
+        ).hexdigest()[:16]
+
+
+def _choices(settings: Any) -> Iterator[tuple[str, Any]]:
+    """The optional keys that differ from their defaults. The others leave a config's saved steps valid."""
+    for field in dataclasses.fields(settings):
+        if dataclasses.is_dataclass(value := getattr(settings, field.name)):
+            yield from _choices(value)
+        elif not field.repr and value != field.default:
+            yield field.name, value
 
 
 def read_config(path: Path, quick: bool) -> Config:
@@ -53,9 +64,10 @@ def _checked(value: Any, kind: Any, name: str) -> Any:
         fields = typing.get_type_hints(kind)
         for key in _checked(value, dict, name):
             _one_of(key, fields, f"key in {name}" if name else "key")
-        if missing := fields.keys() - value.keys():
+        required = {field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING}
+        if missing := required - value.keys():
             raise ValueError(f"the key {min(missing)!r} is missing" + f" from {name}" * bool(name))
-        return kind(**{key: _checked(value[key], field, key) for key, field in fields.items()})  # type: ignore[operator]
+        return kind(**{key: _checked(item, fields[key], key) for key, item in value.items()})  # type: ignore[operator]
     if origin is list:
         if not _checked(value, list, name):
             raise ValueError(f"{name} must not be empty")

@@ -24,14 +24,14 @@ class Run:
     folder: Path
     seed: int
 
-    def step(self, name: str, compute: Callable[[jax.Array], dict[str, Any]]) -> Arrays:
-        """`compute(key)`, or what it gave before. The key depends on the seed and the name alone."""
-        digest = hashlib.sha256(name.encode()).hexdigest()
+    def step(self, name: str, compute: Callable[[jax.Array], dict[str, Any]], draws_of: str | None = None) -> Arrays:
+        """`compute(key)`, or what it gave before. The key depends on the seed and the name alone, or on `draws_of`."""
+        digest, drawn = (hashlib.sha256(text.encode()).hexdigest() for text in (name, draws_of or name))
         path = self.folder / f"{digest[:16]}.npz"
         if not path.exists():
             # The tables count failed replicates themselves.
             with warnings.catch_warnings(action="ignore", category=jt.FailedReplicatesWarning):
-                arrays = jax.device_get(compute(jax.random.fold_in(jax.random.key(self.seed), int(digest[:8], 16))))
+                arrays = jax.device_get(compute(jax.random.fold_in(jax.random.key(self.seed), int(drawn[:8], 16))))
             with written_whole(path) as file:
                 np.savez(file, **arrays)
         with np.load(path) as saved:
@@ -60,7 +60,15 @@ class Run:
                 advance(1)
         return {key: np.stack([result[key] for result in results]) for key in results[0]}
 
-    def summaries(self, name: str, simulate: Callable, statistic: Callable, count: int, **options: Any) -> Arrays:
+    def summaries(
+        self,
+        name: str,
+        simulate: Callable,
+        statistic: Callable,
+        count: int,
+        draws_of: str | None = None,
+        **options: Any,
+    ) -> Arrays:
         """The running summaries of a statistic that returns one array."""
         names = ["bias", "bias_se", "mse", "mse_se", "failed"]
         names += ["coverage", "coverage_se", "width", "width_se"] * options.get("intervals", False)
@@ -70,4 +78,4 @@ class Run:
                 study = jt.monte_carlo(key, simulate, statistic, count, progress=advance, **options)
                 return {name: getattr(study, name) for name in names}
 
-            return self.step(name, compute)
+            return self.step(name, compute, draws_of)

@@ -4,6 +4,7 @@ from jaxtail import plot
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.estimator import conditional_density
 from jaxtail.density.conditional.result import ConditionalDensity
+from jaxtail.density.crossover import crossover
 from jaxtail.density.joint import JointDensity, joint_density
 from jaxtail.density.kernel_estimate import KernelEstimate
 from jaxtail.density.kmce import kmce
@@ -71,6 +72,7 @@ from jaxtail.tail.regression.likelihoods import gpd_loglik, pareto_loglik
 from jaxtail.tail.regression.result import TailRegression
 from jaxtail.tail.selection.select import select_k
 from jaxtail.tail.tail_fit import TailFit
+from jaxtail.tail.tilting import tilting_interval
 from jaxtail.tail.truncated_hill import truncated_hill
 
 __version__ = "0.1.0"
@@ -126,6 +128,7 @@ __all__ = [
     "compare",
     "compound_poisson",
     "conditional_density",
+    "crossover",
     "datasets",
     "epd",
     "expert_hill",
@@ -161,6 +164,7 @@ __all__ = [
     "splice",
     "tail_regression",
     "tail_value_at_risk",
+    "tilting_interval",
     "truncated_hill",
     "underreporting",
     "value_at_risk",

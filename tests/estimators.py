@@ -72,6 +72,11 @@ def combined_ratio(x, **columns):
     return jt.combined_quantile(sample, KS, q=0.999, expert_xi=0.4) / sample.values[0]
 
 
+def tilting_ratio(x, **columns):
+    sample = jt.prepare(x, **columns)
+    return jnp.stack(jt.tilting_interval(sample, KS)) / sample.values[0]
+
+
 def fitted(name):
     return lambda fit: (jnp.stack([getattr(fit.distribution, name), fit.se[name]]), fit.status)
 
@@ -171,6 +176,7 @@ ESTIMATORS = [
     Estimator("bayes_hill", at_ks(jt.bayes_hill, prior=jt.UniformPrior(1, 2.2)), tail),
     Estimator("combined_quantile", combined_ratio, bare, "censored", TRUNCATION),
     Estimator("profile_interval", at_ks(jt.profile_interval), bare, accuracy=1e-6),
+    Estimator("tilting_interval", tilting_ratio, bare, "complete", ALL, accuracy=1e-6),
     Estimator("pareto_posterior", lambda x, **c: jt.pareto_posterior(KEY, x, 40, 50, **c), posterior, "complete", ALL),
     Estimator("fit", lambda x, **c: jt.fit(jt.GPD, x, **c), fitted("xi"), refuses=()),
     Estimator("fit_champernowne", jt.fit_champernowne, fitted("alpha"), "censored", ()),

@@ -7,7 +7,6 @@ from pathlib import Path
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
@@ -67,13 +66,3 @@ def test_a_traced_index_wraps_below_zero_and_is_clamped_or_dropped_past_the_end(
 def test_gamma_draws_keep_their_spread_at_a_large_shape(dtype):
     z = (np.asarray(jax.random.gamma(jax.random.key(0), 1e6, (40_000,), dtype), float) - 1e6) / 1e3
     assert_allclose([z.mean(), z.var()], [0, 1], atol=0.03)
-
-
-def test_the_line_search_backs_away_from_an_infinite_loss():
-    def loss(x):
-        return jnp.where(x[0] < 0.5, (x[0] - 0.4) ** 2 * 50, jnp.inf)
-
-    solver, x = optax.lbfgs(), jnp.zeros(1)
-    value, slope = jax.value_and_grad(loss)(x)
-    move, _ = solver.update(slope, solver.init(x), x, value=value, grad=slope, value_fn=loss)
-    assert loss(x + move) < value

@@ -27,6 +27,7 @@ COMPILED_FOR_EACH_N = {
     "bootstrap",
     "goodness_of_fit",
     "combined_quantile",
+    "tilting_interval",
     "layer_ratios",
     "check_fit",
 }

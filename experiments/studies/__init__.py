@@ -1,5 +1,14 @@
 """The papers' studies. Those listed have a dataclass `Settings` and a function `study(settings, run, report)`."""
 
+import dataclasses
+from typing import Any
+
+
+def optional(default: Any) -> Any:
+    """A key that a config may leave out."""
+    return dataclasses.field(default=default, repr=False)
+
+
 STUDIES = (
     "kernel_errors",
     "underreported_years",

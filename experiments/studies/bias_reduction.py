@@ -1,6 +1,7 @@
 """Beirlant et al. (2016) on censored claims, and Benchaira et al. (2016) on right-truncated ones.
 
-Their simulation sections were not at hand, so the designs are ours and test the claims of their abstracts.
+Their simulation sections were not at hand, so the designs are ours, and only the claims of their abstracts count as
+published. Plain Hill can look unbiased under truncation, where its two biases cancel.
 """
 
 import dataclasses
@@ -19,6 +20,7 @@ from experiments.studies.paths import write_paths
 
 _CENSORED = ("Censored Hill", "Censored EPD", "Censored EPD, no cap")
 _TRUNCATED = ("Triweight", "Biweight", "Indicator", "Gardes-Stupfler", "Hill")
+TITLE = "Bias reduction under censoring and truncation"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,8 +71,9 @@ def study(settings: Settings, run: Run, report: Report) -> None:
     censored = results(_under_censoring, settings.censored, "cut by")
     bias, mse = write_paths(report, "censored", "Censored Burr claims", _CENSORED, ks, censored, shown)
     report.claim("The censored EPD has less bias than censored Hill", bias[:, 1] < bias[:, 0], pairs)
-    report.claim("Its least MSE over k is the lower", mse[:, 1].min(1) < mse[:, 0].min(1), "designs")
+    report.question("Its least MSE over k is the lower", mse[:, 1].min(1) < mse[:, 0].min(1), "designs")
     truncated = results(_under_truncation, settings.truncated, "below")
     bias, _ = write_paths(report, "truncated", "Right-truncated Burr claims", _TRUNCATED, ks, truncated, shown)
     for e, name in enumerate(_TRUNCATED[2:], 2):
-        report.claim(f"The smooth kernels have less bias than {name}", bias[:, :2] < bias[:, e : e + 1], "cases")
+        judge = report.question if name == "Hill" else report.claim
+        judge(f"The smooth kernels have less bias than {name}", bias[:, :2] < bias[:, e : e + 1], "cases")

@@ -1,4 +1,14 @@
-"""Buch-Kromann (2009), Tables 6.1 to 6.3: multiplicative correction of a two-dimensional kernel estimate."""
+"""Buch-Kromann (2009), Tables 6.1 to 6.3: multiplicative correction of a two-dimensional kernel estimate.
+
+Two readings are inferred from the printed figures:
+
+- **Tables 6.1 and 6.2** have their joint and conditional columns exchanged. Both orders are judged below.
+- **Model 2** has a log mean of minus half the variance, `log_mean = "variance"`, as model 1 does. The thesis prints
+  minus half the deviation, which is `"printed"`.
+
+The exposures of Table 6.3 are a stand-in, drawn from the thesis's own Champernowne fit to them. Our median
+regression is that of a kernel estimate, where the thesis fits a local polynomial.
+"""
 
 import dataclasses
 import functools
@@ -19,6 +29,7 @@ from experiments.tables import cell, mean_and_error, printed_figures
 
 _DESIGNS = ("Additive", "Multiplicative")
 _COLUMNS = ("Joint", "Joint, corrected", "Conditional", "Conditional, corrected")
+TITLE = "Thesis, chapter 6: multiplicative correction"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,8 +85,8 @@ def study(settings: Settings, run: Run, report: Report) -> None:
     rows = [[design, n, *map(cell, mean[i, j], error[i, j], swapped[i, j])] for (i, design), (j, n) in cases]
     title = "Tables 6.1 and 6.2, with the printed joint and conditional columns exchanged"
     report.table("simple", title, ["Design", "n", *_COLUMNS], rows)
-    report.claim("Tables 6.1 and 6.2 are as printed, to 15%", abs(mean / as_printed - 1) < 0.15, "cells")
-    report.claim("They are so with joint and conditional exchanged", abs(mean / swapped - 1) < 0.15, "cells")
+    report.reproduces("Tables 6.1 and 6.2, as printed", mean, error, as_printed, 0.15)
+    report.reproduces("The same, with joint and conditional exchanged", mean, error, swapped, 0.15)
     report.claim("The correction helps, at every n and in both designs", mean[..., 1::2] < mean[..., ::2], "pairs")
     with report.figure("simple", "Mean squared error; dots are the printed figures, exchanged", 1, 2) as grid:
         for (i, design), (c, column) in itertools.product(enumerate(_DESIGNS), enumerate(_COLUMNS)):

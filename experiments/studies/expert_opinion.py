@@ -1,4 +1,10 @@
-"""Bladt, Albrecher and Beirlant, Figures 2 to 4: censored Hill drawn towards an expert's guess."""
+"""Bladt, Albrecher and Beirlant, Figures 2 to 4: censored Hill drawn towards an expert's guess.
+
+The paper has curves and no tables, so its statements are what is compared. Half of the claims are censored.
+
+The case study runs on stand-in portfolios of 837 claims, 60% open, with ultimates of index 0.48. Their largest claims
+are nearly all old, so dropping the newer ones moves neither estimate of xi, and that claim is hardly tested.
+"""
 
 import dataclasses
 import functools
@@ -25,6 +31,7 @@ _LAWS: dict[str, Any] = {
     "Frechet, xi = 1": jt.Frechet(1.0),
     "Frechet, xi = 0.5": jt.Frechet(2.0),
 }
+TITLE = "Bladt, Albrecher and Beirlant: expert opinion"
 
 
 @dataclasses.dataclass(frozen=True)

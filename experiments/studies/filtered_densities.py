@@ -1,4 +1,8 @@
-"""Buch-Kromann (2009), Table 7.1: conditional densities of claims under deductibles and limits."""
+"""Buch-Kromann (2009), Table 7.1: conditional densities of claims under deductibles and limits.
+
+The exposures are the stand-in of chapter 6, and model 2 has the same inferred `log_mean = "variance"`. The error is
+averaged over all n simulated losses, `ise = "all"`, as section 7.5.2 has it; `"on file"` averages over the claims.
+"""
 
 import dataclasses
 import itertools
@@ -8,6 +12,8 @@ import numpy as np
 from experiments.report import Report
 from experiments.run import Run
 from experiments.studies import fire_claims
+
+TITLE = "Thesis, chapter 7: deductibles and limits"
 
 
 @dataclasses.dataclass(frozen=True)

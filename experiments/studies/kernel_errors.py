@@ -1,7 +1,18 @@
-"""Buch-Kromann (2009), Tables 2.2 and 2.3: the KMCE beside two other transformation estimators."""
+"""Buch-Kromann (2009), Tables 2.2 and 2.3: the KMCE beside two other transformation estimators, CHL and BGN.
+
+Two readings are inferred from the printed figures:
+
+- **E** takes the inner integral of (2.12) from 0 to x. As written it has no limit for the two laws without a mean;
+  the second table shows it, cut off.
+- **CHL's parameter** is not stated. `chl = "biweight"` maximises the likelihood under a biweight density on the
+  transformed axis. `chl = "likelihood"` is plain maximum likelihood.
+
+BGN is a shifted power that removes the skewness, with the shift that leaves the least rough density.
+"""
 
 import dataclasses
 import itertools
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -11,9 +22,11 @@ from jax import Array
 import jaxtail as jt
 from experiments.report import Report
 from experiments.run import Run
+from experiments.studies import optional
 from experiments.studies.draws import draws_of_each
 from experiments.studies.shifted_power import shifted_power_pdf
 from experiments.tables import cell, mean_and_error, printed_figures
+from jaxtail.numerics.roots import falling_root
 
 _MEASURES, _ESTIMATORS = ("L1", "L2", "WISE", "E"), ("KMCE", "CHL", "BGN")
 LAWS = {
@@ -23,6 +36,7 @@ LAWS = {
     "Weibull": jt.Weibull(1.5, 1.0),
     "Half-logistic": jt.HalfLogistic(1.0),
 }
+TITLE = "Thesis, chapter 2: the kernel estimate"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +45,7 @@ class Settings:
     replicates: int
     cells: int
     cuts: list[float]
+    chl: Literal["likelihood", "biweight"] = optional("likelihood")
 
 
 def integration_grid(median: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
@@ -49,6 +64,19 @@ def errors(estimate: Array, truth: Array, x: Array, weights: Array, cuts: Array)
     return jnp.append(jnp.abs(gap) @ weights, jnp.sqrt(squares))
 
 
+def mobius_map(claims: Array, reading: str) -> jt.Champernowne:
+    """CHL's transformation, a Champernowne cdf with c = 0. A biweight density cubes the terms beside log(alpha)."""
+    median, power = jnp.median(claims), 3 if reading == "biweight" else 1
+    logs = jnp.log(claims / median)
+
+    def score(log_alpha: Array) -> Array:
+        return 1 - power * jnp.mean(jnp.exp(log_alpha) * logs * jnp.tanh(jnp.exp(log_alpha) * logs / 2))
+
+    return jt.Champernowne(
+        jnp.exp(falling_root(score, jnp.array(-6.0), jnp.array(6.0), jnp.array(0.0))[0]), median, 0 * median
+    )
+
+
 def study(settings: Settings, run: Run, report: Report) -> None:
     medians = np.array([float(law.quantile(0.5)) for law in LAWS.values()])
     x, weights = np.stack([integration_grid(median, settings.cells) for median in medians], 1)
@@ -57,10 +85,8 @@ def study(settings: Settings, run: Run, report: Report) -> None:
     def one_law(item: tuple) -> Array:
         claims, truth, x, weights, cuts = item
         sample = jt.prepare(claims)
-        # The Mobius map is the Champernowne cdf with c = 0.
-        kernel = jax.lax.map(
-            lambda max_c: jt.kmce(sample, jt.fit_champernowne(sample, max_c=max_c)).raw_pdf(x), np.array([2.0, 0.0])
-        )
+        starts = jax.tree.map(jnp.append, jt.fit_champernowne(sample).distribution, mobius_map(claims, settings.chl))
+        kernel = jax.lax.map(lambda start: jt.kmce(sample, start).raw_pdf(x), starts)
         estimates = jnp.concatenate([kernel, shifted_power_pdf(sample.values[::-1], x)[None]])
         return jax.vmap(lambda estimate: errors(estimate, truth, x, weights, cuts))(estimates)
 
@@ -91,12 +117,19 @@ def _report(settings: Settings, replicates: np.ndarray, report: Report) -> None:
         for (i, n), (c, cut) in itertools.product(enumerate(settings.sizes), enumerate(settings.cuts))
     ]
     report.table("cuts", "The KMCE's E as (2.12) is written", ["n", "Cut, in medians", *LAWS], rows)
-    near, kmce = abs(mean[..., :4] / printed - 1) < 0.15, mean[:, :, 0, :4]
-    for m, measure in enumerate(_MEASURES):
-        report.claim(f"The KMCE's {measure} is as printed, to 15%", near[:, :, 0, m], "cells")
-    report.claim("So is E as (2.12) is written", abs(mean[:, :, 0, 4:] / printed[:, :, 0, 3:] - 1) < 0.15, "cells")
+    for e, estimator in enumerate(_ESTIMATORS):
+        report.reproduces(
+            f"Tables 2.2 and 2.3, {estimator}", mean[:, :, e, :4], error[:, :, e, :4], printed[:, :, e], 0.15
+        )
+    report.reproduces(
+        "The KMCE's E, if computed as (2.12) is written",
+        mean[:, :, 0, 4:],
+        error[:, :, 0, 4:],
+        printed[:, :, 0, 3:],
+        0.15,
+    )
+    kmce = mean[:, :, 0, :4]
     for e in (1, 2):
-        report.claim(f"{_ESTIMATORS[e]}'s errors are as printed, to 15%", near[:, :, e], "cells")
         report.claim(f"On heavy tails the KMCE beats {_ESTIMATORS[e]}", (kmce < mean[:, :, e, :4])[:, 1:3], "cells")
     report.claim("On the half-logistic the KMCE beats CHL", (kmce < mean[:, :, 1, :4])[:, 4], "cells")
     with report.figure("errors", "L1 error; dots are the printed figures", 1, len(LAWS)) as grid:

@@ -1,8 +1,13 @@
-"""Buch-Kromann (2009), chapter 4: layer costs by three methods, on real claims and on a held-out half of them."""
+"""Buch-Kromann (2009), chapter 4: layer costs by three methods, on real claims and on a held-out half of them.
+
+Two public sets of claims stand in for the insurer's, so only the conclusions compare. The GPD prices no layer below its
+threshold. The Kolmogorov-Smirnov p-values ignore that the models were fitted, as the thesis's seem to, and so are too
+high; `jt.goodness_of_fit` allows for it.
+"""
 
 import dataclasses
 import itertools
-from typing import Literal
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +25,7 @@ _CLAIMS = {
     "liability expenses": lambda: jt.datasets.lossalae().alae,
     "Danish excesses": lambda: (losses := jt.datasets.danish())[losses > 1] - 1,
 }
+TITLE = "Thesis, chapter 4: layer costs"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +65,52 @@ def _results(settings: Settings, run: Run, name: str) -> tuple[dict, dict]:
     return whole, run.replicates(name, simulate, lambda half: _costs(x, half, present & ~half, *terms), settings.splits)
 
 
+def kolmogorov_smirnov(probabilities: np.ndarray) -> float:
+    """The p-value of uniformity, by Kolmogorov's series with Stephens's (1970) correction for n."""
+    n, terms = len(probabilities), np.arange(1, 101)
+    distance = np.max(abs(np.sort(probabilities) - (np.arange(n) + 0.5) / n)) + 0.5 / n
+    return min(
+        1.0, -2 * np.sum((-1.0) ** terms * np.exp(-2 * (terms * distance * (n**0.5 + 0.12 + 0.11 / n**0.5)) ** 2))
+    )
+
+
+def _tests(x: np.ndarray, share: float) -> dict[str, Any]:
+    starts = [jt.fit_champernowne(x, method) for method in ("ml", "qm")]
+    tail = jt.gpd(x, round((1 - share) * len(x)))
+    above = x[x > tail.threshold]
+    tests = [
+        kolmogorov_smirnov(np.asarray(model.cdf(x))) for model in (*starts, *(jt.kmce(x, start) for start in starts))
+    ]
+    figures = [
+        tail.threshold,
+        len(above),
+        tail.xi,
+        tail.scale,
+        kolmogorov_smirnov(np.asarray(tail.sf(above) / tail.mass)),
+    ]
+    return {"whole": np.array(tests), "gpd": np.array(figures)}
+
+
+def _write_tests(settings: Settings, run: Run, report: Report) -> None:
+    found = {
+        name: run.step(f"{name}, tests", lambda _, name=name: _tests(_CLAIMS[name](), settings.gpd_threshold))  # type: ignore[misc]
+        for name in settings.claims
+    }
+    rows = [[name, *(f"{p:.3f}" for p in tests["whole"])] for name, tests in found.items()]
+    report.table("tests", "As Table 4.2: Kolmogorov-Smirnov p-values", ["Claims", "ML", "QM", *_METHODS[:2]], rows)
+    rows = [
+        [name, *(f"{figure:,.5g}" if at in (0, 1, 3) else f"{figure:.3f}" for at, figure in enumerate(tests["gpd"]))]
+        for name, tests in found.items()
+    ]
+    title = f"As Table 4.5: the GPD above the {settings.gpd_threshold:.0%} quantile"
+    report.table("gpd_tests", title, ["Claims", "Threshold", "Above it", "xi", "Scale", "p-value"], rows)
+    whole, gpd = (np.array([tests[part] for tests in found.values()]) for part in ("whole", "gpd"))
+    report.claim("The test does not reject the Champernowne fitted by ML, at 5%", whole[:, 0] > 0.05, "sets of claims")
+    report.claim("The quantile-mean fit has the lower p-value", whole[:, 1] < whole[:, 0], "sets of claims")
+    report.claim("The test rejects neither kernel estimate", whole[:, 2:] > 0.05, "fits")
+    report.claim("It does not reject the GPD", gpd[:, -1] > 0.05, "sets of claims")
+
+
 def study(settings: Settings, run: Run, report: Report) -> None:
     wholes, halves = zip(*(_results(settings, run, name) for name in settings.claims), strict=True)
     ratio = np.array([whole["cost"] / whole["observed"] for whole in wholes])
@@ -71,6 +123,7 @@ def study(settings: Settings, run: Run, report: Report) -> None:
     report.table("ratios", "The ratios R / S of (4.12), on all claims", header, rows)
     rows = [[name, method, *map(cell, mean[i, m], error[i, m])] for (i, name), (m, method) in cases]
     report.table("held_out", "Held-out half: the mean absolute log of predicted over observed cost", header, rows)
+    _write_tests(settings, run, report)
     priced = np.isfinite(ratio[:, 2])
     report.claim(
         "Both fits give about the right number of losses (S within 15%)", abs(frequency[:, :2] - 1) < 0.15, "layers"

@@ -17,21 +17,15 @@ _MODELS = ("KMCE, CML", "KMCE, ML", "KMCE, g-and-h", "CML", "ML", "g-and-h", "GP
 _Q = 0.999
 
 
-def g_and_h_start(sample: jt.Sample) -> jt.GAndH:
-    """At h = 0 the law has a lowest value, which may lie above some claims. So h stays just above 0."""
-    law = jt.fit_g_and_h(sample).distribution
-    return jt.GAndH(law.a, law.b, law.g, jax.numpy.maximum(law.h, 1e-3))
-
-
 def _survivals(sample: jt.Sample) -> list[Any]:
     starts = [jt.fit_champernowne(sample, method).distribution for method in ("cml", "ml")]
-    starts.append(jt.Truncated(g_and_h_start(sample), 0.0))
+    starts.append(jt.fit_g_and_h(sample).distribution)
     empirical, tail = jt.product_limit(sample), jt.gpd(sample, round(0.15 * int(sample.n)))
     # The GPD is fitted above the 85% quantile, and used above its own 95% quantile. A short line may have no fit.
     spliced = np.asarray(empirical.sf(risk.GRID))
     if tail.ok:
         spliced = np.where(float(tail.quantile(0.95)) < risk.GRID, tail.sf(risk.GRID), np.maximum(spliced, 0.05))
-    models = [*(jt.kmce(sample, start) for start in starts), *starts]
+    models = [*(jt.kmce(sample, start) for start in starts), *starts[:2], jt.Truncated(starts[2], 0.0)]
     return [*(model.sf(risk.GRID) for model in models), spliced, empirical.sf(risk.GRID)]
 
 
@@ -51,6 +45,13 @@ def annual_losses(run: Run, report: Report, years: int, repeats: int) -> None:
     unfitted = np.all(tables[-2] == tables[-1], axis=1).sum()
     title = f"Table 5.8: a year's total, at {_Q:.1%} ({unfitted} of the 6 lines had no GPD fit, and stay empirical)"
     report.table("years", title, ["Model", *risk.FIGURES, "VaR by FFT"], rows)
+    report.reproduces(
+        "Table 5.8, the VaR, on a stand-in",
+        list(var.values()),
+        np.zeros(len(var)),
+        np.array([printed[name, "VaR"] for name in var]),
+        0.25,
+    )
     report.claim(
         "The empirical distribution gives the lowest VaR", [var["Empirical"] < var[m] for m in _MODELS[:-1]], "models"
     )

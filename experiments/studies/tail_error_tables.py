@@ -19,17 +19,31 @@ def _curve(replicates: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(replicates).mean(0) <= _MOST_FAILED, mean_and_error(replicates)[0], np.inf)
 
 
-def _at_best_thresholds(results: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """Replicates by law, column, range and delta; and the best thresholds of (5.9), for CML and for the GPD."""
+def _at_best_thresholds(results: Arrays, fixed: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Replicates by law, column, range and delta; and the best thresholds of (5.9), for CML and for the GPD.
+
+    The parametric CML takes the threshold `fixed`, if there is one.
+    """
     best = np.stack([_curve(results["cml"][..., 0, 0, :]).argmin(1), _curve(results["gpd"][..., 0, :]).argmin(1)])
     cml = np.take_along_axis(results["cml"], best[0][None, :, None, None, None], 2)[:, :, 0]
+    if fixed is not None:
+        cml[:, :, 1] = results["cml"][:, :, fixed, 1]
     gpd = np.take_along_axis(results["gpd"], best[1][None, :, None, None], 2)
     models = np.stack([cml, results["ml"], results["gh"]], 3)
     return np.concatenate([models.reshape(*gpd.shape[:2], 6, 2, 3), gpd], 2), best
 
 
-def write(report: Report, laws: list[str], thresholds: list[float], by_size: dict[int, Arrays]) -> None:
-    replicates, best = (np.stack(part, 2) for part in zip(*map(_at_best_thresholds, by_size.values()), strict=True))
+def best_thresholds(thresholds: list[float], results: Arrays) -> np.ndarray:
+    """For CML and for the GPD, each law's at delta = 1."""
+    return np.array(thresholds)[_at_best_thresholds(results)[1][..., 1]]
+
+
+def write(
+    report: Report, laws: list[str], thresholds: list[float], by_size: dict[int, Arrays], parametric: float
+) -> None:
+    fixed = int(np.argmin(abs(np.array(thresholds) - parametric))) if parametric else None
+    chosen = (_at_best_thresholds(results, fixed) for results in by_size.values())
+    replicates, best = (np.stack(part, 2) for part in zip(*chosen, strict=True))
     (mean, error), table = mean_and_error(replicates / _UNITS), printed_figures("tail_errors")
     printed = np.full_like(mean, np.nan)
     cases = list(itertools.product(enumerate(laws), enumerate(by_size)))
@@ -45,14 +59,14 @@ def write(report: Report, laws: list[str], thresholds: list[float], by_size: dic
         title = f"Table {number}: {where}, delta = {delta}, in units of {_UNITS[whole, delta]:g}"
         title += f" ({np.isnan(replicates[..., : len(columns), whole, delta]).sum()} fits failed)"
         report.table(f"table_{number}", title, ["Law", "n", *columns, *["CML at", "GPD at"] * (1 - whole)], rows)
-    _claims(report, mean, printed)
+        report.reproduces(f"Table {number}", *(part[..., whole, delta] for part in (mean, error, printed)), 0.25)
+    for column, name in enumerate(_COLUMNS):
+        report.reproduces(f"Tables 5.1 to 5.6, {name}", *(part[:, :, column] for part in (mean, error, printed)), 0.25)
+    _claims(report, mean)
     _curves(report, laws, thresholds, by_size)
 
 
-def _claims(report: Report, mean: np.ndarray, printed: np.ndarray) -> None:
-    for column, name in enumerate(_COLUMNS):
-        near = abs(mean / printed - 1)[:, :, column, 0] < 0.25
-        report.claim(f"{name}: the tail errors are as printed, to 25%", near, "cells")
+def _claims(report: Report, mean: np.ndarray) -> None:
     cml, ml, gh, *starts, gpd = np.moveaxis(mean[..., 0, :], 2, 0)
     report.claim("In the tail the KMCE with CML beats the GPD, for delta = 0 and 1", (cml < gpd)[..., :2], "cells")
     report.claim("It does so for delta = 2 on heavy tails", (cml < gpd)[1:, :, 2], "cells")
@@ -80,11 +94,11 @@ def _curves(report: Report, laws: list[str], thresholds: list[float], by_size: d
     report.claim("The threshold matters less to CML than to the GPD (median over least error)", flatter, "curves")
 
 
-def write_bounds(report: Report, laws: list[str], n: int, by_bound: dict[float, Arrays]) -> None:
+def write_bounds(report: Report, laws: list[str], n: int, by_bound: dict[float, Arrays], unit: str) -> None:
     table, rows = printed_figures("tail_errors"), []
     for (i, law), (max_c, results) in itertools.product(enumerate(laws), by_bound.items()):
         mean, error = mean_and_error(_at_best_thresholds(results)[0][:, i, 0, 0] / _UNITS[0])
         printed = [table[f"5.{delta + 1}", law, str(n), _COLUMNS[0]] for delta in range(3)] / _UNITS[0]
         rows.append([law, f"{max_c:g}", *map(cell, mean, error, printed)])
-    header = ["Law", "Bound, in medians", *(f"delta = {delta}" for delta in range(3))]
+    header = ["Law", f"Bound, in {unit}s", *(f"delta = {delta}" for delta in range(3))]
     report.table("bounds", f"The KMCE with CML by the bound on c, at n = {n}, in the units above", header, rows)

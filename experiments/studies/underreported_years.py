@@ -1,4 +1,12 @@
-"""Buch-Kromann (2009), chapter 3: a year's operational losses under twelve models, on stand-in databases."""
+"""Buch-Kromann (2009), chapter 3: a year's operational losses under twelve models, on stand-in databases.
+
+Each line of business is 0.5 plus a lognormal, with the count, median and mean of Table 3.1. The reporting functions
+are stand-ins too, chosen to give corrections of about the printed size, so Table 3.2 is no test.
+
+Smoothing does not bring the families together here, as a kernel estimate keeps its start's far tail. We cannot explain
+Table 3.3, and the thesis contradicts itself: on the same losses, smoothing the Champernowne raises the median year 1.79
+times in that table, and 1.14 times in Table 5.8.
+"""
 
 import dataclasses
 import itertools
@@ -17,6 +25,7 @@ from experiments.tables import cell, mean_and_error, printed_figures
 
 _FAMILIES: dict[str, Any] = {"We": jt.Weibull, "Ln": jt.LogNormal, "Ch": jt.Champernowne}
 _VARIANTS = ("", ".KS", ".UR", ".UR.KS")
+TITLE = "Thesis, chapter 3: under-reporting"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,6 +93,9 @@ def _report(settings: Settings, figures: np.ndarray, rates: np.ndarray, report: 
     ]
     title = f"Table 3.3: a year's total over that under {names[0]} ({np.isnan(figures[..., 0]).sum()} models failed)"
     report.table("years", title, ["Model", *risk.FIGURES], rows)
+    # The first model is 1 by definition.
+    theirs = np.array([[printed[name, figure] for figure in risk.FIGURES] for name in names[1:]])
+    report.reproduces("Table 3.3, on a stand-in", ratios[1:], (ratios * error)[1:], theirs, 0.25)
     plain, smoothed, adjusted, both = (ratios[variant::4] for variant in range(4))
     report.claim("Allowing for under-reporting raises every figure", [adjusted > plain, both > smoothed], "pairs")
     report.claim(

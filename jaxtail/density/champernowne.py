@@ -43,8 +43,9 @@ def fit_champernowne(
             takes alpha and the tail's level from the claims above a threshold, and then c from all of them.
         threshold: For "cml": a loss, or an array of them for a sweep. None picks, among the 60th to 80th
             percentiles, the one whose `jt.kmce` lies nearest the empirical distribution in least squares.
-        max_c: The bound on c, in medians. For light tails the likelihood rises without end as alpha and c grow.
-            A fit that rests on the bound is kept, with the status AT_BOUND. c = 0 is an ordinary optimum.
+        max_c: The bound on c, in medians; for "cml", in those of its first step. For light tails the likelihood rises
+            without end as alpha and c grow. A fit that rests on the bound is kept, with the status AT_BOUND. c = 0
+            is an ordinary optimum.
         free_median: For "ml": estimate the median by likelihood too, and not as the claims' own. The default does
             so only for censored or truncated claims, whose own median is biased.
 

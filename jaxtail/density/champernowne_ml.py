@@ -152,10 +152,11 @@ def conditional_likelihood(sample: Sample, threshold: Array, max_c: Array) -> Fi
     alpha, log_constant = jnp.exp(first.point[0]), first.point[1]
 
     def law(share: Array) -> Champernowne:
-        """(median + c)^alpha - c^alpha stays as it was."""
-        c = jnp.where(share * max_c > 0, share * max_c, 1)
+        """(median + c)^alpha - c^alpha stays as it was. The bound on c is in units of the first step's scale."""
+        size = share * max_c * jnp.exp(log_constant)
+        c = jnp.where(size > 0, size, 1)
         shifted = c * jnp.expm1(softplus(alpha * (log_constant - jnp.log(c))) / alpha)
-        return Champernowne(alpha, jnp.where(share * max_c > 0, shifted, jnp.exp(log_constant)), share * max_c)
+        return Champernowne(alpha, jnp.where(size > 0, shifted, jnp.exp(log_constant)), size)
 
     none = jnp.zeros(1, dtype)
     second, share = _best_over_c(lambda _, share: law(share), sample, none, none, none, 2)

@@ -13,6 +13,12 @@ def mass_inside(v: Array, bandwidth: Array) -> Array:
     return (left * (3 - left**2) + right * (3 - right**2)) / 4
 
 
+def roughness_inside(v: Array, bandwidth: Array) -> Array:
+    """The integral of the squared kernel over that part: 3/5 away from the ends."""
+    ends = jnp.minimum(v / bandwidth, 1), jnp.minimum((1 - v) / bandwidth, 1)
+    return jnp.asarray(sum(9 / 16 * (u - 2 * u**3 / 3 + u**5 / 5) for u in ends))
+
+
 def quadratic_pieces(points: Array, weights: Array, bandwidth: Array) -> tuple[Array, Array]:
     """Edges, and for each piece the sum of weighted kernels as a quadratic in (v - its edge) / bandwidth.
 

@@ -10,13 +10,15 @@ from jax import Array
 from jax.scipy.stats import norm
 from jax.typing import ArrayLike
 
+from jaxtail.density.bands import band
 from jaxtail.density.bandwidth import NORMAL_SCALE, as_bandwidths
 from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_floats, is_traced, negate, one_of, reject
+from jaxtail.numerics.checks import as_floats, as_level, is_traced, negate, one_of, reject
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.prepare import as_sample
@@ -45,11 +47,30 @@ class JointDensity(HasStatus):
 
     def pdf(self, x: ArrayLike) -> Array:
         """The joint density."""
-        return _evaluate(self, self._as_points(x), False)
+        return _evaluate(self, self._as_points(x), False)[0]
 
     def conditional_pdf(self, x: ArrayLike) -> Array:
         """The density of the first coordinate given the others: NaN where no observation is near those."""
-        return _evaluate(self, self._as_points(x), True)
+        return _evaluate(self, self._as_points(x), True)[0]
+
+    def pdf_se(self, x: ArrayLike) -> Array:
+        """The standard error of `pdf`, from the spread of the kernel's terms. It takes margins and prior as given.
+
+        For large n this is the variance of Theorems 1 to 3 in chapter 6.
+        """
+        return _evaluate(self, self._as_points(x), False)[1]
+
+    def conditional_pdf_se(self, x: ArrayLike) -> Array:
+        """Likewise for `conditional_pdf`, as in Theorem 4."""
+        return _evaluate(self, self._as_points(x), True)[1]
+
+    def pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """A pointwise band for `pdf`. It allows for chance, not for the bias of smoothing."""
+        return band(*_evaluate(self, self._as_points(x), False), as_level(level))
+
+    def conditional_pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """Likewise for `conditional_pdf`."""
+        return band(*_evaluate(self, self._as_points(x), True), as_level(level))
 
     def _as_points(self, points: Any) -> Any:
         points = as_floats(points, "x")
@@ -131,7 +152,8 @@ def _build(values: Array, fits: list, prior: Any, bandwidth: Any, kernel: str) -
 
 
 @jax.jit(static_argnames="conditional")
-def _evaluate(model: JointDensity, points: Array, conditional: bool) -> Array:
+def _evaluate(model: JointDensity, points: Array, conditional: bool) -> tuple[Array, Array]:
+    """The density and its standard error."""
     width, gaussian = model.bandwidth, model.kernel == "gaussian"
 
     @jax.checkpoint
@@ -143,10 +165,13 @@ def _evaluate(model: JointDensity, points: Array, conditional: bool) -> Array:
         z = (place[None] - model._centres) / width[None]
         kernels = (norm.pdf(z) if gaussian else 0.75 * jnp.maximum(1 - z**2, 0)) / (width * inside)[None]
         others = kernels[:, 1:].prod(1)
-        density = jnp.mean(kernels[:, 0] * others * model._weights)
-        density *= slopes.prod() if model._prior is None else model._prior(x)
-        given = jnp.mean(others) * slopes[1:].prod() if conditional else jnp.ones_like(density)
-        return jnp.where((model.status == 0) & (given > 0), density / jnp.where(given > 0, given, 1), jnp.nan)
+        terms = kernels[:, 0] * others * model._weights * (slopes.prod() if model._prior is None else model._prior(x))
+        shares = others * slopes[1:].prod() if conditional else jnp.ones_like(others)
+        given = jnp.where(shares.mean() > 0, shares.mean(), 1)
+        density = terms.mean() / given
+        se = safe_sqrt(jnp.mean((terms - density * shares) ** 2) / len(terms)) / given
+        return jnp.where((model.status == 0) & (shares.mean() > 0), jnp.stack([density, se]), jnp.nan)
 
     flat = points.astype(width.dtype).reshape(-1, len(width))
-    return map_in_chunks(one, flat, max(1, 2**16 // len(model._centres))).reshape(points.shape[:-1])
+    found = map_in_chunks(one, flat, max(1, 2**16 // len(model._centres)))
+    return found[:, 0].reshape(points.shape[:-1]), found[:, 1].reshape(points.shape[:-1])

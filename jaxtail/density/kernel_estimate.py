@@ -8,16 +8,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.density.bands import MOST_CANCELLED, band
 from jaxtail.density.bandwidth import RULES
-from jaxtail.density.epanechnikov import mass_inside, quadratic_pieces
+from jaxtail.density.epanechnikov import mass_inside, quadratic_pieces, roughness_inside
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.warped import Warped
-from jaxtail.numerics.checks import as_floats
+from jaxtail.numerics.checks import as_floats, as_level
 from jaxtail.numerics.records import static
-from jaxtail.numerics.special import polynomial
+from jaxtail.numerics.special import polynomial, safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, lowest_entry
@@ -37,6 +38,8 @@ class KernelEstimate(Warped):
 
     _width: Any
     _coefficients: Any
+    _points: Any
+    _weights: Any
     describes: str = static(default=ALL_LOSSES)
 
     @property
@@ -51,6 +54,46 @@ class KernelEstimate(Warped):
     def raw_pdf(self, x: ArrayLike) -> Array:
         """The estimate as Buch-Larsen et al. define it, whose integral is near 1 but not exactly 1."""
         return self.pdf(as_floats(x, "x")) * self._masses[-1]
+
+    def pdf_se(self, x: ArrayLike) -> Array:
+        """The standard error of `pdf`, by Theorem 2.1 of Buch-Kromann (2009). It takes the start as given.
+
+        Two terms that vanish only slowly are kept: the kernel's part outside [0, 1], and the square of the density.
+        Under censoring or truncation, the claims' local weight takes the place of 1/n.
+        """
+        return _pdf_se(self, as_floats(x, "x"))
+
+    def pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """A pointwise band for `pdf`. It allows for chance, not for the bias of smoothing."""
+        return band(self.pdf(x), self.pdf_se(x), as_level(level))
+
+
+@jax.jit
+def _pdf_se(model: KernelEstimate, x: Any) -> Array:
+    v, width = model.base.sf(x), model._width
+    piece, squares = model._piece(model._edges, v), quadratic_pieces(model._points, model._weights**2, width)[1]
+    height, weighted = model._factor(piece, v), model._replaced(_coefficients=squares)._factor(piece, v)
+    leading = roughness_inside(v, width) / (width * mass_inside(v, width) ** 2)
+    variance = weighted * jnp.maximum(leading - height, (1 - MOST_CANCELLED) * leading)
+    return jnp.where(model._jointly_valid(), model.base.pdf(x) * safe_sqrt(variance) / model._masses[-1], jnp.nan)
+
+
+def _covering(start: GAndH, sample: Sample) -> GAndH:
+    """The start, moved or widened just enough to reach the claims that it all but rules out.
+
+    With h near 0 it ends at a - b / g, and Hoaglin's fit can put that end among the claims.
+    """
+    smallest, largest, rare = (
+        sample.values[sample.n - 1],
+        sample.values[0],
+        1 / (sample.n + 1).astype(sample.values.dtype),
+    )
+    (barely_low, low), (barely_high, high) = (
+        end(jnp.stack([rare / 1000, rare])) for end in (start.quantile, start.isf)
+    )
+    shift = jnp.where((start.g > 0) & (barely_low > smallest), low - smallest, 0)
+    stretch = jnp.where((start.g < 0) & (barely_high < largest), (largest - start.a) / (high - start.a), 1)
+    return GAndH(start.a - shift, start.b * stretch, start.g, start.h)
 
 
 def observable(start: Distribution, sample: Sample) -> Distribution:
@@ -78,7 +121,7 @@ def _weighted_points(sample: Sample, base: Distribution) -> tuple[Array, Array, 
 
 @jax.jit(static_argnames="rule")
 def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: str) -> KernelEstimate:
-    dtype = sample.values.dtype
+    dtype, start = sample.values.dtype, _covering(start, sample) if isinstance(start, GAndH) else start
     base = jax.tree.map(
         lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, jax.device_put(observable(start, sample))
     )
@@ -98,4 +141,6 @@ def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: s
         bandwidth = RULES[rule](points, weights, jnp.maximum(jnp.sum(sample.observed), 1).astype(dtype))
     bandwidth = jnp.where(usable, bandwidth, 0.1).astype(dtype)
     edges, coefficients = quadratic_pieces(points, weights, bandwidth)
-    return KernelEstimate(base, status, edges, None, None, bandwidth, coefficients, losses_on_file(sample))._tabulated()
+    return KernelEstimate(
+        base, status, edges, None, None, bandwidth, coefficients, points, weights, losses_on_file(sample)
+    )._tabulated()

@@ -34,7 +34,7 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`.
         start: A fit or a distribution. None fits a Champernowne by maximum likelihood. A g-and-h start is
-            conditioned on a positive loss.
+            conditioned on a positive loss, and moved if it ends among the claims.
         bandwidth: A number on the scale of T, "rule_of_thumb" (the default) or "sheather_jones".
 
     Warns:

@@ -6,11 +6,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
+from jaxtail.density.bands import band
+from jaxtail.density.kernel_estimate import KernelEstimate
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.distributions.stand_in import StandIn
-from jaxtail.numerics.checks import as_non_negative, is_traced, one_of
+from jaxtail.numerics.checks import as_level, as_non_negative, is_traced, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status
@@ -34,6 +37,17 @@ class Underreporting(StandIn, HasStatus):
     reported_share: Array
     rate: Array
     status: Array
+
+    def pdf_se(self, x: ArrayLike) -> Array:
+        """The standard error of `pdf`, if a kernel estimate was corrected: Theorem 3.2 of Buch-Kromann (2009)."""
+        if not isinstance(self.reported, KernelEstimate):
+            raise ValueError("pdf_se is for the correction of a jt.kmce; for a parametric fit use jt.bootstrap")
+        reported = self.reported.pdf(x)
+        return self.pdf(x) * self.reported.pdf_se(x) / jnp.where(reported > 0, reported, 1)
+
+    def pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """A pointwise band for `pdf`. It allows for chance, not for the bias of smoothing."""
+        return band(self.pdf(x), self.pdf_se(x), as_level(level))
 
     def __repr__(self) -> str:
         return table("Underreporting", {name: getattr(self, name) for name in ("reported_share", "rate", "status")})

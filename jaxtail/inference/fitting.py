@@ -15,7 +15,7 @@ from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.inference.coordinates import coordinates
 from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_leaves
-from jaxtail.inference.likelihood import log_likelihoods, rough_summary
+from jaxtail.inference.likelihood import log_chance_on_file, log_likelihoods, rough_summary
 from jaxtail.numerics.checks import as_option, is_traced
 from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
@@ -127,7 +127,10 @@ def _fit(
         return log_likelihoods(law, sample).sum()
 
     best = maximise_from_each(lambda point: loglik(point) / count, space.starts, space.low, space.high, _MARGIN / count)
-    total, found = loglik(best.point), best.converged & ~best.flat
+    total = loglik(best.point)
+    # Where a loss has almost no chance of being on file, large terms cancel, and their rounding can pass for a summit.
+    cancelled = lax.stop_gradient(log_chance_on_file(distribution(best.point), sample)).min()
+    found = best.converged & ~best.flat & (200 * cancelled**2 * jnp.finfo(dtype).eps < best.least_curvature)
     on_a_limit = jnp.any(best.held & ~(space.reachable & (best.point <= space.low)))
     status = first_failure(
         inherited(sample.status),

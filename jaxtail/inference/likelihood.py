@@ -13,19 +13,28 @@ from jaxtail.sample.sample import Sample
 
 def log_likelihoods(law: Any, sample: Sample, logpdf: Callable[[Array], Array] | None = None) -> Array:
     """Each claim's log density, or log survival if it is censored, less the log chance of being on file."""
-    x, below = jnp.where(sample.present, sample.values, sample.values[0]), sample.truncated_below
-    log_up_to_end, on_file = law.logsf, jnp.zeros((), x.dtype)
-    if sample.truncated_above is not None:
-        end = evaluation.log_odds(law, jnp.where(sample.present, sample.truncated_above, jnp.inf))
-        on_file = odds.log_below(end)
-
-        def log_up_to_end(start: Array) -> Array:
-            return odds.log_mass(evaluation.log_odds(law, start), end)
-
+    x = jnp.where(sample.present, sample.values, sample.values[0])
     terms = (logpdf or law.logpdf)(x)
     if sample.censored is not None:
-        terms = jnp.where(sample.censored, log_up_to_end(x), terms)
-    return jnp.where(sample.present, terms - (on_file if below is None else log_up_to_end(below)), 0)
+        terms = jnp.where(sample.censored, _log_up_to_end(law, sample, x), terms)
+    return jnp.where(sample.present, terms - log_chance_on_file(law, sample), 0)
+
+
+def log_chance_on_file(law: Any, sample: Sample) -> Array:
+    """Of a loss with each claim's truncation points."""
+    if sample.truncated_below is not None:
+        return _log_up_to_end(law, sample, sample.truncated_below)
+    return jnp.zeros_like(sample.values) if sample.truncated_above is None else odds.log_below(_end(law, sample))
+
+
+def _end(law: Any, sample: Sample) -> Array:
+    return evaluation.log_odds(law, jnp.where(sample.present, sample.truncated_above, jnp.inf))  # type: ignore[arg-type]
+
+
+def _log_up_to_end(law: Any, sample: Sample, start: Array) -> Array:
+    if sample.truncated_above is None:
+        return law.logsf(start)
+    return odds.log_mass(evaluation.log_odds(law, start), _end(law, sample))
 
 
 def quantiles(sample: Sample, q: Any) -> Array:

@@ -23,6 +23,7 @@ class Optimum(NamedTuple):
     held: Array
     converged: Array
     flat: Array
+    least_curvature: Array
 
 
 class Step(NamedTuple):
@@ -120,6 +121,8 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
         # The last step is still taken, which squares its error.
         size = jnp.abs(new.move).max()
         done = better & ((size < eps**0.4) | ((new.gain < eps**1.2) & (allow_flat | (size < 0.02))))
+        # Rounding in the objective can hide so small a gain.
+        done |= ~better & (count > 0) & (step.gain < eps**0.75) & (jnp.abs(step.move).max() < 0.02)
         return point, step, jnp.where(better, 1, length / 4), done, count + 1
 
     def go_on(state: tuple) -> Array:
@@ -130,7 +133,7 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
     point, step, _, done, _ = loops.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
     point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
     flat = (step.curvature < 1) | (jnp.abs(step.move).max() >= 0.02)
-    return Optimum(point, step.held, done & (step.curvature > -1), flat), step.value
+    return Optimum(point, step.held, done & (step.curvature > -1), flat, step.curvature * eps**0.75), step.value
 
 
 @jax.custom_jvp

@@ -3,21 +3,28 @@
 matplotlib loads on first use.
 """
 
-from jaxtail.plot.conditional import conditional_density, conditional_quantiles
-from jaxtail.plot.diagnostics import mean_excess, pareto_qq, uncensored_share
-from jaxtail.plot.models import qq, survival, transformed_density
+from jaxtail.plot.conditional import conditional_density, conditional_quantiles, exposure, joint_density
+from jaxtail.plot.diagnostics import exponential_qq, mean_excess, pareto_qq, uncensored_share
+from jaxtail.plot.gertensgarbe import gertensgarbe
+from jaxtail.plot.models import crossover, qq, survival, tail_value_at_risk, transformed_density
 from jaxtail.plot.paths import gpd_stability, hill, path
 
 __all__ = [
     "conditional_density",
     "conditional_quantiles",
+    "crossover",
+    "exponential_qq",
+    "exposure",
+    "gertensgarbe",
     "gpd_stability",
     "hill",
+    "joint_density",
     "mean_excess",
     "pareto_qq",
     "path",
     "qq",
     "survival",
+    "tail_value_at_risk",
     "transformed_density",
     "uncensored_share",
 ]

@@ -58,6 +58,25 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
     return ax
 
 
+@public
+def exponential_qq(data: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+    """The uncensored claims against -log P(X > claim). A tail heavier than the exponential bends upwards."""
+    sample = as_sample(data, columns)
+    values, survival = plotting_positions(sample)
+    ax, depth = axes(ax), -np.log(survival)
+    ax.plot(depth, values, ".", markersize=4, label="claims")
+    quartiles = np.log([4 / 3, 4])
+    low, high = np.interp(quartiles, depth[::-1], values[::-1])
+    ends = depth[[-1, 0]]
+    line = low + (high - low) * (ends - quartiles[0]) / np.diff(quartiles)
+    ax.plot(ends, line, color=ACCENT, linewidth=1.2, label="exponential, through the quartiles")
+    title = "Exponential QQ plot" + ("" if sample.is_complete else " (product-limit)")
+    ax.set(xlabel="\N{MINUS SIGN}log P(X > loss)", ylabel="loss", title=title)
+    plain_numbers(ax.yaxis)
+    legend(ax)
+    return ax
+
+
 def tail_probabilities(fit: TailFit, smallest: float) -> np.ndarray:
     """Probabilities at which to draw a fit: from its mass to a little past the largest claim's."""
     if np.ndim(fit.xi):

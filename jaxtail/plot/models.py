@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from jaxtail.density import crossover as crossing
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.public import public
-from jaxtail.plot.canvas import ACCENT, axes, legend, plain_numbers
+from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
+from jaxtail.risk import measures
 from jaxtail.risk.measures import as_model
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample
@@ -16,6 +18,15 @@ from jaxtail.tail.tail_fit import TailFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _labelled(d: Any) -> list[tuple[str, Any]]:
+    """From a model, a list of them or a dict by name."""
+    models = d if isinstance(d, Mapping | list | tuple) else [d]
+    named = models.items() if isinstance(models, Mapping) else ((None, model) for model in models)
+    return [
+        (name or getattr(model, "method", type(as_model(model)).__name__), as_model(model)) for name, model in named
+    ]
 
 
 def _window(model: Any, sample: Sample) -> tuple[float, float]:
@@ -38,11 +49,8 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
         raise ValueError("a logarithmic plot needs positive, uncensored claims")
     ax, x = axes(ax), np.geomspace(values[values > 0][-1], 2 * values[0], 300)
     ax.plot(values[values > 0], probabilities[values > 0], ".", markersize=4, color="0.45", label="claims")
-    models = d if isinstance(d, Mapping | list | tuple) else [d]
-    named = models.items() if isinstance(models, Mapping) else ((None, model) for model in models)
-    for name, model in ((name, as_model(model)) for name, model in named):
+    for label, model in _labelled(d):
         start, end = _window(model, sample)
-        label = name or getattr(model, "method", type(model).__name__)
         ax.plot(x, (np.asarray(model.sf(x)) - end) / (start - end), linewidth=1.3, label=label)
     ax.set(xscale="log", yscale="log", xlabel="loss", ylabel="P(X > loss)", title="Survival function")
     ax.set_ylim(probabilities[0] / 5, 1.5)
@@ -74,7 +82,7 @@ def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) 
 def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """A histogram of the claims on the scale of a model's cdf, where a true model is flat.
 
-    For a `jt.kmce` the scale is that of its start, and the kernel's correction is drawn too.
+    For a `jt.kmce` the scale is that of its start, and the kernel's correction is drawn too, with its 95% band.
     """
     sample, model = as_sample(data, columns), as_model(d)
     if isinstance(model, TailFit):
@@ -91,8 +99,52 @@ def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: 
     if base is not model:
         y = np.linspace(0.001, 0.999, 400)
         x = base.quantile(y)
-        ax.plot(y, np.exp(np.asarray(model.logpdf(x) - base.logpdf(x))), linewidth=1.4, label="corrected")
+        density = np.exp(np.asarray(model.logpdf(x) - base.logpdf(x)))
+        ends = (
+            np.asarray(model.pdf_interval(x)) / np.asarray(base.pdf(x))
+            if hasattr(model, "pdf_interval")
+            else [density] * 2
+        )
+        band(ax, y, density, ends[0], ends[1], "corrected")
     ax.set(xlim=(0, 1), xlabel="transformed loss", ylabel="density", title="Density on the transformed axis")
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
     legend(ax, ncols=3, loc="upper center")
+    return ax
+
+
+@public
+def tail_value_at_risk(d: Any, ax: "Axes | None" = None, *, q: tuple[float, float] = (0.9, 0.999)) -> "Axes":
+    """The TVaR (solid) and the VaR (dashed) between two levels, of a model, a list of them or a dict by name."""
+    from matplotlib import ticker
+
+    if not 0 < q[0] < q[1] < 1:
+        raise ValueError(f"q must be two rising levels between 0 and 1; got {q}")
+    ax, levels = axes(ax), 1 - np.geomspace(1 - q[0], 1 - q[1], 60)
+    for label, model in _labelled(d):
+        means = np.asarray(measures.tail_value_at_risk(model, levels))
+        (line,) = ax.plot(
+            levels, means, linewidth=1.4, label=label + " (the TVaR is infinite)" * bool(np.isinf(means[-1]))
+        )
+        ax.plot(levels, model.quantile(levels), "--", linewidth=1, color=line.get_color())
+    ax.set(xscale="logit", yscale="log", xlabel="level", ylabel="loss", title="TVaR (solid) and VaR (dashed)")
+    ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda level, _: f"{100 * level:.10g}%"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    plain_numbers(ax.yaxis)
+    legend(ax)
+    return ax
+
+
+@public
+def crossover(tail: Any, model: Any, truth: Any, ax: "Axes | None" = None) -> "Axes":
+    """How far the densities of a tail fit and of a model lie from a known truth, with their `jt.crossover`."""
+    ax, x = axes(ax), np.asarray(truth.isf(crossing.PROBABILITIES))
+    for label, estimate in _labelled([tail, model]):
+        ax.plot(x, np.abs(np.asarray(estimate.pdf(x)) / np.asarray(truth.pdf(x)) - 1), linewidth=1.3, label=label)
+    if np.isfinite(point := float(crossing.crossover(tail, model, truth))):
+        label = f"crossover, at the {100 * float(truth.cdf(point)):.4g}% quantile"
+        ax.axvline(point, color=ACCENT, linewidth=1, linestyle="--", label=label)
+    title = "Relative error of the density" + ("" if np.isfinite(point) else ": no crossover")
+    ax.set(xscale="log", yscale="log", xlabel="loss", ylabel="relative error", title=title)
+    plain_numbers(ax.xaxis, ax.yaxis)
+    legend(ax)
     return ax

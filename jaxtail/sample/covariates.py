@@ -37,6 +37,13 @@ def as_covariates(covariate: Any, sample: Sample) -> tuple[Sample, Array, Array]
     return sample, values, status
 
 
+def covariate_names(covariate: Any, count: int) -> tuple[str, ...]:
+    """Those of a data frame's columns or of a series, where there are any."""
+    given = list(getattr(covariate, "columns", [getattr(covariate, "name", None)]))
+    given = given if len(given) == count else [None] * count
+    return tuple(name if isinstance(name, str) and name else f"covariate {index}" for index, name in enumerate(given))
+
+
 @jax.jit
 def _lined_up(values: Array, sample: Sample) -> tuple[Array, Array]:
     values = values.astype(sample.values.dtype)[sample.rows]

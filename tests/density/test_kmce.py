@@ -90,3 +90,31 @@ def test_claims_outside_the_start_are_refused():
         jt.kmce(X, jt.Pareto(2.0, 1.0))
     with pytest.raises(ValueError, match="bandwidth must be positive"):
         jt.kmce(X, START, 0.0)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:the claims contradict")
+def test_a_g_and_h_start_serves_any_positive_claims(rng):
+    samples = [
+        jt.datasets.lossalae()[0],
+        *rng.lognormal(9.049, 1.83, (50, 500)),
+        100 - rng.gamma(2, 3, 500),
+        rng.random(500),
+    ]
+    out_of_reach = 0
+    for x in samples:
+        start = jt.fit_g_and_h(x)
+        out_of_reach += start.loglik == -np.inf
+        levels = np.array([0.05, 0.25, 0.5, 0.9])
+        assert_allclose(jt.kmce(x, start).cdf(np.quantile(x, levels)), levels, atol=0.06)
+    assert out_of_reach > 10
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore:the claims contradict")
+def test_conditional_likelihood_keeps_the_body_of_a_light_tail(rng):
+    x = 20_382 * rng.weibull(0.507, 5000)
+    start = jt.fit_champernowne(x, "cml")
+    scale = jt.fit_champernowne(x, "cml", threshold=start.threshold, max_c=0.0).distribution.median
+    assert start.distribution.c <= 2.000001 * scale
+    assert_allclose(jt.kmce(x, start).quantile(0.5), np.median(x), rtol=0.25)

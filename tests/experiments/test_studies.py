@@ -1,3 +1,6 @@
+import csv
+import hashlib
+import re
 import subprocess
 import sys
 import time
@@ -9,14 +12,42 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+import jaxtail as jt
 from experiments.__main__ import main
 from experiments.config import read_config
 from experiments.studies import STUDIES, kernel_errors, operational_risk
+from experiments.studies.layer_validation import kolmogorov_smirnov
 from experiments.studies.shifted_power import shifted_power_pdf
 from experiments.tables import cell
 
 ROOT = Path(__file__).parents[2]
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
+# A printed cell of each study that has any: its table, row and column, and the Monte Carlo error of the difference over
+# ours. Table 3.3 rests on one database, and so is twice as uncertain as our mean of four.
+PRINTED_CELLS = {
+    "kernel_errors": ("errors", ("50", "L1", "CHL"), "70% Pareto", 1.1),
+    "underreported_years": ("years", ("Ln",), "Median", 2.3),
+    "tail_errors": ("table_5.2", ("Weibull", "50"), "ML", 1.1),
+    "corrected_densities": ("fire", ("none", "100", "2"), "Kernel", 1.2),
+    "filtered_densities": ("fire", ("0%", "100", "2"), "Kernel", 1.2),
+}
+
+
+def test_a_config_of_the_first_format_keeps_its_saved_steps(tmp_path):
+    config = tmp_path / "first.toml"
+    config.write_text("study = 'filtered_densities'\nfiltered = [0.5]\nfire = { sizes = [100], replicates = 2 }\n")
+    first = read_config(config, quick=False)
+    shown = "Config(study='filtered_densities', seed=0, settings=Settings(filtered=[0.5], fire=Design(sizes=[100], "
+    shown = f"({shown}replicates=2))), {jt.__version__!r}, {jax.__version__!r})"
+    assert first.fingerprint == hashlib.sha256(shown.encode()).hexdigest()[:16]
+    config.write_text(config.read_text().replace("2 }", "2, ise = 'all' }"))
+    assert read_config(config, quick=False).fingerprint != first.fingerprint
+
+
+def test_the_kolmogorov_smirnov_p_value_is_scipys(rng):
+    for power in (1.0, 1.1, 1.2):
+        draws = rng.random(400) ** power
+        assert_allclose(kolmogorov_smirnov(draws), stats.kstest(draws, "uniform").pvalue, atol=0.005)
 
 
 def test_each_study_has_a_config():
@@ -26,12 +57,19 @@ def test_each_study_has_a_config():
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda path: path.stem)
 def test_the_quick_version_writes_tables_figures_and_verdicts(config, tmp_path):
-    assert main([str(config), "--quick", "--out", str(tmp_path)]) == 0
+    assert main([str(config), "--quick", "--out", str(tmp_path), "--page", str(tmp_path / f"{config.stem}.md")]) == 0
     folder = tmp_path / f"{config.stem}-quick"
     report = (folder / "report.md").read_text("utf-8")
     assert "Published claim" in report
     assert "±" in report
     assert {path.suffix for path in folder.iterdir()} >= {".csv", ".png"}
+    assert "](" + config.stem + "/" in (tmp_path / f"{config.stem}.md").read_text("utf-8")
+    if config.stem in PRINTED_CELLS:
+        table, start, column, errors = PRINTED_CELLS[config.stem]
+        with (folder / f"{table}.csv").open(encoding="utf-8") as file:
+            row = next(row for row in csv.DictReader(file) if tuple(row.values())[: len(start)] == start)
+        ours, error, printed = (float(text.replace(",", "")) for text in re.findall(r"[\d.,]+", row[column]))
+        assert abs(ours - printed) < 3 * errors * error < 0.75 * printed
 
 
 @pytest.mark.exhaustive

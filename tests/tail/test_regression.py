@@ -2,6 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
@@ -82,3 +84,13 @@ def test_the_likelihoods_equal_scipys_and_train_an_optax_model(rng):
 
     (weights, _), _ = jax.lax.scan(step, (jnp.zeros(3), optimiser.init(jnp.zeros(3))), length=600)
     assert_allclose(weights, TRUTH["pareto"][0], atol=0.08)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_data_frame_keeps_its_names(frame, rng):
+    columns = {"age": rng.random(600), "size": rng.random(600)}
+    fit = jt.tail_regression(rng.random(600) ** -0.5, frame(columns), k=300)
+    assert fit.names == ("age", "size")
+    assert "size" in repr(fit)
+    assert_allclose(fit.xi(frame({"size": [0.2], "age": [0.7]})), fit.xi(np.array([[0.7, 0.2]])))

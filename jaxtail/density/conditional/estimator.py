@@ -157,9 +157,16 @@ def _estimate(
         (~possible, Status.OUTSIDE_SUPPORT),
         (~jnp.all(cells >= _FEWEST_CELLS_IN_A_BANDWIDTH), Status.COARSE_GRID),
     )
-    tables = smoother.density(weights, survival is not None), smoother.hazard(), smoother.neighbours()
+    tables = (
+        smoother.density(weights, survival is not None),
+        smoother.hazard(),
+        smoother.neighbours(),
+        smoother.exposure(),
+    )
     method = "kernel" if survival is None else "filtered"
-    result = ConditionalDensity(start, smoother.bandwidths, status, scales, prior, floor, *tables, None, method)
+    result = ConditionalDensity(
+        start, smoother.bandwidths, status, scales, prior, floor, *tables, (sample.values, covariates), None, method
+    )
     axes = [
         scale.from_unit(grid.nodes(size, weights.dtype)) for scale, size in zip(scales, smoother.shape, strict=False)
     ]

@@ -8,12 +8,14 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.density.bands import MOST_CANCELLED, band
 from jaxtail.density.conditional import grid
 from jaxtail.density.conditional.scales import CovariateScale
+from jaxtail.density.epanechnikov import mass_inside, roughness_inside
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gridded import gridded
 from jaxtail.distributions.truncated import Truncated
-from jaxtail.numerics.checks import as_floats, is_traced
+from jaxtail.numerics.checks import as_floats, as_level, is_traced
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.sample.covariates import as_point, as_points
@@ -45,6 +47,9 @@ class ConditionalDensity(HasStatus):
     _correction: Array
     _hazard: Array
     _neighbours: Array
+    _exposure: Array
+    # The claims, and their covariates, for plots.
+    _claims: tuple[Array, Array]
     _totals: Any
     method: str = static()
 
@@ -62,6 +67,21 @@ class ConditionalDensity(HasStatus):
     def pdf(self, y: ArrayLike, x: ArrayLike) -> Array:
         """The density of loss y given x, for many pairs at once, in O(1) each."""
         return _at_pairs(self, as_floats(y, "y"), as_points(x, *self._range), "_pdf")
+
+    def pdf_se(self, y: ArrayLike, x: ArrayLike) -> Array:
+        """The standard error of `pdf`, by Theorem 4 of chapter 6 and Theorems 7.1 to 7.4 of Buch-Kromann (2009).
+
+        It takes the transformations and the prior as given.
+        """
+        return _at_pairs(self, as_floats(y, "y"), as_points(x, *self._range), "_pdf_se")
+
+    def pdf_interval(self, y: ArrayLike, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """A pointwise band for `pdf`. It allows for chance, not for the bias of smoothing."""
+        return band(self.pdf(y, x), self.pdf_se(y, x), as_level(level))
+
+    def exposure(self, y: ArrayLike, x: ArrayLike) -> Array:
+        """The claims near x that are at risk near y: past their truncation point, and neither ended nor censored."""
+        return _at_pairs(self, as_floats(y, "y"), as_points(x, *self._range), "_local_exposure")
 
     def prior_pdf(self, y: ArrayLike, x: ArrayLike) -> Array:
         """The auxiliary model's density, before the correction; the start's if there is none."""
@@ -104,6 +124,23 @@ class ConditionalDensity(HasStatus):
     def _pdf(self, y: Array, x: Array) -> Array:
         correction = grid.interpolated(self._correction, [*self._places(x), self.start.sf(y)])
         return self._prior_pdf(y, x) * correction / grid.interpolated(self._totals, self._places(x))
+
+    def _pdf_se(self, y: Array, x: Array) -> Array:
+        """The theorems' variance is the squared density over the number of uncensored claims that a kernel sees."""
+        v, width, places = self.start.sf(y), self.bandwidth[-1], self._places(x)
+        seen = jnp.maximum(grid.interpolated(self._hazard * self._exposure, [*places, v]), 1e-3)
+        leading = roughness_inside(v, width) / (width * mass_inside(v, width) * seen)
+        relative = jnp.maximum(
+            leading - 1 / grid.interpolated(self._neighbours, places), (1 - MOST_CANCELLED) * leading
+        )
+        # Along each covariate, the kernel's weights have a mean square of 4/5 of their mean.
+        return self._pdf(y, x) * jnp.sqrt(0.8 ** len(places) * relative)
+
+    def _local_exposure(self, y: Array, x: Array) -> Array:
+        v = self.start.sf(y)
+        return jnp.maximum(grid.interpolated(self._exposure, [*self._places(x), v]), 0) / mass_inside(
+            v, self.bandwidth[-1]
+        )
 
     def _local_hazard(self, y: Array, x: Array) -> Array:
         return self.start.pdf(y) * grid.interpolated(self._hazard, [*self._places(x), self.start.sf(y)])

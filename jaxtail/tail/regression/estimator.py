@@ -1,5 +1,6 @@
 """The public tail regression."""
 
+import dataclasses
 from typing import Any, Unpack
 
 import jax
@@ -14,7 +15,7 @@ from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.covariates import as_covariates
+from jaxtail.sample.covariates import as_covariates, covariate_names
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
@@ -43,7 +44,7 @@ def tail_regression(
 
     Args:
         data: Complete, censored or left-truncated claims.
-        covariate: A value or a row for each claim, in the order of the input.
+        covariate: A value or a row for each claim, in the order of the input. A data frame keeps its names.
         k: The threshold is the (k+1)-th largest claim.
         threshold: Or the threshold itself.
         model: "pareto" or "gpd".
@@ -66,7 +67,7 @@ def tail_regression(
     lined_up, covariates, status = as_covariates(covariate, sample)
     fit = _fit(lined_up, covariates, status, as_k(k, sample), threshold, model)
     warn_if_contradicted(fit, lined_up, covariates)
-    return fit
+    return dataclasses.replace(fit, names=covariate_names(covariate, covariates.shape[1]))
 
 
 def _standardised(covariates: Array, used: Array) -> tuple[Array, Array, Array]:

@@ -34,6 +34,7 @@ class TailRegression(HasStatus):
         loglik: Theirs, given that they exceed it.
         status: A `jt.Status` code.
         model: "pareto" or "gpd".
+        names: The covariates'. A data frame of new values is put in their order.
     """
 
     coefficients: Array
@@ -46,6 +47,7 @@ class TailRegression(HasStatus):
     _low: Array
     _high: Array
     model: str = static()
+    names: tuple[str, ...] = static(default=())
 
     @property
     def se(self) -> Array:
@@ -58,21 +60,28 @@ class TailRegression(HasStatus):
 
     def xi(self, x: ArrayLike) -> Array:
         """The extreme value index at x."""
-        return _predict(self, as_points(x, self._low, self._high))[0]
+        return _predict(self, as_points(self._in_order(x), *self._range))[0]
 
     def scale(self, x: ArrayLike) -> Array:
         """The GPD's scale at x; or in a Pareto tail, the s with P(X > y | x) = (y / s)^(-1/xi)."""
-        return _predict(self, as_points(x, self._low, self._high))[1]
+        return _predict(self, as_points(self._in_order(x), *self._range))[1]
 
     def mass(self, x: ArrayLike) -> Array:
         """P(X > threshold | x). Multiply a layer's cost under `given(x)` by it for the cost per loss."""
-        return _predict(self, as_points(x, self._low, self._high))[2]
+        return _predict(self, as_points(self._in_order(x), *self._range))[2]
 
     def given(self, x: ArrayLike) -> Distribution:
         """The distribution of one policy's loss, given that it exceeds the threshold."""
         if not is_traced(self.status) and not self.ok:
             raise ValueError(f"the regression failed: {self.message}")
-        return self._given(as_point(x, *self._range))
+        return self._given(as_point(self._in_order(x), *self._range))
+
+    def _in_order(self, x: Any) -> Any:
+        if not hasattr(x, "columns") or self.names[0] == "covariate 0":
+            return x
+        if missing := [name for name in self.names if name not in list(x.columns)]:
+            raise ValueError(f"x lacks the column {missing[0]!r}")
+        return x[list(self.names)] if len(self.names) > 1 else x[self.names[0]]
 
     @property
     def _range(self) -> tuple[Array, Array]:
@@ -89,7 +98,7 @@ class TailRegression(HasStatus):
         if is_traced(self) or self.coefficients.ndim > 2:
             return "TailRegression (traced or batched)"
         rows = np.array(["log xi"] if self.model == "pareto" else ["xi", "log scale"])[:, None]
-        terms = np.array(["intercept", *(f"covariate {index}" for index in range(len(self._low)))])
+        terms = np.array(["intercept", *self.names])
         columns: dict[str, Any] = {"of": rows, "term": terms, "coefficient": self.coefficients, "se": self.se}
         title = f"TailRegression({self.model}) of {self.k} claims above {self.threshold:g}"
         return f"{table(title, columns, whole=True)}\n{self.message}".rstrip()
