@@ -13,6 +13,7 @@ from jaxtail.density.splice import Spliced, splice
 from jaxtail.density.underreporting import Underreporting, underreporting
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.burr import Burr
+from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.extended_pareto import ExtendedPareto
 from jaxtail.distributions.frechet import Frechet
@@ -47,7 +48,12 @@ from jaxtail.risk.measures import (
     tail_value_at_risk,
     value_at_risk,
 )
+from jaxtail.risk.rating.counts import CountTest, Frequency
+from jaxtail.risk.rating.experience import BurningCost, Experience
+from jaxtail.risk.rating.listing import experience
 from jaxtail.risk.simulation import SimulatedYears, simulate_years
+from jaxtail.risk.treaty.layer import Layer
+from jaxtail.risk.treaty.quote import Quote, price, simulate_tower
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
@@ -83,23 +89,29 @@ __all__ = [
     "Asymptotics",
     "AveragedFit",
     "Bootstrap",
+    "BurningCost",
     "Burr",
+    "Capped",
     "Champernowne",
     "CheckRows",
     "Comparison",
     "ConditionalDensity",
+    "CountTest",
     "Distribution",
+    "Experience",
     "ExtendedPareto",
     "FailedReplicatesWarning",
     "Fit",
     "FitCheck",
     "Frechet",
+    "Frequency",
     "GAndH",
     "GammaPrior",
     "GoodnessOfFit",
     "HalfLogistic",
     "JointDensity",
     "KernelEstimate",
+    "Layer",
     "LayerRatios",
     "LogNormal",
     "Mixture",
@@ -108,6 +120,7 @@ __all__ = [
     "Pareto",
     "Posterior",
     "ProductLimit",
+    "Quote",
     "Sample",
     "SimulatedYears",
     "Spliced",
@@ -131,6 +144,7 @@ __all__ = [
     "crossover",
     "datasets",
     "epd",
+    "experience",
     "expert_hill",
     "expert_hill_asymptotics",
     "fit",
@@ -156,10 +170,12 @@ __all__ = [
     "pareto_posterior",
     "plot",
     "prepare",
+    "price",
     "product_limit",
     "profile_interval",
     "return_level",
     "select_k",
+    "simulate_tower",
     "simulate_years",
     "splice",
     "tail_regression",

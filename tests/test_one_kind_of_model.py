@@ -29,7 +29,7 @@ pytestmark = may_be_contradicted
 @pytest.mark.parametrize("name", [exhaustive(name, when=name != "hill") for name in MODELS])
 def test_each_has_every_method_and_goes_into_compare_and_the_risk_functions(name):
     model = MODELS[name]()
-    assert len(METHODS) == 10
+    assert len(METHODS) == 12
     assert all(callable(getattr(model, method)) for method in METHODS)
     x = model.quantile(0.995)
     assert_allclose([model.sf(x), 1 - model.cdf(x), np.exp(model.logsf(x))], 0.005, rtol=0.1)

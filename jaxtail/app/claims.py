@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxtail.app import options
 from jaxtail.app.reading.choosing import condition
+from jaxtail.app.reading.dates import ORDERS
 from jaxtail.app.reading.read import AMOUNTS, Records, read, row_list
 from jaxtail.app.reading.text import DELIMITERS
 from jaxtail.sample import datasets
@@ -26,17 +27,19 @@ _FILE_OPTIONS: tuple[str, ...] = (
     "delimiter",
     "encoding",
 )
-_FILE_OPTIONS += ("where", "totals", "fill_down")
+_FILE_OPTIONS += ("date", "where", "totals", "fill_down")
 
 
 @dataclasses.dataclass(frozen=True)
 class Claims:
-    """The claims, largest first. `rows`, `expert_xi` and `groups` are in that order too."""
+    """The claims, largest first. The other columns are in that order too. `times` are years, perhaps with fractions."""
 
     sample: Sample
     rows: np.ndarray
     expert_xi: np.ndarray | None
     groups: np.ndarray | None
+    times: np.ndarray | None = None
+    limits: np.ndarray | None = None
 
     @property
     def n(self) -> int:
@@ -48,9 +51,9 @@ class Claims:
 
     def take(self, index: np.ndarray) -> "Claims":
         """Some of the claims, by a mask or by ascending positions."""
-        parts = self.sample, self.rows, self.expert_xi, self.groups
-        sample, rows, expert_xi, groups = jax.tree.map(lambda leaf: leaf[index] if leaf.ndim else leaf, parts)
-        return Claims(dataclasses.replace(sample, n=np.int32(len(rows))), rows, expert_xi, groups)
+        parts = tuple(vars(self).values())
+        sample, rows, *others = jax.tree.map(lambda leaf: leaf[index] if leaf.ndim else leaf, parts)
+        return Claims(dataclasses.replace(sample, n=np.int32(len(rows))), rows, *others)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--column", metavar="C", help="the losses, if several columns hold numbers")
     add("--censored", metavar="C", help="1, yes, true or open where the real loss is larger")
     add("--censored-value", metavar="V", action="append", help="the value that means censored; repeatable")
+    add("--date", metavar="C", help="the years or dates of the losses")
     add("--limit", metavar="X|C", help="the policy limit: claims that reach it are censored")
     add("--truncated-below", metavar="X|C", help="a deductible or reporting threshold")
     add("--truncated-above", metavar="X|C", help="a bound above which no claim is on file")
@@ -89,6 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", type=options.mark, choices=("point", "comma"), help="the decimal mark")
     add("--delimiter", type=options.mark, choices=DELIMITERS, help="what parts the columns")
     add("--encoding", type=options.encoding, metavar="NAME", help="such as cp1250 or gbk")
+    add("--date-order", choices=ORDERS, help="of day, month and year")
     add("--totals", choices=("drop", "keep", "none"), help="rows that may be totals; none: no row is one")
     add("--fill-down", choices=("yes", "no"), help="whether an empty cell repeats the one above")
 
@@ -129,7 +134,10 @@ def load(arguments: argparse.Namespace) -> Source:
     sample = as_sample(
         losses, {"censored": censored, "truncated_below": below, "truncated_above": above}, keep_rows=True
     )
-    ordered = (None if column is None else column[sample.rows] for column in (records.rows, expert_xi, records.groups))
+    ordered = (
+        None if column is None else column[sample.rows]
+        for column in (records.rows, expert_xi, records.groups, records.times, limit)
+    )
     summary = {"source": arguments.example or arguments.file, "column": records.column}
     summary |= {"rows_left_out": records.left_out, "notes": records.notes}
     return Source(Claims(dataclasses.replace(sample, rows=None), *ordered), records.group_names, summary)  # type: ignore[arg-type]

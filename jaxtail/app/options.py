@@ -38,6 +38,44 @@ def positive(text: str) -> float:
     return number(text)
 
 
+def not_negative(text: str) -> float:
+    if not number(text) >= 0:
+        raise argparse.ArgumentTypeError(f"must be a number that is not negative; got {text!r}")
+    return number(text)
+
+
+def _share(text: str) -> float:
+    return _number(text[:-1]) / 100 if text.endswith("%") else _number(text)
+
+
+def share(text: str) -> float:
+    if not abs(_share(text)) < 1:
+        raise argparse.ArgumentTypeError(f"must be a share, such as 0.05 or 5%; got {text!r}")
+    return _share(text)
+
+
+def loading(text: str) -> float:
+    """A bare 20 is far more likely a slip for 20% than meant."""
+    if not 0 <= _share(text) < (math.inf if text.endswith("%") else 3):
+        raise argparse.ArgumentTypeError(f"must be a share, such as 0.2 or 20%; got {text!r}")
+    return _share(text)
+
+
+def reinstatements(text: str) -> list[float] | None:
+    """Their prices, as shares of the premium."""
+    if text.lower() in ("none", "unlimited"):
+        return [] if text.lower() == "none" else None
+    prices = [
+        0.0 if part.strip().lower() == "free" else _number(part.strip().removesuffix("%")) for part in text.split(",")
+    ]
+    # A 1 or a 2 is more likely a count, or a share, than a percentage.
+    if not all(price == 0 or 10 <= price <= 1000 for price in prices):
+        raise argparse.ArgumentTypeError(
+            f"must give each one's price in percent: 100,50 is two, and 0 is one free; got {text!r}"
+        )
+    return [price / 100 for price in prices]
+
+
 def seed(text: str) -> int:
     if not (text.isdecimal() and int(text) < 2**32):
         raise argparse.ArgumentTypeError(f"must be a whole number from 0 to {2**32 - 1}; got {text!r}")

@@ -1,28 +1,17 @@
-"""`--report`: one self-contained page."""
+"""`jaxtail analyze --report`."""
 
 import argparse
-import base64
 import dataclasses
-import hashlib
-import io
 import math
-import os
-import platform
-import shlex
-from collections.abc import Callable
-from importlib import resources
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxtail import __version__
-from jaxtail.app import beside, figures, summary
+from jaxtail.app import beside, figures, pages, summary
 from jaxtail.app.batch import Request, estimates, fit_one
 from jaxtail.app.claims import Claims
-from jaxtail.app.outputs import written_whole
 from jaxtail.app.progress import progress
-from jaxtail.app.terminal import percent, printable
+from jaxtail.app.terminal import percent
 from jaxtail.numerics.tables import amount
 
 _LARGEST = 10
@@ -34,15 +23,14 @@ _CAPTIONS = {
 
 
 def write_report(arguments: argparse.Namespace, claims: Claims, request: Request, result: dict[str, Any]) -> None:
-    import jinja2
-
     painters, images = figures.painters(claims, request, result["k"]), {}
     with progress("Drawing", len(painters), "plots") as advance:
         for name, painter in painters.items():
-            images[name] = _image(painter)
+            images[name] = pages.image(painter)
             advance(1)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    page = environment.from_string(resources.files("jaxtail.app").joinpath("report.html").read_text("utf-8")).render(
+    pages.write_page(
+        arguments.report,
+        "analysis.html",
         result=result,
         heading=summary.heading(result),
         threshold=summary.threshold(result),
@@ -56,19 +44,8 @@ def write_report(arguments: argparse.Namespace, claims: Claims, request: Request
         checks={caption: images[name] for name, caption in _CAPTIONS.items()},
         by_method=_by_method(claims, request, result),
         influence=_influence(claims, request, result),
-        provenance=_provenance(arguments, result),
+        provenance=pages.provenance(arguments, result) | {"Seed": "none is needed: nothing here is random"},
     )
-    with written_whole(arguments.report) as file:
-        file.write(page.encode())
-
-
-def _image(painter: Callable[[Any], Any]) -> str:
-    from matplotlib.figure import Figure
-
-    figure, file = Figure(figsize=(5.2, 3.5), layout="constrained"), io.BytesIO()
-    figures.paint(painter, figure.add_subplot())
-    figure.savefig(file, format="png", dpi=170)
-    return base64.b64encode(file.getvalue()).decode()
 
 
 def _by_method(claims: Claims, request: Request, result: dict[str, Any]) -> list[list[Any]]:
@@ -106,12 +83,3 @@ def _influence(claims: Claims, request: Request, result: dict[str, Any]) -> list
 
 def _signed(change: float, form: str) -> str:
     return "n/a" if math.isnan(change) else format(change, f"+z{form}")
-
-
-def _provenance(arguments: argparse.Namespace, result: dict[str, Any]) -> dict[str, str]:
-    facts = {"Command": printable(shlex.join(["jaxtail", *arguments.typed]))}
-    if arguments.file not in (None, "-") and os.path.isfile(arguments.file):
-        with open(arguments.file, "rb") as file:
-            facts["SHA-256 of the file"] = hashlib.file_digest(file, "sha256").hexdigest()
-    facts["Version"] = f"jaxtail {__version__}, JAX {jax.__version__}, Python {platform.python_version()}"
-    return facts | {"Device": f"{result['device']}, float64", "Seed": "none is needed: nothing here is random"}

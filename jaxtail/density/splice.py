@@ -36,10 +36,10 @@ class Spliced(Distribution):
 
     @property
     def _stretch(self) -> Array:
-        return (1 - self.mass) / jnp.where(self._valid, self.body.cdf(self.threshold), 1)
+        return (1 - self.mass) / jnp.where(self._valid & (self.mass < 1), self.body.cdf(self.threshold), 1)
 
     def _support(self) -> tuple[Any, Any]:
-        return self.body._support()[0], self.tail._support()[1]
+        return jnp.minimum(self.body._support()[0], self.threshold), self.tail._support()[1]
 
     @property
     def _has_floor(self) -> bool:
@@ -112,14 +112,16 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
         curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {})))
         body = as_distribution(curve)
     first = jax.tree.map(lambda leaf: on_host(leaf)[0], tail_fit) if is_draws(tail_fit) else tail_fit
-    result = _join(body := single(body, "body"), first)
+    result = joined(body := single(body, "body"), first)
     if not is_traced(result) and not result._valid:
         raise ValueError(f"the body has no probability below the threshold, {first.threshold:g}")
-    return Batch(tail_fit, body, _join) if is_draws(tail_fit) else result
+    return Batch(tail_fit, body, joined) if is_draws(tail_fit) else result
 
 
 @jax.jit
-def _join(body: Distribution, fit: TailFit) -> Spliced:
+def joined(body: Distribution, fit: TailFit, mass: Any = None) -> Spliced:
+    """`mass` takes the place of the fit's own."""
+    mass = fit.mass if mass is None else mass
     threshold = harmless_where(~fit._usable, fit.threshold)
-    valid = fit._usable & (fit.mass < 1) & (body.cdf(threshold) > 0)
-    return Spliced(body, fit._above(), threshold, jnp.where(valid, fit.mass, 0.5), valid)
+    valid = fit._usable & (mass <= 1) & ((body.cdf(threshold) > 0) | (mass == 1))
+    return Spliced(body, fit._above(), threshold, jnp.where(valid, mass, 0.5), valid)

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxtail.distributions import evaluation, numerical, odds
+from jaxtail.distributions import evaluation, numerical, odds, spread
 from jaxtail.distributions.charts import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, as_range
 from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, is_traced, negate, reject
@@ -111,6 +111,14 @@ class Distribution:
         """E[X]: inf where the tail is too heavy for one."""
         return evaluation.mean(self)
 
+    def variance(self) -> Array:
+        """Var[X]: inf where the tail is too heavy for one."""
+        return evaluation.variance(self)
+
+    def std(self) -> Array:
+        """The standard deviation."""
+        return evaluation.std(self)
+
     def limited_mean(self, limit: ArrayLike) -> Array:
         """E[min(X, limit)]."""
         return evaluation.limited_mean(self, as_floats(limit, "limit"))
@@ -174,6 +182,9 @@ class Distribution:
     def _mean(self) -> Array:
         like = jnp.zeros(self._shape, self._dtype())
         return Distribution._limited_mean(self, jnp.full_like(like, jnp.inf))
+
+    def _variance(self) -> Array:
+        return spread.variance(self)
 
     def _limited_mean(self, limit: Array) -> Array:
         point, shortfall = self._anchor(limit)

@@ -64,6 +64,12 @@ class Batch(Distribution):
     def mean(self) -> Array:
         return _of_each("mean", self)
 
+    def variance(self) -> Array:
+        return _of_each("variance", self)
+
+    def std(self) -> Array:
+        return _of_each("std", self)
+
     def limited_mean(self, limit: ArrayLike) -> Array:
         return _of_each("limited_mean", self, as_floats(limit, "limit"))
 

@@ -49,6 +49,9 @@ class Empirical(Distribution):
         index = jnp.searchsorted(self._survival, p, side="right") - 1
         return jnp.where(index < 0, jnp.nan, self._values[index])
 
+    def _variance(self) -> Array:
+        return jnp.sum(jnp.diff(self._survival, append=1) * (self._values - self._mean()) ** 2)
+
     def _layer(self, low: Array, high: Array) -> Array:
         areas = jnp.pad(prefix_sum(self._survival[1:] * -jnp.diff(self._values)), (1, 0))
 

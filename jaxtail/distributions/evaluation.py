@@ -11,7 +11,7 @@ from jax import Array
 from jaxtail.distributions import odds
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.random_bits import fine_uniforms
-from jaxtail.numerics.special import expm1
+from jaxtail.numerics.special import expm1, safe_sqrt
 
 
 def aligned(family: Any, *arguments: Any) -> tuple[Any, Array, list[Array]]:
@@ -123,6 +123,17 @@ def inverse_odds(family: Any, level: Array) -> Array:
 def mean(family: Any) -> Array:
     family, valid, _ = aligned(family)
     return jnp.where(valid, family._mean(), jnp.nan)
+
+
+@jax.jit
+def variance(family: Any) -> Array:
+    family, valid, _ = aligned(family)
+    return jnp.where(valid, family._variance(), jnp.nan)
+
+
+@jax.jit
+def std(family: Any) -> Array:
+    return _through(safe_sqrt, variance(family))
 
 
 @jax.jit

@@ -88,6 +88,12 @@ class GAndH(Distribution):
         shift = self.g / (2 * room**1.5) * expm1_ratio(self.g**2 / (2 * room))
         return jnp.where(self.h < 1, self.a + self.b * shift, jnp.inf)
 
+    def _variance(self) -> Array:
+        law = self._replaced(h=jnp.where(self.h < 0.5, self.h, 0))
+        room = 1 - 2 * law.h
+        square = (2 * expm1_ratio(2 * self.g**2 / room) - expm1_ratio(self.g**2 / (2 * room))) / room**1.5
+        return jnp.where(self.h < 0.5, self.b**2 * square - (law._mean() - self.a) ** 2, jnp.inf)
+
     def _limited_mean(self, limit: Array) -> Array:
         # From h = 1 the lower tail has no mean either.
         return jnp.where(self.h < 1, self._mean() - self._layer(limit, jnp.full_like(limit, jnp.inf)), -jnp.inf)

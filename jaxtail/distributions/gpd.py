@@ -60,6 +60,10 @@ class GPD(Distribution):
         finite = self.xi < 1
         return jnp.where(finite, self.loc + self.scale / jnp.where(finite, 1 - self.xi, 1), jnp.inf)
 
+    def _variance(self) -> Array:
+        xi = jnp.where(self.xi < 0.5, self.xi, 0)
+        return jnp.where(self.xi < 0.5, (self.scale / (1 - xi)) ** 2 / (1 - 2 * xi), jnp.inf)
+
     def _limited_mean(self, limit: Array) -> Array:
         depth = -self._logsf(limit)
         return self.loc + self.scale * depth * expm1_ratio((self.xi - 1) * depth)

@@ -56,3 +56,6 @@ class LogNormal(Distribution):
 
     def _mean(self) -> Array:
         return jnp.exp(self.mu + self.sigma**2 / 2)
+
+    def _variance(self) -> Array:
+        return jnp.expm1(self.sigma**2) * jnp.exp(2 * self.mu + self.sigma**2)

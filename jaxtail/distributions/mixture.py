@@ -87,6 +87,11 @@ class Mixture(Distribution):
     def _mean(self) -> Array:
         return self._mixed([part.mean() for part in self.components])
 
+    def _variance(self) -> Array:
+        means = [jnp.nan_to_num(part.mean(), posinf=0) for part in self.components]
+        apart = [(mean - self._mixed(means)) ** 2 for mean in means]
+        return self._mixed([part.variance() for part in self.components]) + self._mixed(apart)
+
     def _limited_mean(self, limit: Array) -> Array:
         return self._mixed([part.limited_mean(limit) for part in self.components])
 

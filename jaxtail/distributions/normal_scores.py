@@ -4,21 +4,34 @@ import math
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc, log_ndtr, ndtri
+from jax.scipy.special import erfc, ndtri
 
 from jaxtail.distributions import odds
-from jaxtail.numerics.logs import log1mexp
+from jaxtail.numerics.logs import log, log1mexp
 from jaxtail.numerics.special import polynomial
+
+# Of 1 / z^2, in P(Z > z) over the density and over 1 / z.
+_SERIES = [1, -1, 3, -15, 105, -945, 10395, -135135]
+
+
+def _log_upper(z: Array) -> Array:
+    """log P(Z > z) for z >= 0. The derivatives of JAX's `log_ndtr` lose their digits far out."""
+    switch = 25.0 if z.dtype == jnp.float64 else 6.0
+    near, far = jnp.where(z < switch, z, 0), jnp.where(z < switch, switch, z)
+    factor = jnp.where(
+        z < switch, erfc(near / 2**0.5) / 2, polynomial(_SERIES, 1 / far**2) / (far * math.sqrt(2 * math.pi))
+    )
+    return log(factor) - jnp.where(z < switch, 0, far**2 / 2)
 
 
 def logsf_of_score(z: Array) -> Array:
-    """log P(Z > z). `log_ndtr` alone is inexact where this is near 0."""
+    """log P(Z > z)."""
     small = erfc(jnp.where(z < 0, -z, 0) / 2**0.5) / 2
-    return jnp.where(z < 0, jnp.log1p(-small), log_ndtr(-jnp.where(z < 0, 0, z), series_order=6))
+    return jnp.where(z < 0, jnp.log1p(-small), _log_upper(jnp.where(z < 0, 0, z)))
 
 
 def odds_of_score(z: Array) -> Array:
-    smaller = log_ndtr(jnp.where(z < 0, z, -z), series_order=6)
+    smaller = _log_upper(jnp.where(z < 0, -z, z))
     return jnp.where(z < 0, -1, 1) * (log1mexp(smaller) - smaller)
 
 
@@ -37,5 +50,5 @@ def _upper_score(log_p: Array) -> Array:
     depth = -2 * jnp.minimum(log_p, deep) - math.log(2 * math.pi)
     square = depth - jnp.log(depth)
     for _ in range(4):
-        square = depth - jnp.log(square / polynomial([1, -1, 3, -15, 105, -945], 1 / square) ** 2)
+        square = depth - jnp.log(square / polynomial(_SERIES, 1 / square) ** 2)
     return jnp.where(log_p < deep, jnp.sqrt(square), -ndtri(jnp.exp(jnp.where(log_p < deep, deep, log_p))))

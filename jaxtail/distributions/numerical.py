@@ -13,9 +13,9 @@ from jaxtail.numerics.roots import implicit_root
 
 _NODES = 128
 # The stretch of log odds over which a tail's local index is measured.
-_BASELINE = 4.0
+BASELINE = 4.0
 # A mean whose far tail is less certain than this share of it is NaN.
-_TOLERANCE = 1e-3
+TOLERANCE = 1e-3
 
 
 def inverse_logsf(family: Any, log_p: Array) -> Array:
@@ -53,35 +53,40 @@ def _along_first_axis(values: Any, like: Array) -> Array:
     return jnp.asarray(values, like.dtype).reshape(-1, *[1] * like.ndim)
 
 
-def _local_xi(before: Array, point: Array) -> Array:
+def local_xi(before: Array, point: Array) -> Array:
     """The index of the Pareto tail that fits between two losses a baseline apart."""
     rising = (before > 0) & (point < jnp.inf)
-    return log_ratio(jnp.where(rising, point, 1), jnp.where(rising, before, 1)) / _BASELINE
+    return log_ratio(jnp.where(rising, point, 1), jnp.where(rising, before, 1)) / BASELINE
 
 
-def _far_tail(curve: Curve, start: Array) -> tuple[Array, Array, Array]:
+def far_tail(curve: Curve, start: Array, power: int = 1) -> tuple[Array, Array, Array]:
     """How far past the log odds `start` a Pareto tail can take over, the relative error of that, and if it has no mean.
 
     This is the first of a few depths at which the tail has settled or is too thin to matter, or else the last at
-    which floats still hold the losses.
+    which floats still hold the losses. With a `power`, it is the mean of that power of the loss.
     """
     limits = jnp.finfo(start.dtype)
-    depths = _along_first_axis([60, 100, 160, 260, 420, 660] if limits.bits == 64 else [20, 30, 40, 50, 62, 76], start)
-    levels = jnp.stack([start[None] + depths - back * _BASELINE for back in (2, 1, 0)])
+    depths = _along_first_axis(
+        [60, 100, 160, 260, 420, 660] if limits.bits == 64 else [14, 20, 30, 40, 50, 62, 76], start
+    )
+    levels = jnp.stack([start[None] + depths - back * BASELINE for back in (2, 1, 0)])
     earlier, before, point = lax.stop_gradient(curve.loss(levels))
-    usable = (jnp.abs(point) < limits.max**0.85) & (lax.stop_gradient(curve.odds(point)) < levels[2] + 1)
+    usable = (jnp.abs(point) < limits.max ** (0.85 / power)) & (lax.stop_gradient(curve.odds(point)) < levels[2] + 1)
     usable &= lax.stop_gradient(curve.odds(point)) > levels[2] - 1
-    xi, noise = _local_xi(before, point), 4 * limits.eps * (1 + jnp.abs(jnp.log(jnp.abs(point)))) + 50 * limits.eps
-    fall = _local_xi(earlier, before) - xi
-    drift = jnp.maximum(jnp.abs(fall) - noise, 0) / _BASELINE
+    xi, noise = (
+        power * local_xi(before, point),
+        4 * limits.eps * (1 + jnp.abs(jnp.log(jnp.abs(point)))) + 50 * limits.eps,
+    )
+    fall = power * local_xi(earlier, before) - xi
+    drift = jnp.maximum(jnp.abs(fall) - noise, 0) / BASELINE
     # A lognormal's index falls to 0 as the root of the depth, so twice its present fall is all that is to come.
     infinite = xi - 2.5 * jnp.where(fall > 0, drift, 0) * levels[2] >= 1 - 2 * noise
     infinite = infinite if curve.has_mean is None else jnp.broadcast_to(~curve.has_mean, xi.shape)
     room = jnp.maximum(1 - xi, limits.eps)
-    error = jnp.where(xi < 1, drift * (1 / room + _BASELINE / 2) / room, jnp.inf)
+    error = jnp.where(xi < 1, drift * (1 / room + BASELINE / 2) / room, jnp.inf)
     settled = usable & (
-        jnp.abs(point) * jnp.exp(-depths) * error
-        <= 10 * limits.eps * jnp.abs(earlier[:1]) * jnp.exp(-xi[:1] * depths[:1])
+        jnp.abs(point) ** power * jnp.exp(-depths) * error
+        <= 10 * limits.eps * jnp.abs(earlier[:1]) ** power * jnp.exp(-xi[:1] * depths[:1])
     )
     choice = jnp.where(jnp.any(settled, 0), jnp.argmax(settled, 0), jnp.maximum(jnp.sum(usable, 0) - 1, 0))
     columns = jnp.broadcast_arrays(depths, error, infinite)
@@ -97,8 +102,8 @@ def payment(curve: Curve, low: Array, high: Array, cap: Any = np.inf) -> Array:
     limits, unlimited = jnp.finfo(low.dtype), high == jnp.inf
     first, last, end = curve.odds(jnp.stack([low, high, cap]))
     densest = lax.stop_gradient(jnp.clip(0, first, last))
-    depth, error, infinite = _far_tail(curve, jnp.where(unlimited, densest, 0))
-    depth = jnp.where(unlimited, jnp.where(infinite, 2 * _BASELINE, depth), 0.68 * limits.maxexp)
+    depth, error, infinite = far_tail(curve, jnp.where(unlimited, densest, 0))
+    depth = jnp.where(unlimited, jnp.where(infinite, 2 * BASELINE, depth), 0.68 * limits.maxexp)
     start, stop = jnp.maximum(first - densest, 1.1 * np.log(limits.eps)), jnp.minimum(last - densest, depth)
     nodes, weights = (_along_first_axis(column, low) for column in np.polynomial.legendre.leggauss(_NODES))
     # The nodes crowd where the probability does, and thin out into the tails.
@@ -106,13 +111,13 @@ def payment(curve: Curve, low: Array, high: Array, cap: Any = np.inf) -> Array:
     away = 2 * jnp.sinh(turn)
     weights *= jnp.cosh(turn) * jnp.exp(-jnp.abs(away) + 2 * odds.log_below(jnp.abs(densest[None] + away)))
     far = jnp.where(unlimited, stop, 0)
-    losses = curve.loss(densest[None] + jnp.concatenate([away, jnp.stack([far - _BASELINE * unlimited, far])]))
+    losses = curve.loss(densest[None] + jnp.concatenate([away, jnp.stack([far - BASELINE * unlimited, far])]))
     within = jnp.sum(weights * (losses[:-2] - low[None]), 0) / jnp.sum(weights, 0)
-    xi = jnp.where(unlimited & ~infinite & (error < jnp.inf), _local_xi(*losses[-2:]), 0)
+    xi = jnp.where(unlimited & ~infinite & (error < jnp.inf), local_xi(*losses[-2:]), 0)
     top = jnp.where(unlimited, losses[-1] / jnp.maximum(1 - xi, limits.eps), high) - low
     below, above = odds.shares(first, jnp.where(unlimited, densest + stop, last), end)
     total = below * jnp.clip(within, 0, high - low) + above * top
-    unsure = (error == jnp.inf) | (above * top * error > _TOLERANCE * total)
+    unsure = (error == jnp.inf) | (above * top * error > TOLERANCE * total)
     return jnp.where(unlimited & infinite, jnp.inf, jnp.where(unlimited & unsure, jnp.nan, total))
 
 

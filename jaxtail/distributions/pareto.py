@@ -46,6 +46,10 @@ class Pareto(Distribution):
         finite = self.alpha > 1
         return jnp.where(finite, self.scale * self.alpha / jnp.where(finite, self.alpha - 1, 1), jnp.inf)
 
+    def _variance(self) -> Array:
+        alpha = jnp.where(self.alpha > 2, self.alpha, 3)
+        return jnp.where(self.alpha > 2, (self.scale / (alpha - 1)) ** 2 * alpha / (alpha - 2), jnp.inf)
+
     def _limited_mean(self, limit: Array) -> Array:
         span = log_ratio(limit, self.scale)
         return self.scale * (1 + span * expm1_ratio((1 - self.alpha) * span))

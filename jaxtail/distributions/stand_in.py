@@ -53,6 +53,14 @@ class StandIn:
         """E[X]."""
         return self._law.mean()
 
+    def variance(self) -> Array:
+        """Var[X]: inf where the tail is too heavy for one."""
+        return self._law.variance()
+
+    def std(self) -> Array:
+        """The standard deviation."""
+        return self._law.std()
+
     def limited_mean(self, limit: ArrayLike) -> Array:
         """E[min(X, limit)]."""
         return self._law.limited_mean(limit)

@@ -130,7 +130,7 @@ def _fit(
     total = loglik(best.point)
     # Where a loss has almost no chance of being on file, large terms cancel, and their rounding can pass for a summit.
     cancelled = lax.stop_gradient(log_chance_on_file(distribution(best.point), sample)).min()
-    found = best.converged & ~best.flat & (200 * cancelled**2 * jnp.finfo(dtype).eps < best.least_curvature)
+    found = best.converged & ~best.flat & (-200 * cancelled * jnp.finfo(dtype).eps < best.least_curvature)
     on_a_limit = jnp.any(best.held & ~(space.reachable & (best.point <= space.low)))
     status = first_failure(
         inherited(sample.status),

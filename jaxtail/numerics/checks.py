@@ -25,7 +25,7 @@ def _probe() -> jax.Array:
 
 def on_host(array: Any) -> Any:
     """NumPy's view of an array in a CPU's memory. Tracers and arrays on accelerators stay as they are."""
-    if not isinstance(array, jax.Array) or is_traced(array):
+    if not isinstance(array, jax.Array) or is_traced(array) or jnp.issubdtype(array.dtype, jax.dtypes.prng_key):
         return array
     return np.asarray(array) if all(device.platform == "cpu" for device in array.devices()) else array
 

@@ -68,9 +68,10 @@ def exposure(
     claims = np.asarray(model.exposure(y, x))
     if reference is None:
         return _shade(ax, claims, "claims at risk, within a bandwidth", "Exposure", about_one=False)
-    others = np.asarray(reference.exposure(y, np.clip(x, *map(np.asarray, reference._range))))
-    # A wider kernel along the covariate counts more claims.
-    others = others * float(model.bandwidth[0] / reference.bandwidth[0])
+    x = np.clip(x, *map(np.asarray, reference._range))
+    # A kernel that spans more of the covariate counts more claims.
+    stretch = np.gradient(np.asarray(reference._scales[0].to_unit(jax.numpy.asarray(x[0]))), _PLACES)[None]
+    others = np.asarray(reference.exposure(y, x)) * stretch * float(model.bandwidth[0] / reference.bandwidth[0])
     return _shade(ax, claims / np.where(others > 0, others, np.nan), "share of the reference's", "Exposure")
 
 

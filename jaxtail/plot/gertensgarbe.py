@@ -40,7 +40,7 @@ def gertensgarbe(data: Any, ax: "Axes | None" = None, *, k: Any = None, **column
         ax.axvline(above[crossings[-1]], color=ACCENT, linewidth=1, linestyle="--", label=label)
     title = "Gertensgarbe plot" + ("" if len(crossings) else ": the curves do not cross")
     ax.set(xlabel="k (claims above the threshold)", ylabel="trend, in standard deviations", title=title)
-    legend(ax)
+    legend(ax, loc="lower center")
     return ax
 
 

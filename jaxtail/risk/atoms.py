@@ -42,11 +42,8 @@ def atoms_of(lines: list[Line], limited: tuple[bool, ...]) -> Atoms:
     totals, log_masses, unlisted, of_all, of_none = zero[None], zero[None], zero, zero, zero
     full_rates, other_rates = [], []
     for line, has_limit in zip(lines, limited, strict=True):
-        finite = has_limit & (line.width < jnp.inf)
-        width = jnp.where(finite, line.width, 0)
-        # A loss exactly at the top of the layer exhausts it too.
-        top = jnp.maximum((line.attachment + width) * (1 - 2 * jnp.finfo(zero.dtype).eps), line.attachment)
-        paying, full = line.rate * line.sf(zero), jnp.where(finite, line.rate * line.model.sf(top), 0)
+        width = jnp.where(line.width < jnp.inf, line.width, 0)
+        paying, full = line.rate * line.sf(zero), line.full_rate
         other = jnp.maximum(paying - full, 0)
         full_rates.append(full)
         other_rates.append(other)

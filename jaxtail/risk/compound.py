@@ -59,7 +59,7 @@ def compound_poisson(
     if as_count(points, "points", 256) & (points - 1):
         raise ValueError(f"points must be a power of 2; got {points}")
     limited = tuple(is_traced(line.width) or bool(line.width < np.inf) for line in lines)
-    year = _compound(lines, points, limited) if batch is None else _compound_each(batch, lines[0], points, limited)
+    year = annual_loss(lines, points, limited) if batch is None else _compound_each(batch, lines[0], points, limited)
     each = year if batch is None else year.varying
     if is_traced(each):
         return year
@@ -76,12 +76,12 @@ def compound_poisson(
 
 @jax.jit(static_argnames=("points", "limited"))
 def _compound_each(batch: Batch, terms: Line, points: int, limited: tuple[bool, ...]) -> Batch:
-    return batch._map(lambda model: _compound([dataclasses.replace(terms, model=model)], points, limited))
+    return batch._map(lambda model: annual_loss([dataclasses.replace(terms, model=model)], points, limited))
 
 
-def default_points(rate: float) -> int:
+def default_points(rate: float, least: int = 8192) -> int:
     """The lattice's error in a light-tailed quantile grows as rate^1.5 / points^2."""
-    return 2 ** min(max(math.ceil(math.log2(100 * rate**0.75 + 1)), 13), 21)
+    return max(2 ** min(math.ceil(math.log2(100 * rate**0.75 + 1)), 21), least)
 
 
 def _spans(lines: list[Line]) -> Array:
@@ -158,7 +158,7 @@ def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -
 
 
 @jax.jit(static_argnames=("points", "limited"))
-def _compound(lines: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
+def annual_loss(lines: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
     dtype = working_dtype(lines)
     lines = [Line(line.model, *(jnp.asarray(v, dtype) for v in list(vars(line).values())[1:])) for line in lines]
     spans, atoms = _spans(lines), atoms_of(lines, limited) if any(limited) else None
@@ -189,4 +189,4 @@ def _compound(lines: list[Line], points: int, limited: tuple[bool, ...]) -> Annu
     valid = jnp.all(jnp.stack([line.valid for line in lines])) & ~jnp.isnan(expected)
     status = first_failure((~valid, Status.INVALID_OPTION), (errors[0] > 1e-3, Status.COARSE_GRID))
     smoothed = 0 * last if atoms is None else atoms.smoothed
-    return AnnualLoss(last, status, x.at[-1].set(top), survival, alpha, expected, excess, smoothed)
+    return AnnualLoss(last, status, x.at[-1].set(top), survival, alpha, expected, excess, smoothed, lines)

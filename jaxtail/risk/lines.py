@@ -6,11 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions import evaluation
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.numerical import times
+from jaxtail.distributions.spread import upper_square
 from jaxtail.numerics.checks import as_non_negative, as_option, is_traced
 from jaxtail.numerics.records import record
 from jaxtail.risk.measures import as_model, is_batch
 from jaxtail.tail.automatic.result import is_draws
+from jaxtail.tail.tail_fit import TailFit
 
 
 @record
@@ -41,6 +45,20 @@ class Line:
         mixed = self.dispersion > 1e-12
         safe = jnp.where(mixed, self.dispersion, 1)
         return jnp.where(mixed, -jnp.log1p(safe * expected) / safe, -expected * (1 - self.dispersion * expected / 2))
+
+    @property
+    def full_rate(self) -> Array:
+        """The losses a year that exhaust the layer. One exactly at its top does so too."""
+        limited = self.width < jnp.inf
+        top = (self.attachment + jnp.where(limited, self.width, 0)) * (1 - 2 * jnp.finfo(self.rate.dtype).eps)
+        return jnp.where(limited, self.rate * self.model.sf(jnp.maximum(top, self.attachment)), 0)
+
+    def variance(self) -> Array:
+        """Of the year's total."""
+        law, share = (self.model._above(), self.model.mass) if isinstance(self.model, TailFit) else (self.model, 1)
+        square = upper_square(evaluation.aligned(law)[0], self.attachment, self.attachment + self.width)
+        mean = self.rate * jnp.where(square < jnp.inf, self.between(0 * self.rate, jnp.inf), 0)
+        return times(self.rate * share, jnp.where(self.rate > 0, square, 0)) + self.dispersion * mean**2
 
     @property
     def valid(self) -> Array:

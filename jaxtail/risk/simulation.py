@@ -28,10 +28,12 @@ _LARGEST_EXACT_MEAN = 1e5
 class SimulatedYears(Empirical):
     """The result of `jt.simulate_years`: the distribution of the simulated totals, with its Monte Carlo errors.
 
-    Where a payment has no mean, the mean and the TVaR are inf, not what the simulation happened to give.
+    Where a payment has no mean, the mean and the TVaR are inf, not what the simulation happened to give. So
+    is the variance where a payment has none.
     """
 
     _finite_mean: Any
+    _lines: Any = ()
 
     @property
     def totals(self) -> Array:
@@ -59,6 +61,10 @@ class SimulatedYears(Empirical):
     def _logsf(self, x: Array) -> Array:
         return super()._logsf(jnp.minimum(x, self._values[0]))
 
+    def _variance(self) -> Array:
+        exact = sum(line.variance() for line in self._lines)
+        return jnp.where(exact == jnp.inf, jnp.inf, super()._variance())
+
     def _layer(self, low: Array, high: Array) -> Array:
         return jnp.where((high == jnp.inf) & ~self._finite_mean, jnp.inf, super()._layer(low, high))
 
@@ -85,17 +91,7 @@ def simulate_years(
     """
     batch, years = as_batch(d), as_count(years, "years", 2)
     lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
-
-    def most_blocks(line: Line) -> int | None:
-        """A loop of fixed length can be differentiated in reverse."""
-        if is_traced((line.rate, line.dispersion)):
-            return None
-        mean, spread = years * float(line.rate), 1 + float(line.dispersion) * float(line.rate)
-        if (most := mean + 10 * math.sqrt(mean * spread) + 40 * spread) > 2e9:
-            raise ValueError(f"years * rate is {mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
-        return math.ceil(most / _BLOCK)
-
-    key, blocks = as_key(key), tuple(map(most_blocks, lines))
+    key, blocks = as_key(key), tuple(_most_blocks(line, years) for line in lines)
     if batch is None:
         return _simulate(key, lines, years, blocks)
     return _simulate_each(key, batch, lines[0], years, blocks)
@@ -113,11 +109,45 @@ def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | Non
     parts = [
         _totals(jax.random.fold_in(key, index), lines[index], years, most, dtype) for index, most in enumerate(blocks)
     ]
+    finite = [(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]
+    return _as_years(parts, finite, lines)
+
+
+def simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years: int) -> SimulatedYears:
+    """One line for each layer, all of the same losses."""
+    return _simulate_tower(key, lines, layers, years, _most_blocks(lines[0], years))
+
+
+@jax.jit(static_argnums=(3, 4))
+def _simulate_tower(key: Array, lines: list[Line], layers: list[Any], years: int, blocks: int | None) -> SimulatedYears:
+    pairs, dtype = list(zip(lines, layers, strict=True)), working_dtype(lines)
+    parts = [layer.paid(_totals(key, line, years, blocks, dtype)) for line, layer in pairs]
+    finite = [
+        (line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) | (layer.cover < jnp.inf) for line, layer in pairs
+    ]
+    unbounded = [
+        dataclasses.replace(line, rate=jnp.where(layer.cover < jnp.inf, 0, line.rate)) for line, layer in pairs
+    ]
+    return _as_years(parts, finite, unbounded)
+
+
+def _as_years(parts: list[Array], finite: list[Array], lines: list[Line]) -> SimulatedYears:
     totals = jnp.sum(jnp.stack(parts), axis=0)
     valid = ~jnp.any(jnp.isnan(totals))
     totals, _ = sort_on_device(jnp.where(valid, totals, 0))
-    finite = jnp.all(jnp.stack([(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]))
-    return SimulatedYears(totals, tie_starts(totals).astype(dtype) / years, valid, finite)
+    return SimulatedYears(
+        totals, tie_starts(totals).astype(totals.dtype) / len(totals), valid, jnp.all(jnp.stack(finite)), lines
+    )
+
+
+def _most_blocks(line: Line, years: int) -> int | None:
+    """A loop of fixed length can be differentiated in reverse."""
+    if is_traced((line.rate, line.dispersion)):
+        return None
+    mean, spread = years * float(line.rate), 1 + float(line.dispersion) * float(line.rate)
+    if (most := mean + 10 * math.sqrt(mean * spread) + 40 * spread) > 2e9:
+        raise ValueError(f"years * rate is {mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
+    return math.ceil(most / _BLOCK)
 
 
 def poisson_counts(key: Array, means: Array) -> Array:

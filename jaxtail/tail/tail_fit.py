@@ -164,6 +164,14 @@ class TailFit(HasStatus):
         """inf if the tail has no mean. Otherwise it depends on the losses below the threshold, and is NaN."""
         return self.limited_mean(np.inf)
 
+    def variance(self) -> Array:
+        """As `mean`: inf if the tail has no variance, and otherwise NaN."""
+        return jnp.where((self.xi >= 0.5) & (self._isf(0.0) == jnp.inf), jnp.inf, jnp.full_like(self.xi, jnp.nan))
+
+    def std(self) -> Array:
+        """As `variance`."""
+        return self.variance()
+
     def limited_mean(self, limit: ArrayLike) -> Array:
         """As `mean`. For a layer above the threshold use `jt.layer_cost`."""
         area = self._between(self.threshold, as_floats(limit, "limit"))

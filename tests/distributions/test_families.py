@@ -1,5 +1,7 @@
 """One table drives every family's tests against SciPy."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -87,6 +89,8 @@ def test_every_family_is_in_the_table():
         jt.Distribution,
         # These are results, which are tested with the functions that give them.
         *(jt.KernelEstimate, jt.AnnualLoss, jt.SimulatedYears, jt.Spliced),
+        # tests/risk/test_price.py has this one, which has atoms.
+        jt.Capped,
         *(type(ours) for ours, _ in FAMILIES if not isinstance(ours, Lomax)),
     }
 
@@ -186,3 +190,23 @@ def test_the_g_and_h_inverts_its_definition(dtype):
 def test_a_root_search_that_has_converged_is_not_undone_by_rounding():
     law, x = jt.GAndH(6527.0, 12_264.0, 2.5, 0.07), np.exp(np.linspace(-25, 35, 6001))
     assert_allclose(jt.Truncated(law, 0.0).logpdf(x), law.logpdf(x) - law.logsf(0.0), rtol=1e-12)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@families
+def test_variances_equal_quadrature(ours, scipy):
+    if ours.sf(1e12) * 1e24 > 1e-3:
+        assert ours.variance() == ours.std() == np.inf
+        return
+    low, mean = max(scipy.support()[0], 0), float(ours.mean())
+    cuts = np.concatenate([[low], scipy.isf(P[:-1]), 1e3 * scipy.isf(P[-2:-1]) * np.logspace(0, 18, 7)])
+    parts = [
+        integrate.quad(
+            lambda t: 2 * np.expm1(t) * scipy.sf(low + np.expm1(t)) * np.exp(t),
+            *np.log1p([a - low, b - low]),
+            full_output=1,
+        )[0]
+        for a, b in itertools.pairwise(cuts)
+    ]
+    assert_allclose([ours.variance(), ours.std() ** 2], sum(parts) - (mean - low) ** 2, rtol=1e-5)

@@ -12,6 +12,7 @@ from jaxtail.app import options
 from jaxtail.app.progress import progress
 from jaxtail.app.reading.choosing import Condition, Matches, by_equality, by_order
 from jaxtail.app.reading.columns import Numbers, Words
+from jaxtail.app.reading.dates import Dates
 from jaxtail.app.reading.flags import censored_flags, looks_like_states
 from jaxtail.app.reading.layout import Layout, find_layout
 from jaxtail.app.reading.source import open_table
@@ -21,7 +22,7 @@ from jaxtail.app.reading.totals import find_totals
 
 # Options that take a number or a column.
 AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi")
-_MARKS = {None: None, "point": ".", "comma": ","}
+MARKS = {None: None, "point": ".", "comma": ","}
 
 
 @dataclasses.dataclass
@@ -41,6 +42,7 @@ class Records:
     column: str | None = None
     column_number: int = 1
     amounts: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    times: np.ndarray | None = None
     groups: np.ndarray | None = None
     group_names: list[str] = dataclasses.field(default_factory=list)
     left_out: dict[str, int] = dataclasses.field(
@@ -50,7 +52,7 @@ class Records:
 
 
 def read(arguments: argparse.Namespace) -> Records:
-    named = {role: getattr(arguments, role) for role in ("column", "censored", "by", *AMOUNTS)}
+    named = {role: getattr(arguments, role) for role in ("column", "censored", "by", "date", *AMOUNTS)}
     conditions = {f"where {number}": rule for number, rule in enumerate(arguments.where or ())}
     named = {role: name for role, name in named.items() if name is not None}
     with open_table(arguments.file, arguments.sheet, arguments.encoding, arguments.delimiter) as table:
@@ -89,6 +91,8 @@ def read(arguments: argparse.Namespace) -> Records:
             f"row {first_row + largest} says {labelled[largest]!r} but is no sum, so it stays: the largest claim"
         )
     records.amounts = {r: columns[r].settle(kept, table.delimiter, notes)[rows] for r in AMOUNTS if r in columns}
+    if "date" in columns:
+        records.times = columns["date"].settle(rows, notes)
     if "by" in columns:
         records.groups, records.group_names = columns["by"].codes[rows], columns["by"].words
     if "censored" in columns:
@@ -100,13 +104,12 @@ def read(arguments: argparse.Namespace) -> Records:
 def _column(role: str, rule: Condition | None, layout: Layout, index: int, arguments: argparse.Namespace) -> Any:
     if rule and not rule.is_order:
         return Matches(layout.label(index), rule.value)
+    if role == "date":
+        return Dates(layout.label(index), layout.start + 1, arguments.date_order)
     if role in ("censored", "by"):
         return Words(layout.label(index))
     return Numbers(
-        layout.label(index),
-        layout.start + 1,
-        _MARKS[arguments.decimal],
-        bound=role in AMOUNTS or role.endswith("bound"),
+        layout.label(index), layout.start + 1, MARKS[arguments.decimal], bound=role in AMOUNTS or role.endswith("bound")
     )
 
 

@@ -1,0 +1,1 @@
+"""Experience rating: from dated claims to a frequency and a severity at one price level."""

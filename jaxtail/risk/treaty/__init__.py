@@ -1,0 +1,1 @@
+"""Layers with annual terms, and their quotes."""
