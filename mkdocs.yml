@@ -37,6 +37,7 @@ nav:
       - guides/first-analysis.md
       - guides/open-claims.md
       - guides/pricing-a-layer.md
+      - guides/quoting-a-renewal.md
       - guides/monte-carlo.md
       - guides/gradients.md
       - guides/reins-and-scipy.md
@@ -49,6 +50,7 @@ nav:
       - checking.md
       - models.md
       - pricing.md
+      - renewals.md
       - covariates.md
       - replicates.md
       - command-line.md
@@ -57,7 +59,18 @@ nav:
       - dependencies.md
   - Evidence:
       - league.md
-      - studies.md
+      - renewal-scores.md
+      - The papers' studies:
+          - studies.md
+          - studies/kernel_errors.md
+          - studies/underreported_years.md
+          - studies/layer_validation.md
+          - studies/tail_errors.md
+          - studies/corrected_densities.md
+          - studies/filtered_densities.md
+          - studies/expert_opinion.md
+          - studies/bias_reduction.md
+          - studies/quantile_intervals.md
       - departures.md
       - speed.md
       - gpu.md

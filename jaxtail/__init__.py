@@ -1,6 +1,7 @@
 """Heavy-tailed losses on JAX: how heavy a tail is, and how large the rare loss is."""
 
 from jaxtail import plot
+from jaxtail.app.cache import enable_cache
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.estimator import conditional_density
 from jaxtail.density.conditional.result import ConditionalDensity
@@ -143,6 +144,7 @@ __all__ = [
     "conditional_density",
     "crossover",
     "datasets",
+    "enable_cache",
     "epd",
     "experience",
     "expert_hill",

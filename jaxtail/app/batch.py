@@ -14,7 +14,7 @@ import numpy as np
 from jaxtail.app import beside, methods, summary
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
-from jaxtail.numerics.compiling import quick_jit
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, TailWarning, failed
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import checked
@@ -91,7 +91,7 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
     return [results[place] for place in range(len(portfolios))]
 
 
-@functools.partial(quick_jit, static_argnums=(0, 1))
+@program(static=("method", "prior"), kind="quick")
 def _batch(
     method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, threshold: Any, q: Any, level: Any
 ) -> dict[str, Any]:

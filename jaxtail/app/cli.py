@@ -71,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> NoReturn:
     """`main` as a process of its own, which keeps its compiled programs for the next run."""
-    cache.keep_compiled_programs()
+    cache.enable_cache()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(main())

@@ -10,7 +10,9 @@ from jaxtail.app import beside, claims, methods, options, summary
 from jaxtail.app.outputs import check_outputs
 from jaxtail.app.progress import progress
 from jaxtail.app.quote import documents, figures, renewal, tables
-from jaxtail.app.quote.models import Choice, Fitted, book_of
+from jaxtail.app.quote.book import book_of
+from jaxtail.app.quote.drawn import Drawn
+from jaxtail.app.quote.models import Choice, Fitted, Refitted
 from jaxtail.app.terminal import device_name, strict_json
 from jaxtail.inference.check.words import layer_name
 from jaxtail.numerics.tables import amount
@@ -163,10 +165,14 @@ def _fitted(
     arguments: argparse.Namespace, choice: Choice, data: claims.Claims, history: Experience | None, count: int
 ) -> Fitted:
     sample = data.sample if history is None else history.sample
-    pricing = Pricing(*map(np.float64, (arguments.loading, arguments.sd_loading, arguments.quantile)))
+    pricing = Pricing(arguments.loading, arguments.sd_loading, arguments.quantile)
     limits = data.limits if arguments.cap_at_limits else None
     book = book_of(sample, history, arguments.rate, arguments.dispersion, limits, pricing)
-    return Fitted(choice, sample, book, arguments.seed, count)
+    return (
+        Drawn(sample, book, arguments.seed, count)
+        if choice.is_drawn
+        else Refitted(choice, sample, book, arguments.seed, count)
+    )
 
 
 def _changes(
@@ -182,7 +188,7 @@ def _changes(
     def costs(choice: Choice, extra: float = 0.0) -> list[float]:
         try:
             fitted = _fitted(arguments, choice, data, history_at and history_at(extra), 0)
-            return [figures.quoted(fitted, layer, arguments.level, bool)["annual_cost"] for layer in layers]
+            return [fitted.expected_cost(layer) for layer in layers]
         except ValueError:
             return [math.nan] * len(layers)
 

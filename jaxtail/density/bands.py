@@ -2,17 +2,17 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.special import critical_value, safe_sqrt
 
 # The terms that are taken off the theorems' variance are never let cancel more of it than this.
 MOST_CANCELLED = 0.9
 
 
-@jax.jit
+@program
 def band(density: Array, se: Array, level: Any) -> tuple[Array, Array]:
     """Symmetric in the square root of the density, whose variance does not depend on the density itself."""
     root = safe_sqrt(density)

@@ -16,6 +16,7 @@ from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, as_non_negative, is_traced, negate, one_of, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
@@ -88,7 +89,7 @@ def unchecked_champernowne(
     return _at_thresholds(sample, threshold, max_c)
 
 
-@jax.jit
+@program
 def _at_thresholds(sample: Sample, thresholds: Any, max_c: Array) -> Fit:
     thresholds = jnp.asarray(thresholds, sample.values.dtype)
     fits = map_in_chunks(
@@ -99,7 +100,7 @@ def _at_thresholds(sample: Sample, thresholds: Any, max_c: Array) -> Fit:
     )
 
 
-@jax.jit
+@program
 def _best_threshold(sample: Sample, max_c: Array) -> Fit:
     fits = _at_thresholds(sample, quantiles(sample, np.linspace(0.6, 0.8, 21)), max_c)
     fixed, survival = lax.stop_gradient((sample, survival_curve(sample).survival))

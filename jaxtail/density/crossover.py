@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import single
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
 # The true probabilities of exceeding the losses that are compared.
@@ -27,7 +27,7 @@ def crossover(tail: Any, model: Any, truth: Any) -> Array:
     return _crossover(tail, model, single(truth, "truth"))
 
 
-@jax.jit
+@program
 def _crossover(tail: Any, model: Any, truth: Any) -> Array:
     x = truth.isf(PROBABILITIES)
     # A tail fit is NaN below its threshold, and so is never the nearer there.

@@ -16,6 +16,7 @@ from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_floats, as_level, is_traced, negate, one_of, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import safe_sqrt
@@ -127,7 +128,7 @@ def joint_density(
     return result
 
 
-@jax.jit(static_argnames="kernel")
+@program(static=("kernel",))
 def _build(values: Array, fits: list, prior: Any, bandwidth: Any, kernel: str) -> JointDensity:
     (n, d), finite = values.shape, jnp.all(jnp.isfinite(values))
     values = jnp.where(finite, values, 1 + jnp.arange(n, dtype=values.dtype)[:, None])
@@ -151,7 +152,7 @@ def _build(values: Array, fits: list, prior: Any, bandwidth: Any, kernel: str) -
     return JointDensity(margins, widths, status, centres, jnp.where(status == 0, weights, 1), prior, kernel)
 
 
-@jax.jit(static_argnames="conditional")
+@program(static=("conditional",))
 def _evaluate(model: JointDensity, points: Array, conditional: bool) -> tuple[Array, Array]:
     """The density and its standard error."""
     width, gaussian = model.bandwidth, model.kernel == "gaussian"

@@ -17,6 +17,7 @@ from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.checks import as_floats, as_level
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
 from jaxtail.numerics.special import polynomial, safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -68,7 +69,7 @@ class KernelEstimate(Warped):
         return band(self.pdf(x), self.pdf_se(x), as_level(level))
 
 
-@jax.jit
+@program
 def _pdf_se(model: KernelEstimate, x: Any) -> Array:
     v, width = model.base.sf(x), model._width
     piece, squares = model._piece(model._edges, v), quadratic_pieces(model._points, model._weights**2, width)[1]
@@ -119,7 +120,7 @@ def _weighted_points(sample: Sample, base: Distribution) -> tuple[Array, Array, 
     return points, weights, curve.status.max()
 
 
-@jax.jit(static_argnames="rule")
+@program(static=("rule",))
 def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: str) -> KernelEstimate:
     dtype, start = sample.values.dtype, _covering(start, sample) if isinstance(start, GAndH) else start
     base = jax.tree.map(

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any, Unpack
 
-import jax
 import jax.numpy as jnp
 
 from jaxtail.density.bandwidth import RULES
@@ -12,6 +11,7 @@ from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
 from jaxtail.distributions.base import single
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded
@@ -60,6 +60,6 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
     return result
 
 
-@jax.jit
+@program
 def _joint_status(of_start: Any, own: Any) -> Any:
     return first_failure((failed(of_start), of_start), inherited(own), inherited(of_start))

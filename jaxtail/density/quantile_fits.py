@@ -13,6 +13,7 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.inference.fit_result import Fit, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
@@ -25,7 +26,7 @@ from jaxtail.sample.sample import Sample
 COMPLETE_ONLY = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "fit by maximum likelihood")
 
 
-@jax.jit
+@program
 def quantile_mean(sample: Sample, max_c: Array) -> Fit:
     """alpha matches the 95% quantile, and c brings the mean as near the claims' own as its bounds allow."""
     unit = quantiles(sample, 0.5)
@@ -72,7 +73,7 @@ def fit_g_and_h(data: Any, **columns: Unpack[Columns]) -> Fit:
     return _letter_values(padded(sample))
 
 
-@jax.jit
+@program
 def _letter_values(sample: Sample) -> Fit:
     p = (0.5 ** np.arange(2, 11)).astype(sample.values.dtype)
     a, z = quantiles(sample, 0.5), -ndtri(p)

@@ -11,6 +11,7 @@ from jaxtail.distributions import evaluation, odds
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import is_traced, on_host
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
@@ -118,7 +119,7 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
     return Batch(tail_fit, body, joined) if is_draws(tail_fit) else result
 
 
-@jax.jit
+@program
 def joined(body: Distribution, fit: TailFit, mass: Any = None) -> Spliced:
     """`mass` takes the place of the fit's own."""
     mass = fit.mass if mass is None else mass

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -14,6 +13,7 @@ from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.distributions.stand_in import StandIn
 from jaxtail.numerics.checks import as_level, as_non_negative, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status
@@ -80,7 +80,7 @@ def underreporting(
     return result
 
 
-@jax.jit(static_argnames="of")
+@program(static=("of",))
 def _correct(law: Distribution, reporting: Any, rate: Any, of: str) -> Underreporting:
     other = reweighted(law, reporting, 1 if of == "all" else -1, law._dtype())
     share = other._masses[-1] ** other.power

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, on_host
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
 
 
@@ -80,7 +81,7 @@ class Batch(Distribution):
         return _of_each("_between", self, low, high)
 
 
-@jax.jit(static_argnums=0)
+@program(static=("method",))
 def _of_each(method: str, batch: Batch, *arguments: Any) -> Array:
     shape = jnp.broadcast_shapes(batch._shape, *map(jnp.shape, arguments))
     columns = [jnp.broadcast_to(argument, shape) for argument in arguments]
@@ -91,7 +92,7 @@ def _of_each(method: str, batch: Batch, *arguments: Any) -> Array:
     return jax.vmap(of_one, (0, *[-1] * len(columns)), -1)(batch.varying, *columns)
 
 
-@jax.jit(static_argnums=2)
+@program(static=("shape",))
 def _sample(batch: Batch, key: Array, shape: tuple[int, ...]) -> Array:
     keys = jax.random.split(key, batch._shape[0])
     return jax.vmap(lambda row, key: batch.build(batch.shared, row).sample(key, shape), 0, -1)(batch.varying, keys)

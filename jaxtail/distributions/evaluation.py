@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import odds
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.special import expm1, safe_sqrt
@@ -42,7 +43,7 @@ def _on_support(family: Any, x: Any, formula: str, outside: Callable[[Any, Array
     return jnp.where(valid & ~jnp.isnan(x), jnp.where(inside, values, outside(family, x, low, high)), jnp.nan)
 
 
-@jax.jit
+@program
 def logpdf(family: Any, x: Any) -> Array:
     def outside(family: Any, x: Array, low: Any, high: Any) -> Array:
         at_low, at_high = family._logpdf_at_ends()
@@ -51,7 +52,7 @@ def logpdf(family: Any, x: Any) -> Array:
     return _on_support(family, x, "_logpdf", outside)
 
 
-@jax.jit
+@program
 def logsf(family: Any, x: Any) -> Array:
     def outside(family: Any, x: Array, low: Any, high: Any) -> Array:
         return jnp.where(x < low, 0.0, jnp.where(x >= high, -jnp.inf, family._logsf_at_low()))
@@ -59,7 +60,7 @@ def logsf(family: Any, x: Any) -> Array:
     return _on_support(family, x, "_logsf", outside)
 
 
-@jax.jit
+@program
 def log_odds(family: Any, x: Any) -> Array:
     """log(P(X <= x) / P(X > x)), which is `odds.certain` in size outside the support."""
 
@@ -76,22 +77,22 @@ def _through(function: Callable[[Array], Array], logarithm: Array) -> Array:
     return jnp.where(usable, function(jnp.where(usable, logarithm, 0)), jax.lax.stop_gradient(logarithm))
 
 
-@jax.jit
+@program
 def pdf(family: Any, x: Any) -> Array:
     return _through(jnp.exp, logpdf(family, x))
 
 
-@jax.jit
+@program
 def sf(family: Any, x: Any) -> Array:
     return _through(jnp.exp, logsf(family, x))
 
 
-@jax.jit
+@program
 def cdf(family: Any, x: Any) -> Array:
     return _through(lambda log_p: 0 - expm1(log_p), logsf(family, x))
 
 
-@jax.jit
+@program
 def inverse(family: Any, below: Any, above: Any) -> Array:
     """The x with P(X <= x) = below and P(X > x) = above, from whichever is smaller and so more exact."""
     family, valid, (below, above) = aligned(family, below, above)
@@ -105,43 +106,43 @@ def inverse(family: Any, below: Any, above: Any) -> Array:
     return jnp.where(valid, jnp.where(inside, family._inverse_logsf(log_p), end), jnp.nan)
 
 
-@jax.jit
+@program
 def inverse_log(family: Any, log_p: Array) -> Array:
     """The x with log P(X > x) = log_p, which must be negative and finite."""
     family, _, (log_p,) = aligned(family, log_p)
     return family._inverse_logsf(log_p)
 
 
-@jax.jit
+@program
 def inverse_odds(family: Any, level: Array) -> Array:
     """The x with these log odds, which must be finite."""
     family, _, (level,) = aligned(family, level)
     return family._inverse_log_odds(level)
 
 
-@jax.jit
+@program
 def mean(family: Any) -> Array:
     family, valid, _ = aligned(family)
     return jnp.where(valid, family._mean(), jnp.nan)
 
 
-@jax.jit
+@program
 def variance(family: Any) -> Array:
     family, valid, _ = aligned(family)
     return jnp.where(valid, family._variance(), jnp.nan)
 
 
-@jax.jit
+@program
 def std(family: Any) -> Array:
     return _through(safe_sqrt, variance(family))
 
 
-@jax.jit
+@program
 def limited_mean(family: Any, limit: Any) -> Array:
     return _on_support(family, limit, "_limited_mean", lambda f, x, low, _: jnp.where(x <= low, x, f._mean()))
 
 
-@jax.jit
+@program
 def between(family: Any, start: Any, end: Any) -> Array:
     family, valid, (start, end) = aligned(family, start, end)
     low, high = family._support()
@@ -155,7 +156,7 @@ def between(family: Any, start: Any, end: Any) -> Array:
     return jnp.where(valid, certain + jnp.where(inside, area, 0), jnp.nan)
 
 
-@jax.jit(static_argnames="shape")
+@program(static=("shape",))
 def sample(family: Any, key: Array, shape: tuple[int, ...]) -> Array:
     family, valid, (p,) = aligned(family, fine_uniforms(key, (*shape, *family._shape), family._dtype()))
     return jnp.where(valid, family._inverse_logsf(log(p)), jnp.nan)

@@ -16,7 +16,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, under_trace
-from jaxtail.numerics.compiling import outermost_jit
+from jaxtail.numerics.compiling import outermost_jit, program
 from jaxtail.numerics.meshes import is_on_a_mesh
 from jaxtail.numerics.prefix import ROWS_AT_ONCE
 from jaxtail.numerics.records import record
@@ -98,11 +98,11 @@ def in_blocks(work: Work, count: int, chunk: int, devices: tuple, progress: Prog
     """Each block's first index and its result on the host, in order. The last block may run past `count`."""
     steps = -(-count // (chunk * len(devices)))
     chunk = min(chunk, -(-count // (steps * len(devices) * ROWS_AT_ONCE)) * ROWS_AT_ONCE)
-    starts, program = range(0, count, chunk * len(devices)), _program(devices, chunk)
-    work = _placed(work, devices, program, count)
+    starts, compiled = range(0, count, chunk * len(devices)), _program(devices, chunk)
+    work = _placed(work, devices, compiled, count)
 
     def compute(start: int) -> Any:
-        return jax.tree.map(np.asarray, program(work, np.uint32(start)))
+        return jax.tree.map(np.asarray, compiled(work, np.uint32(start)))
 
     # Programs that communicate must start in the same order on every device.
     blocks = _overlapped(compute, starts) if len(devices) == 1 else map(compute, starts)
@@ -143,7 +143,7 @@ def _everywhere(devices: tuple) -> NamedSharding:
     return NamedSharding(Mesh(np.array(devices), (_AXIS,)), PartitionSpec())
 
 
-def _placed(work: Work, devices: tuple, program: Any, count: int) -> Work:
+def _placed(work: Work, devices: tuple, compiled: Any, count: int) -> Work:
     if (sharding := _everywhere(devices)).is_fully_addressable:
         return jax.device_put(work, devices[0] if len(devices) == 1 else sharding)
     digest = hashlib.sha256(str(count).encode())
@@ -156,7 +156,7 @@ def _placed(work: Work, devices: tuple, program: Any, count: int) -> Work:
 
     work = jax.tree.map(copied, work)
     # The program's text holds every scalar, shape and option.
-    digest.update(program.lower(work, np.uint32(0)).as_text().encode())
+    digest.update(compiled.lower(work, np.uint32(0)).as_text().encode())
     try:
         # JAX compares what each process puts here. It cannot compare the data themselves, which may hold NaN.
         jax.device_put(np.frombuffer(digest.digest(), np.uint8), sharding)
@@ -188,6 +188,6 @@ def _program(devices: tuple, chunk: int) -> Callable[[Work, Any], Any]:
     )
 
 
-@jax.jit(static_argnums=(1, 2))
+@program(static=("count", "chunk"))
 def _in_one_program(replicate: Callable[[Array], Any], count: int, chunk: int) -> Any:
     return map_in_chunks(lambda index: replicate(index), jnp.arange(count, dtype=jnp.uint32), chunk)

@@ -17,6 +17,7 @@ from jaxtail.inference.coordinates import coordinates
 from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_leaves
 from jaxtail.inference.likelihood import log_chance_on_file, log_likelihoods, rough_summary
 from jaxtail.numerics.checks import as_option, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -80,7 +81,7 @@ def fit(
     return result
 
 
-@jax.jit(static_argnums=0)
+@program(static=("family",))
 def _start(family: Any, sample: Sample) -> Distribution:
     return family(**family._start(*rough_summary(sample)))
 
@@ -100,7 +101,7 @@ def _parameters(start: Distribution) -> tuple[dict[str, Range], set[str]]:
     return ranges | {f"weights[{index}]": POSITIVE for index in range(len(start.weights))}, edges
 
 
-@jax.jit(static_argnums=(4, 5, 6))
+@program(static=("ranges", "names", "search"))
 def _fit(
     sample: Sample,
     start: Any,

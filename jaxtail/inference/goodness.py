@@ -13,6 +13,7 @@ from jaxtail.distributions.base import Distribution, single
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
 from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record
@@ -104,7 +105,7 @@ def _window(law: Distribution, sample: Sample) -> tuple[Any, Any]:
     return start, 0 if sample.truncated_above is None else jnp.where(sample.present, law.sf(sample.truncated_above), 0)
 
 
-@jax.jit
+@program
 def _observe(refit: TracedFunction, sample: Sample) -> tuple[Distribution, Array]:
     law, dtype = refit(sample), sample.values.dtype
     start, end = _window(law, sample)
@@ -140,7 +141,7 @@ class _Replicate:
         return _observe(self.refit, dataclasses.replace(drawn, rows=None))[1]
 
 
-@jax.jit
+@program
 def _summarise(observed: Array, simulated: Array) -> GoodnessOfFit:
     usable = ~jnp.isnan(simulated[:, 0])
     pvalues = (1 + jnp.sum(simulated >= observed[None], axis=0)) / (1 + jnp.sum(usable))

@@ -13,6 +13,7 @@ from jaxtail.inference.moments import merged, moments_of
 from jaxtail.inference.study import MonteCarlo, is_moments
 from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_floats, as_replicate_key, float_dtype, is_traced, negate, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.tracing import TracedFunction, trace
@@ -152,7 +153,7 @@ def _merged(first: Any, second: Any, xp: Any) -> Any:
     return jax.tree.map(lambda a, b: merged(a, b, xp), first, second, is_leaf=is_moments)
 
 
-@jax.jit(static_argnums=(1, 2))
+@program(static=("count", "chunk"))
 def _in_one_program(work: _Work, count: int, chunk: int) -> tuple[Any, Any]:
     @jax.checkpoint
     def add(moments: Any, start: Array) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxtail.inference.moments import Moments
 from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.tables import tables_by_leaf
@@ -123,29 +124,29 @@ def _over_freedom(moments: Moments, variance: Array) -> Array:
     return safe_sqrt(variance / jnp.maximum(moments.finite - 1, 1).astype(variance.dtype))
 
 
-@jax.jit
+@program
 def _mean(moments: Moments) -> Array:
     infinite = jnp.where(moments.above > 0, jnp.inf, 0) - jnp.where(moments.below > 0, jnp.inf, 0)
     return jnp.where(infinite != 0, infinite, jnp.where(moments.finite == 0, jnp.nan, moments.mean))
 
 
-@jax.jit
+@program
 def _mean_se(moments: Moments) -> Array:
     return _unless_undefined(moments, moments.unit * _over_freedom(moments, moments.second), 2)
 
 
-@jax.jit
+@program
 def _sd(moments: Moments) -> Array:
     squares = moments.second * moments.finite.astype(moments.second.dtype)
     return _unless_undefined(moments, moments.unit * _over_freedom(moments, squares), 2)
 
 
-@jax.jit
+@program
 def _mse(moments: Moments, truth: Array) -> Array:
     return _unless_undefined(moments, moments.unit**2 * moments.second + (moments.mean - truth) ** 2, 1)
 
 
-@jax.jit
+@program
 def _mse_se(moments: Moments, truth: Array) -> Array:
     bias = (moments.mean - truth) / jnp.where(moments.unit > 0, moments.unit, 1)
     variance = moments.fourth - moments.second**2 + 4 * bias * (moments.third + bias * moments.second)

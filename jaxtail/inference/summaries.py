@@ -9,12 +9,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.numerics.checks import as_floats, as_level, float_dtype
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.special import safe_sqrt
 
 
-@jax.jit
+@program
 def standard_error(replicates: Array) -> Array:
     """The standard deviation; NaN with fewer than two replicates to go by."""
     replicates = replicates.astype(float_dtype(replicates))
@@ -28,7 +29,7 @@ def standard_error(replicates: Array) -> Array:
     return jnp.where(count < 2, jnp.nan, jnp.where(jnp.any(jnp.isinf(replicates), axis=0), jnp.inf, se))
 
 
-@jax.jit
+@program
 def percentile_interval(replicates: Array, level: Any) -> Array:
     """The two equal-tailed quantiles, stacked, with NumPy's default interpolation."""
     replicates = replicates.astype(float_dtype(replicates))
@@ -64,7 +65,7 @@ def hpd(draws: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
     return _shortest(values, level)
 
 
-@jax.jit
+@program
 def _shortest(draws: Array, level: Any) -> tuple[Array, Array]:
     count = len(draws)
     # The slack keeps a product such as 0.95 * 4000 from rounding up.

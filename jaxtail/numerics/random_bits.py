@@ -7,10 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.compiling import program
+
 _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 
 
-@jax.jit(static_argnums=1)
+@program(static=("shape",))
 def random_words(key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Two arrays of independent 32-bit words: the halves of `jax.random.bits(key, shape, uint64)` for a default key."""
     if str(jax.random.key_impl(key)) != "threefry2x32" or math.prod(shape) >= 2**32:

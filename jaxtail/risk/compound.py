@@ -17,6 +17,7 @@ from jax import Array, lax
 
 from jaxtail.distributions.batch import Batch
 from jaxtail.numerics.checks import as_count, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_max
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure
@@ -74,14 +75,14 @@ def compound_poisson(
     return year
 
 
-@jax.jit(static_argnames=("points", "limited"))
+@program(static=("points", "limited"))
 def _compound_each(batch: Batch, terms: Line, points: int, limited: tuple[bool, ...]) -> Batch:
     return batch._map(lambda model: annual_loss([dataclasses.replace(terms, model=model)], points, limited))
 
 
-def default_points(rate: float, least: int = 8192) -> int:
+def default_points(rate: float) -> int:
     """The lattice's error in a light-tailed quantile grows as rate^1.5 / points^2."""
-    return max(2 ** min(math.ceil(math.log2(100 * rate**0.75 + 1)), 21), least)
+    return 2 ** min(max(math.ceil(math.log2(100 * rate**0.75 + 1)), 13), 21)
 
 
 def _spans(lines: list[Line]) -> Array:
@@ -157,7 +158,7 @@ def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -
     return damped / damping, noise, 1.3 * added / (deviation * (mean + 2.6 * deviation))
 
 
-@jax.jit(static_argnames=("points", "limited"))
+@program(static=("points", "limited"))
 def annual_loss(lines: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
     dtype = working_dtype(lines)
     lines = [Line(line.model, *(jnp.asarray(v, dtype) for v in list(vars(line).values())[1:])) for line in lines]

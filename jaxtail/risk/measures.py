@@ -5,13 +5,13 @@ A model is a distribution, a fit, a product-limit estimate, or a tail fit, which
 
 from typing import Any, NamedTuple, Unpack
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
@@ -62,7 +62,7 @@ def tail_value_at_risk(d: Any, q: Any = 0.995) -> Array:
     return _tail_mean(model, model.quantile(q), 1 - q)
 
 
-@jax.jit
+@program
 def _tail_mean(model: Any, point: Array, p: Any) -> Array:
     point, excess, p = jnp.broadcast_arrays(point, model._between(point, jnp.inf), jnp.asarray(p, point.dtype))
     return jnp.where(p > 0, point + _ratio(excess, p), point)
@@ -88,7 +88,7 @@ def layer_cost(d: Any, attachment: Any, width: Any = np.inf) -> Array:
     return _layer(as_model(d), *as_layer(attachment, width))
 
 
-@jax.jit
+@program
 def _layer(model: Any, attachment: Any, width: Any) -> Array:
     return model._between(attachment, jnp.add(*jnp.broadcast_arrays(attachment, width)))
 

@@ -15,6 +15,7 @@ from jaxtail.distributions.empirical import Empirical
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
@@ -97,13 +98,13 @@ def simulate_years(
     return _simulate_each(key, batch, lines[0], years, blocks)
 
 
-@jax.jit(static_argnums=(3, 4))
+@program(static=("years", "blocks"))
 def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tuple[int | None, ...]) -> Any:
     """All members share their random numbers, so that they differ by their tails alone."""
     return batch._map(lambda model: _simulate(key, [dataclasses.replace(terms, model=model)], years, blocks))
 
 
-@jax.jit(static_argnums=(2, 3))
+@program(static=("years", "blocks"))
 def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | None, ...]) -> SimulatedYears:
     dtype = working_dtype(lines)
     parts = [
@@ -118,7 +119,7 @@ def simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years
     return _simulate_tower(key, lines, layers, years, _most_blocks(lines[0], years))
 
 
-@jax.jit(static_argnums=(3, 4))
+@program(static=("years", "blocks"))
 def _simulate_tower(key: Array, lines: list[Line], layers: list[Any], years: int, blocks: int | None) -> SimulatedYears:
     pairs, dtype = list(zip(lines, layers, strict=True)), working_dtype(lines)
     parts = [layer.paid(_totals(key, line, years, blocks, dtype)) for line, layer in pairs]

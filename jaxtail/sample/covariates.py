@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, is_traced, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import lengthened, padded
 from jaxtail.sample.requirements import check_per_claim, rows_in_use
@@ -44,7 +44,7 @@ def covariate_names(covariate: Any, count: int) -> tuple[str, ...]:
     return tuple(name if isinstance(name, str) and name else f"covariate {index}" for index, name in enumerate(given))
 
 
-@jax.jit
+@program
 def _lined_up(values: Array, sample: Sample) -> tuple[Array, Array]:
     values = values.astype(sample.values.dtype)[sample.rows]
     values = jnp.where(sample.present[:, None], values, values[:1])

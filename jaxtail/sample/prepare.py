@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
 from jaxtail.numerics.status import Status, first_failure
@@ -186,7 +187,7 @@ def _sort_concrete(claims: _Claims, where: Any, keep_rows: bool) -> Sample:
     return Sample(**fields)
 
 
-@jax.jit(static_argnames="keep_rows")
+@program(static=("keep_rows",))
 def _sort_traced(claims: _Claims, where: Any, causes: list[tuple[Any, Any]], keep_rows: bool) -> Sample:
     size = len(claims.values)
     n = jnp.int32(size) if where is None else jnp.count_nonzero(where).astype(jnp.int32)

@@ -2,7 +2,6 @@
 
 from typing import Any, Unpack
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -10,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.distributions.stand_in import StandIn
 from jaxtail.numerics.checks import as_floats, as_probability
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
@@ -110,7 +110,7 @@ def lynden_bell(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     return _right_truncated(only_right_truncated(as_sample(data, columns), "lynden_bell"), "lynden_bell")
 
 
-@jax.jit
+@program
 def survival_curve(sample: Sample) -> ProductLimit:
     """`product_limit` of a sample that is known to suit it."""
     if sample.truncated_above is not None:
@@ -136,7 +136,7 @@ def survival_curve(sample: Sample) -> ProductLimit:
     )
 
 
-@jax.jit
+@program
 def as_distribution(curve: ProductLimit) -> Empirical:
     """A product-limit estimate as a distribution. Rows left out repeat the smallest claim."""
     present = curve.values > -jnp.inf
@@ -166,7 +166,7 @@ def right_truncated_risk(sample: Sample) -> tuple[Array, Array]:
     return jnp.maximum(reaching - above, 1), prefix_max(none_below.astype(jnp.int32)) > 0
 
 
-@jax.jit(static_argnames="form")
+@program(static=("form",))
 def _right_truncated(sample: Sample, form: str) -> ProductLimit:
     above = tie_starts(sample.values)
     at_risk, gap = right_truncated_risk(sample)
@@ -194,7 +194,7 @@ def _curve(sample: Sample, survival: Array, se: Array, *causes: tuple[Any, Any])
     )
 
 
-@jax.jit
+@program
 def _sf(curve: ProductLimit, x: Any) -> Array:
     x = jnp.asarray(x, curve.values.dtype)
     unknown = (curve.status[-1] != 0) & (curve.status[-1] != Status.EMPTY_RISK_SET.value)
@@ -202,7 +202,7 @@ def _sf(curve: ProductLimit, x: Any) -> Array:
     return jnp.where(jnp.isnan(x), jnp.nan, jnp.append(curve.survival, below_all)[count_above(curve.values, x)])
 
 
-@jax.jit
+@program
 def _isf(curve: ProductLimit, p: Any) -> Array:
     p = jnp.asarray(p, curve.values.dtype)
     # An unknown stretch is at the top (left truncation) or the bottom (right truncation) of the curve.

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import count_above, positions
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -35,7 +36,7 @@ class Cut:
     describes: str = static(default=ALL_LOSSES)
 
 
-@jax.jit
+@program
 def cut_at_every_k(sample: Sample) -> Cut:
     """The cuts for k = 1, ..., n - 1, of a sample or of a batch that came out of vmap."""
     if sample.values.ndim > 1:

@@ -7,23 +7,24 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.batching import broadcast_tree
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.special import critical_value, safe_sqrt
 from jaxtail.tail.cut import Cut
 from jaxtail.tail.estimate import Estimate, harmless_where
 from jaxtail.tail.shapes import TailShape
 
 
-@jax.jit
+@program
 def alpha_of(xi: Array) -> Array:
     return jnp.where(jnp.isnan(xi), jnp.nan, 1 / jnp.where(jnp.isnan(xi), 1, xi))
 
 
-@jax.jit
+@program
 def hill_se(xi: Array, uncensored: Array) -> Array:
     return xi / jnp.sqrt(jnp.maximum(uncensored, 1).astype(xi.dtype))
 
 
-@jax.jit
+@program
 def interval(centre: Array, se: Array, level: Any) -> tuple[Array, Array]:
     centre, se, z = jnp.broadcast_arrays(centre, se, critical_value(level, centre.dtype))
     half_width = jnp.where(jnp.isnan(se), jnp.nan, z * jnp.where(jnp.isnan(se), 0, se))
@@ -34,7 +35,7 @@ def _aligned(estimate: Estimate, cut: Cut, argument: Any) -> tuple[Estimate, Cut
     return broadcast_tree((estimate, cut, jnp.asarray(argument, estimate.xi.dtype)))
 
 
-@jax.jit
+@program
 def sf(estimate: Estimate, cut: Cut, x: Any) -> Array:
     estimate, cut, x = _aligned(estimate, cut, x)
     usable = (estimate.status == 0) & (x >= cut.threshold)
@@ -42,7 +43,7 @@ def sf(estimate: Estimate, cut: Cut, x: Any) -> Array:
     return jnp.where(usable, cut.mass * estimate.shape.above(cut.threshold, estimate.xi).sf(x), jnp.nan)
 
 
-@jax.jit(static_argnums=0)
+@program(static=("method",))
 def in_logs(method: str, estimate: Estimate, cut: Cut, x: Any) -> Array:
     """The tail's `logsf` or `logpdf`, among all losses."""
     estimate, cut, x = _aligned(estimate, cut, x)
@@ -52,7 +53,7 @@ def in_logs(method: str, estimate: Estimate, cut: Cut, x: Any) -> Array:
     return jnp.where(usable, jnp.log(cut.mass) + within, jnp.nan)
 
 
-@jax.jit
+@program
 def exp_of(logarithm: Array) -> Array:
     return jnp.where(jnp.isnan(logarithm), jnp.nan, jnp.exp(jnp.where(jnp.isnan(logarithm), 0, logarithm)))
 
@@ -66,13 +67,13 @@ def _conditional(estimate: Estimate, cut: Cut, p: Any) -> tuple[Array, Estimate,
     return usable, estimate, cut, jnp.minimum(p / cut.mass, 1 - jnp.finfo(p.dtype).epsneg)
 
 
-@jax.jit
+@program
 def isf(estimate: Estimate, cut: Cut, p: Any) -> Array:
     usable, estimate, cut, share = _conditional(estimate, cut, p)
     return jnp.where(usable, estimate.shape.above(cut.threshold, estimate.xi).isf(share), jnp.nan)
 
 
-@jax.jit
+@program
 def isf_interval(estimate: Estimate, cut: Cut, p: Any, level: Any) -> tuple[Array, Array]:
     usable, estimate, cut, share = _conditional(estimate, cut, p)
     origin = estimate.shape.origin(cut.threshold)
@@ -95,7 +96,7 @@ def isf_interval(estimate: Estimate, cut: Cut, p: Any, level: Any) -> tuple[Arra
     return jnp.where(usable, origin + jnp.exp(low), jnp.nan), jnp.where(usable, origin + jnp.exp(high), jnp.nan)
 
 
-@jax.jit
+@program
 def between(estimate: Estimate, cut: Cut, low: Any, high: Any) -> Array:
     low, high = (jnp.asarray(x, estimate.xi.dtype) for x in (low, high))
     estimate, cut, low, high = broadcast_tree((estimate, cut, low, high))

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import under_trace
-from jaxtail.numerics.compiling import tuned_jit
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.sorting import aligned_empty
 from jaxtail.sample.sample import Sample
@@ -50,7 +50,7 @@ def hill_in_blocks(sample: Sample) -> Estimate:
     return jax.device_put(Estimate(xi, status))  # type: ignore[arg-type]
 
 
-@tuned_jit
+@program(kind="chunked")
 def _block(values: Array, earlier: Array, start: Array) -> tuple[tuple[Array, Array], Estimate]:
     block, k = Sample(values, start + len(values), jnp.int8(0)), (start + positions(_BLOCK) + 1).astype(values.dtype)
     exposure = earlier + prefix_sum(k * log_spacings(values))

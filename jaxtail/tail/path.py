@@ -1,7 +1,6 @@
 """Runs an estimator that computes every k at once, and picks the k that were asked for."""
 
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ from jax import Array
 
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import on_host
-from jaxtail.numerics.compiling import tuned_jit
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded, padded_to
 from jaxtail.sample.sample import Sample
@@ -51,7 +50,7 @@ def on_device(tree: T) -> T:
     return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree)
 
 
-@functools.partial(tuned_jit, static_argnums=0)
+@program(static=("settings",), kind="chunked")
 def _every_k(settings: tuple, sample: Sample, options: tuple) -> Estimate:
     _, path, choices = settings
     estimate = path(sample, *options, **dict(choices))
@@ -59,12 +58,12 @@ def _every_k(settings: tuple, sample: Sample, options: tuple) -> Estimate:
     return estimate.masked(status_at_every_k(sample, inherited(estimate.status), overflow))
 
 
-@jax.jit(static_argnums=0)
+@program(static=("settings",))
 def _chosen_k(settings: tuple, sample: Sample, options: tuple, k: Array) -> TailFit:
     return TailFit(_every_k(settings, sample, options), sample, settings[0]).at(k)
 
 
-@jax.jit(static_argnums=0)
+@program(static=("settings",))
 def _at_thresholds(settings: tuple, sample: Sample, options: tuple, thresholds: Any) -> TailFit:
     method, path, choices = settings
     cut, cut_status = cut_at_threshold(sample, thresholds := jnp.asarray(thresholds, sample.values.dtype))

@@ -17,6 +17,7 @@ from jax import Array, lax
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
 from jaxtail.numerics.checks import as_level, as_probability, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import following
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
@@ -69,7 +70,7 @@ def profile_interval(
     return _ends(sample, fit, None if q is None else 1 - as_probability(q, "q"), as_level(level))
 
 
-@jax.jit
+@program
 def _ends(sample: Sample, fit: TailFit, p: Any, level: Any) -> tuple[Array, Array]:
     dtype, is_gpd = sample.values.dtype, fit.method == "gpd"
     steps = in_chunks(risk_steps(sample))

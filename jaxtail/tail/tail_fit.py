@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.checks import as_floats, as_key, as_level, as_probability, as_shape, is_traced, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
@@ -240,7 +241,7 @@ class TailFit(HasStatus):
         return "\n".join(filter(None, [table(title, columns), mean, note_on(self.describes), self.message]))
 
 
-@jax.jit
+@program
 def _at(fit: TailFit, k: Array) -> TailFit:
     estimate, cut = jax.tree.map(jnp.atleast_1d, (fit._estimate, fit._cut))
     if isinstance(fit._source, Sample):

@@ -11,6 +11,7 @@ from jax.scipy.special import logit, logsumexp
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
 from jaxtail.numerics.checks import as_level, as_probability
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log_ratio, softplus
 from jaxtail.numerics.newton import following
 from jaxtail.numerics.prefix import positions
@@ -58,7 +59,7 @@ def tilting_interval(
     return _ends(sample, hill(sample, k), 1 - as_probability(q, "q"), as_level(level))
 
 
-@jax.jit
+@program
 def _ends(sample: Sample, fit: TailFit, p: Any, level: Any) -> tuple[Array, Array]:
     dtype, n = sample.values.dtype, sample.n.astype(sample.values.dtype)
     items = broadcast_tree((fit.k, fit.ok, jnp.asarray(p, dtype), critical_value(level, dtype)))

@@ -3,44 +3,24 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxtail.app.claims import Claims
-from jaxtail.app.quote.models import Fitted, Terms
-from jaxtail.numerics.status import Status
+from jaxtail.app.quote.models import Fitted
 from jaxtail.risk.check import FitCheck
-from jaxtail.risk.compound import default_points
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.treaty.layer import Layer
 
 WITH_INTERVALS = ("cost_per_loss", "annual_cost", "premium", "loaded_premium", "var", "tvar", "frequency", "rate")
-# The grids of the default model have at least so many cells, which keeps a quote within 0.1%.
-_FEWEST_CELLS = 1024
 
 
 def quoted(fitted: Fitted, layer: Layer, level: float, advance: Callable[[int], object]) -> dict[str, Any]:
-    terms, least = Terms.of(layer), _FEWEST_CELLS if fitted.choice.is_drawn else 8192
-    estimate = jax.device_get(fitted.quote(terms, least, -1))
-    paying = (
-        estimate["rate"] * float(fitted.model.sf(layer.attachment)) if estimate["status"] else estimate["frequency"]
-    )
-    if (points := default_points(float(np.nan_to_num(paying)), least)) > least:
-        estimate = jax.device_get(fitted.quote(terms, points, -1))
-    if estimate["status"]:
-        raise ValueError(f"the year's total could not be computed: {Status(int(estimate['status'])).message}")
-    replicates = []
-    for index in range(fitted.count):
-        replicates.append(fitted.quote(terms, points, index))
-        advance(1)
-    estimate, *replicates = (
-        {
-            "annual_cost" if name == "expected_loss" else name: float(value)
-            for name, value in row.items()
-            if name != "status"
-        }
-        for row in (estimate, *replicates)
-    )
+    rows = []
+    for index in range(-1, fitted.count):
+        row = {name: float(value) for name, value in fitted.quote(layer, index).items()}
+        rows.append({"annual_cost": row.pop("expected_loss")} | row)
+        advance(index >= 0)
+    estimate, *replicates = rows
     result: dict[str, Any] = {
         name: float(getattr(layer, name)) for name in ("attachment", "width", "annual_deductible", "annual_limit")
     }

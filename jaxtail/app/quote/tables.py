@@ -50,7 +50,7 @@ def quote(result: dict[str, Any], layer: dict[str, Any]) -> Table:
     """The intervals' columns are left out if there are none."""
     q, before = percent(result["q"]), ", before annual terms" * ("years" not in result and _has_terms(layer))
     rows = [
-        ("Expected cost per loss", "cost_per_loss", "amount"),
+        (f"Expected cost per loss{', before annual terms' * _has_terms(layer)}", "cost_per_loss", "amount"),
         ("Expected cost per year", "annual_cost", "amount"),
         (f"Burning cost{before}", "burning_cost", "amount"),
         ("Standard deviation", "sd", "amount"),
@@ -88,13 +88,14 @@ def _names(result: dict[str, Any]) -> list[str]:
 
 
 def tower(result: dict[str, Any]) -> Table:
-    keys = ("annual_cost", "burning_cost", "premium", "loaded_premium")
+    keys = {"annual_cost": "expected cost", "burning_cost": "burning cost", "premium": "premium"}
+    keys |= {"loaded_premium": "with loading"} if result["loading"] or result["sd_loading"] else {}
     rows = [
         [name, *(Figure(layer[key]) for key in keys)]
         for name, layer in zip(_names(result), result["layers"], strict=True)
     ]
     total = ["All layers", *(Figure(sum(layer[key] for layer in result["layers"])) for key in keys)]
-    return [["Layer", "expected cost", "burning cost", "premium", "with loading"], *rows, total]
+    return [["Layer", *keys.values()], *rows, total]
 
 
 def years(result: dict[str, Any]) -> Table:

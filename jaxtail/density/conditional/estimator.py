@@ -18,6 +18,7 @@ from jaxtail.distributions.base import Distribution, single
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
@@ -111,7 +112,7 @@ def conditional_density(
     return result
 
 
-@jax.jit(static_argnums=(5, 6, 7))
+@program(static=("shape", "filtered", "guided"))
 def _smoother(
     sample: Sample,
     start: Distribution,
@@ -130,7 +131,7 @@ def _smoother(
     return dataclasses.replace(smoother, bandwidths=widths), survival
 
 
-@jax.jit
+@program
 def _estimate(
     sample: Sample,
     start: Distribution,

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,6 +14,7 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.gridded import gridded
 from jaxtail.distributions.lognormal import LogNormal
 from jaxtail.inference.fitting import fit
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.sample import Sample
@@ -72,7 +72,7 @@ def median_regression(
     return MedianRegression(log_medians, _error_density(errors, error_start, survival is not None)), status
 
 
-@jax.jit
+@program
 def _residuals(sample: Sample, start: Distribution, wide: Smoother, survival: Array | None) -> tuple[Array, Sample]:
     # The floor gives a median even where no claim is near.
     density = wide.density(wide.present if survival is None else survival, survival is not None) + 1e-6
@@ -87,7 +87,7 @@ def _residuals(sample: Sample, start: Distribution, wide: Smoother, survival: Ar
     return log_medians, dataclasses.replace(errors, rows=None)
 
 
-@jax.jit(static_argnames="filtered")
+@program(static=("filtered",))
 def _error_density(errors: Sample, start: Distribution, filtered: bool) -> Distribution:
     smoother = on_unit_cube(errors, start, [], (_ERROR_NODES,))
     weights = smoother.present

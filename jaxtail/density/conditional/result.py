@@ -16,6 +16,7 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gridded import gridded
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.checks import as_floats, as_level, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.sample.covariates import as_point, as_points
@@ -157,18 +158,18 @@ class ConditionalDensity(HasStatus):
         return carrier, jnp.exp(self._log_prior(y, x) - carrier.logpdf(y)) * grid.interpolated(row, [self.start.sf(y)])
 
 
-@jax.jit
+@program
 def _range(scales: list[CovariateScale]) -> tuple[Array, Array]:
     return jnp.stack([scale.low for scale in scales]), jnp.stack([scale.high for scale in scales])
 
 
-@jax.jit
+@program
 def _given(model: ConditionalDensity, x: Array) -> Any:
     x, status = model._checked(x.astype(model._correction.dtype))
     return gridded(*model._tabulate(x, 2 * model._correction.shape[-1] - 1), status)
 
 
-@jax.jit(static_argnames="formula")
+@program(static=("formula",))
 def _at_pairs(model: ConditionalDensity, y: Any, x: Array, formula: str) -> Array:
     def one(y: Array, x: Array) -> Array:
         x, status = model._checked(x)

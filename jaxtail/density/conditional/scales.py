@@ -14,6 +14,7 @@ from jaxtail.density.kernel_estimate import observable
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.gpd import GPD
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import failed
 from jaxtail.sample.prepare import prepare
@@ -48,21 +49,21 @@ def covariate_scale(covariates: Array, index: int, sample: Sample, transform: bo
     return _scale(covariates, index, *fitted)
 
 
-@jax.jit
+@program
 def _positive_sample(covariates: Array, index: int, sample: Sample) -> Sample:
     column = covariates[:, index]
     column = jnp.where(column.min() > 0, column, 1 + jnp.arange(len(column), dtype=column.dtype))
     return dataclasses.replace(prepare(column, where=sample.present), rows=None)
 
 
-@jax.jit
+@program
 def _scale(covariates: Array, index: int, law: Champernowne | None, status: Array) -> CovariateScale:
     ends = jnp.stack([covariates[:, index].min(), covariates[:, index].max()])
     scale = CovariateScale(law, (ends[0] > 0) & (status == 0), ends[0], ends[1])
     return dataclasses.replace(scale, _ends=scale._curve(ends))
 
 
-@jax.jit
+@program
 def _champernowne(sample: Sample) -> tuple[Champernowne, Array]:
     """A usable law, and the status if its fit failed. Without the fit's covariance it compiles faster."""
     fit = unchecked_champernowne(sample)
@@ -81,7 +82,7 @@ def loss_start(sample: Sample, transform: bool) -> tuple[Distribution, Array]:
 _observable = jax.jit(observable)
 
 
-@jax.jit
+@program
 def _uniform_start(sample: Sample) -> Distribution:
     return GPD(-1.0, 1.5 * (sample.values[0] - lowest_entry(sample)), lowest_entry(sample))
 

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +10,7 @@ from jax.scipy.special import erfc, gammainc
 from jax.typing import ArrayLike
 
 from jaxtail.numerics.checks import as_level, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.tables import table
@@ -44,7 +44,7 @@ class Frequency:
         return table("Frequency", {"rate": self.rate, "se": self.se, "2.5%": low, "97.5%": high, "count": self.count})
 
 
-@jax.jit
+@program
 def _gamma_interval(rate: Array, se: Array, step: Array, level: Any) -> tuple[Array, Array]:
     rate, se, step, level = jnp.broadcast_arrays(rate, se, step, level)
     seen = rate > 0

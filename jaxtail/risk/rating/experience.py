@@ -20,8 +20,12 @@ from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.padding import lengthened, padded
 from jaxtail.sample.prepare import as_column
 from jaxtail.sample.sample import Sample
+from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
+
+# `python -m experiments.renewals tune` chose it on simulated listings, and `portfolios` scores it on real ones.
+LEAST_K_OF_A_LISTING = 80
 
 
 @record
@@ -156,13 +160,17 @@ class Experience(HasStatus):
         )
         return BurningCost(mean, frequency, self.years, xp.where(used, paid, np.nan), counts)
 
+    def fit(self, prior: str = "losses") -> AveragedFit:
+        """`jt.fit_tail` of the sample, with the `least_k` that suits a listing of large losses."""
+        return fit_tail(self.sample, prior, least_k=LEAST_K_OF_A_LISTING)
+
     def model(self, tail: TailFit) -> tuple[Distribution, Array]:
         """The distribution of a loss and the losses a year, for `jt.price`, from a tail fit to `sample` at one k.
 
         Below the fit's threshold the claims stand for themselves, weighted as in `frequency`.
         """
         if not isinstance(tail, TailFit) or is_batch(tail):
-            raise ValueError("tail must be a tail fit at one k, such as jt.fit_tail(history.sample)")
+            raise ValueError("tail must be a tail fit at one k, such as history.fit()")
         if not is_traced(tail) and not tail._usable:
             raise ValueError(f"the tail fit cannot be used: {tail.message}")
         return rated(self._evidence(), tail)

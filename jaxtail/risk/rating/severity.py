@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxtail.density.splice import Spliced, joined
 from jaxtail.distributions.empirical import Empirical
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_sum, tie_starts
 from jaxtail.numerics.records import record
 from jaxtail.sample.padding import lengthened
@@ -86,7 +87,7 @@ def weighted_claims(values: Array, weights: Array) -> Empirical:
     return Empirical(values, above[tie_starts(values)] / above[-1], jnp.asarray(True))
 
 
-@jax.jit
+@program
 def rated(evidence: Evidence, tail: TailFit) -> tuple[Spliced, Array]:
     mass, rate = evidence.mass_and_rate(tail)
     return joined(weighted_claims(evidence.values, evidence.weights * evidence.counts), tail, mass), rate
@@ -102,7 +103,7 @@ def drawn_distribution(evidence: Evidence, row: tuple[Array, TailFit]) -> Splice
     return rated(evidence.redrawn(row[0]), row[1])[0]
 
 
-@jax.jit
+@program
 def drawn_rates(evidence: Evidence, rows: tuple[Array, TailFit]) -> Array:
     def one(row: tuple[Array, TailFit]) -> Array:
         return evidence.redrawn(row[0]).mass_and_rate(row[1])[1] * level_factor(row[0], evidence.variance)

@@ -14,6 +14,7 @@ from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_option, is_traced, on_host
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import safe_sqrt
@@ -148,18 +149,25 @@ class Pricing:
     q: Any
 
 
-@jax.jit
+@program
 def _stacked(quotes: list[Quote]) -> Quote:
     return jax.tree.map(lambda *leaves: jnp.stack(leaves, -1), *quotes)
 
 
-@jax.jit(static_argnums=(6, 7))
+@program(static=("points", "may_be_unlimited"))
 def _quote_each(
-    batch: Batch, rates: Any, line: Line, layer: Layer, pricing: Pricing, profile: Any, *settings: Any
+    batch: Batch,
+    rates: Any,
+    line: Line,
+    layer: Layer,
+    pricing: Pricing,
+    profile: Any,
+    points: int,
+    may_be_unlimited: bool,
 ) -> Quote:
     def one(item: tuple) -> Quote:
         own = dataclasses.replace(line, model=batch.build(batch.shared, item[0]), rate=item[1])
-        return quote_of(own, layer, pricing, profile, *settings)
+        return quote_of(own, layer, pricing, profile, points, may_be_unlimited)
 
     return lax.map(one, (batch.varying, jnp.broadcast_to(rates, batch._shape)))
 
@@ -174,7 +182,7 @@ def _under_limits(line: Line, profile: Capped | None) -> tuple[Line, Any]:
     return dataclasses.replace(line, model=profile._replaced(base=line.model._above()), rate=line.rate * share), share
 
 
-@jax.jit(static_argnums=(4, 5))
+@program(static=("points", "may_be_unlimited"))
 def quote_of(
     line: Line, layer: Layer, pricing: Pricing, profile: Capped | None, points: int, may_be_unlimited: bool
 ) -> Quote:

@@ -23,7 +23,7 @@ _WIDENING = 1.15
 # Past the largest uncensored claim it grows by this share for each unit of log probability, up to so many units.
 _FURTHER_WIDENING, _FURTHER_UNITS = 0.06, 5
 # An edge is roomy if it leaves this much above it, so that a fit from there serves the usual quantiles.
-_LEAST_SHARE, _LEAST_SPACINGS = 0.055, 12
+_LEAST_SHARE, LEAST_K = 0.055, 12
 # So many claims give a quantile well enough by themselves.
 _ENOUGH_SPACINGS = 300
 
@@ -108,13 +108,13 @@ def averages(bins: Bins, prior: LossesPrior | None) -> tuple[Average, Average]:
     return pareto_type, pareto_type if prior is None else Average(own_bins, *over(of_own, own_total), prior.widening)
 
 
-def last_roomy_edge(bins: Bins) -> Array:
-    return jnp.maximum(jnp.sum((bins.edge >= math.log(_LEAST_SHARE)) & (bins.rank >= _LEAST_SPACINGS)) - 1, 0)
+def last_roomy_edge(bins: Bins, least_k: Any) -> Array:
+    return jnp.maximum(jnp.sum((bins.edge >= math.log(_LEAST_SHARE)) & (bins.rank >= least_k)) - 1, 0)
 
 
-def anchor_edge(bins: Bins) -> Array:
+def anchor_edge(bins: Bins, least_k: Any) -> Array:
     """Up to this edge the default fit follows the claims themselves."""
-    return jnp.maximum(last_roomy_edge(bins), jnp.sum(bins.rank >= _ENOUGH_SPACINGS) - 1)
+    return jnp.maximum(last_roomy_edge(bins, least_k), jnp.sum(bins.rank >= jnp.maximum(_ENOUGH_SPACINGS, least_k)) - 1)
 
 
 def least_error(events: EventSpacings) -> Array:

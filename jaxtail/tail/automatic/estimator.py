@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import is_traced, one_of
-from jaxtail.numerics.compiling import quick_jit
+from jaxtail.numerics.checks import as_count, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.average import anchor_edge, averages, last_roomy_edge
+from jaxtail.tail.automatic.average import LEAST_K, anchor_edge, averages, last_roomy_edge
 from jaxtail.tail.automatic.bins import bin_spacings
 from jaxtail.tail.automatic.concerns import CONCERNS, concerns
 from jaxtail.tail.automatic.curve import fitted_curve
@@ -29,7 +29,7 @@ PRIORS = {"losses": LEARNED, "pareto": None}
 
 
 @public
-def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> AveragedFit:
+def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **columns: Unpack[Columns]) -> AveragedFit:
     """The tail, with no k to choose: a `TailFit` whose intervals allow for that choice and for bias.
 
     The local index m(t) = -d log(x) / d log(t) says how heavy the tail is at the tail probability t. In a Pareto
@@ -47,6 +47,8 @@ def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> Av
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
         prior: "losses" was learned from real portfolios. "pareto" holds only tails that settle to Pareto's law; it
             is better where that is known, and on real claims its high quantiles are usually too large.
+        least_k: The fitted curve, and not the claims themselves, describes at least so many of the largest
+            uncensored claims, or nearly all if there are fewer. A layer among them gets a steadier price.
 
     Raises:
         ValueError: If concrete data are too few or too tied for any estimate.
@@ -61,21 +63,22 @@ def fit_tail(data: Any, prior: str = "losses", **columns: Unpack[Columns]) -> Av
     0.6
     """
     one_of(prior, "prior", PRIORS)
-    fit = averaged_fit(whole_sample(data, columns, "fit_tail"), PRIORS[prior])
+    least_k = least_k if is_traced(least_k) else as_count(least_k, "least_k")
+    fit = averaged_fit(whole_sample(data, columns, "fit_tail"), PRIORS[prior], least_k)
     raise_if_no_choice(fit.status)
     if not is_traced(fit.status) and int(fit.status) in CONCERNS:
         warn(fit.message, TailWarning)
     return fit
 
 
-@quick_jit
-def averaged_fit(sample: Sample, prior: LossesPrior | None) -> AveragedFit:
+@program(kind="quick")
+def averaged_fit(sample: Sample, prior: LossesPrior | None, least_k: Any = LEAST_K) -> AveragedFit:
     """A prior of None is the Pareto-type one."""
     events = event_spacings(sample)
     bins = bin_spacings(events)
     pareto_type, result = averages(bins, prior)
-    start = jnp.minimum(pareto_type.best_edge, last_roomy_edge(bins))
-    anchor = start if prior is None else anchor_edge(bins)
+    start = jnp.minimum(pareto_type.best_edge, last_roomy_edge(bins, least_k))
+    anchor = start if prior is None else anchor_edge(bins, least_k)
     rank = bins.rank[jnp.clip(positions(len(bins.rank)), start, anchor)]
     # A cut lies below any claims that tie with the last one used.
     used = events.end_of_ties(events.distinct[jnp.maximum(rank - 1, 0)] + 1)

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
 from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value, safe_sqrt
@@ -120,7 +121,7 @@ def beyond_the_data(reach: float) -> str:
     )
 
 
-@jax.jit(static_argnums=2)
+@program(static=("count",))
 def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
     _, result = averages(*fit._evidence)  # type: ignore[misc]
     curves, mass = drawn_curves(key, result, fit._curve, harmless_where(~fit._usable, fit.mass), count)
@@ -133,7 +134,7 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
     return AveragedFit(estimate, cut, fit.method, curves, reach, flags, None)
 
 
-@jax.jit(static_argnums=0)
+@program(static=("function",), kind="quick")
 def _for_each(function: Callable[..., Any], fit: AveragedFit, *arguments: Any) -> Any:
     """`function` of each fit of a batch that came out of vmap. The arguments broadcast against the batch."""
     *arrays, _ = jnp.broadcast_arrays(*(jnp.asarray(item, fit.xi.dtype) for item in arguments), fit.xi)

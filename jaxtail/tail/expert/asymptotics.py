@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, negate, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
 
@@ -58,7 +58,7 @@ def expert_hill_asymptotics(
     return _asymptotics(*values.values())
 
 
-@jax.jit
+@program
 def _asymptotics(*arguments: Any) -> Asymptotics:
     k, xi, censoring_xi, expert_xi, nu, strength, deviation, censoring_deviation = jnp.broadcast_arrays(*arguments)
     observed_alpha = 1 / xi + 1 / censoring_xi

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any, Unpack
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.prepare import Columns, as_sample
@@ -76,7 +76,7 @@ def combined_quantile(
     return _combine(sample, fit, 1 - as_probability(q, "q"), anchor)
 
 
-@jax.jit
+@program
 def _largest_but_k(ultimates: Array, sample: Sample, k: Array) -> Array:
     ultimates = ultimates.astype(sample.values.dtype)[sample.rows]
     finite = jnp.isfinite(ultimates)
@@ -84,7 +84,7 @@ def _largest_but_k(ultimates: Array, sample: Sample, k: Array) -> Array:
     return jnp.where(jnp.all(finite | ~sample.present), descending[k], jnp.nan)
 
 
-@jax.jit
+@program
 def _combine(sample: Sample, fit: TailFit, p: Any, anchor: Array | None) -> Array:
     k = fit.k.astype(fit.xi.dtype)
     mass = jnp.minimum(k / sample.n, 1)

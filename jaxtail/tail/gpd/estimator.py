@@ -9,6 +9,7 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 
 from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
@@ -95,7 +96,7 @@ def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
     return fits, first_failure(inherited(obstacle), inherited(status))
 
 
-@jax.jit
+@program
 def _at_k(sample: Sample, k: Array) -> TailFit:
     exists = (k >= 1) & (k < sample.size) & (sample.status == 0)
     threshold = jnp.take(sample.values, k, mode="clip")
@@ -106,7 +107,7 @@ def _at_k(sample: Sample, k: Array) -> TailFit:
     return _at_cut(sample, dataclasses.replace(cut, k=k), status)
 
 
-@jax.jit
+@program
 def _at_threshold(sample: Sample, threshold: Any) -> TailFit:
     return _at_cut(sample, *cut_at_threshold(sample, jnp.asarray(threshold, sample.values.dtype)))
 

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.batching import broadcast_tree
 from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.loops import varying_like
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
@@ -122,7 +123,7 @@ def pareto_posterior(
     return _draw(as_key(key), padded(sample), k, options, draws, None if method == "exact" else sampler)
 
 
-@jax.jit(static_argnums=(4, 5))
+@program(static=("draws", "sampler"))
 def _draw(
     key: Array, sample: Sample, k: Array, options: list, draws: int, sampler: tuple[int, int, int] | None
 ) -> Posterior:
@@ -148,7 +149,7 @@ def _draw(
     return Posterior(*hidden, k, fit.threshold, status, jnp.where(status == 0, accepted, jnp.nan))  # type: ignore[call-arg]
 
 
-@jax.jit
+@program
 def _isf(posterior: Posterior, p: Any) -> Array:
     def one_draw(xi: Array, mass: Array) -> Array:
         parts = (xi, mass, posterior.threshold, jnp.asarray(p, xi.dtype))

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import covariance_at
 from jaxtail.numerics.checks import as_option, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
@@ -89,7 +90,7 @@ def _product(rows: Array, matrix: Array) -> Array:
     return jnp.matmul(rows, matrix, precision="highest")
 
 
-@jax.jit(static_argnames="model")
+@program(static=("model",))
 def _fit(sample: Sample, covariates: Array, status: Array, k: Any, threshold: Any, model: str) -> TailRegression:
     dtype, is_gpd = sample.values.dtype, model == "gpd"
     if k is not None:

@@ -12,6 +12,7 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import as_level, is_traced
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import table
@@ -104,7 +105,7 @@ class TailRegression(HasStatus):
         return f"{table(title, columns, whole=True)}\n{self.message}".rstrip()
 
 
-@jax.jit
+@program
 def _predict(fit: TailRegression, x: Array) -> tuple[Array, Array, Array]:
     def one(x: Array) -> tuple[Array, Array, Array]:
         usable = fit.ok & jnp.all((x >= fit._low) & (x <= fit._high))

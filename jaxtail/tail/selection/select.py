@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics.checks import as_key, is_traced, one_of
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
@@ -83,7 +84,7 @@ def raise_if_no_choice(status: Array) -> None:
         raise ValueError(REFUSALS[Status(int(status))])
 
 
-@jax.jit(static_argnames="method")
+@program(static=("method",))
 def _choose(sample: Sample, method: str, key: Array | None) -> tuple[Array, Array]:
     """A rule's k, or 0; and the status that says why."""
     events = lax.stop_gradient(event_spacings(sample))

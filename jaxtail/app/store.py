@@ -1,0 +1,102 @@
+"""Finished programs on disk, found by their arguments' shapes. JAX's own cache needs a program traced to find it."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+import platform
+import sys
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+
+from jaxtail.app.outputs import written_whole
+
+_PACKAGE = Path(__file__).parents[1]
+_DIGEST_BYTES = 32
+
+
+class ProgramStore:
+    """An entry starts with a digest of its name and its content, so a damaged or misplaced one is compiled again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.loaded: dict[Any, Callable | None] = {}
+
+    def compiled(
+        self, function: Callable, static: tuple, arguments: tuple, lower: Callable[[], Any]
+    ) -> Callable | None:
+        leaves, structure = jax.tree.flatten(arguments)
+        if any(isinstance(leaf, jax.Array) and leaf.devices() != {jax.local_devices()[0]} for leaf in leaves):
+            return None
+        settings = (
+            jax.enable_x64.value,
+            jax.threefry_partitionable.value,
+            jax.default_prng_impl.value,
+            jax.default_device.value,
+        )
+        key = function, static, structure, tuple(map(jax.typeof, leaves)), settings
+        if key not in self.loaded:
+            self.loaded[key] = self._load_or_compile(key, lower)
+        return self.loaded[key]
+
+    def _load_or_compile(self, key: tuple, lower: Callable[[], Any]) -> Callable | None:
+        from jax.experimental import serialize_executable
+
+        try:
+            words = _spelt(key[:3]), [(str(kind), kind.weak_type) for kind in key[3]], _spelt(key[4])
+        except TypeError:
+            return None
+        name = hashlib.sha256(repr((_build(), words)).encode()).digest()
+        path = self.folder / f"{key[0].__name__}-{name.hex()[:32]}"
+        # Whatever is wrong with an entry, it only costs a compilation.
+        with contextlib.suppress(Exception):
+            digest, content = (saved := path.read_bytes())[:_DIGEST_BYTES], saved[_DIGEST_BYTES:]
+            if digest == hashlib.sha256(name + content).digest():
+                return serialize_executable.deserialize_and_load(
+                    *pickle.loads(content), execution_devices=jax.local_devices()[:1]
+                )
+        compiled = (lowered := lower()).compile()
+        # A call to a library such as LAPACK works only in a process that has lowered one.
+        if "stablehlo.custom_call" not in lowered.as_text():
+            with contextlib.suppress(Exception):
+                content = pickle.dumps(serialize_executable.serialize(compiled))
+                self.folder.mkdir(exist_ok=True)
+                with written_whole(path) as file:
+                    file.write(hashlib.sha256(name + content).digest() + content)
+        return compiled
+
+
+def _spelt(value: Any) -> Any:
+    """What is the same in every process. A TypeError for whatever a user wrote, whose code may have changed."""
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if type(value) in (tuple, list):
+        return tuple(map(_spelt, value))
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _spelt(value.node_data()), *map(_spelt, value.children())
+    if isinstance(value, type | types.FunctionType) and "<" not in value.__qualname__:
+        if value.__module__.partition(".")[0] in (_PACKAGE.name, "builtins"):
+            return value.__module__, value.__qualname__
+    elif dataclasses.is_dataclass(value):
+        return _spelt((type(value), *vars(value).values()))
+    raise TypeError(value)
+
+
+@functools.cache
+def _build() -> str:
+    """Everything else that a compiled program depends on."""
+    source = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))).hexdigest()
+    processor = platform.machine() + platform.node()
+    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="ascii") as file:
+        processor = next(line for line in file if line.startswith(("flags", "Features")))
+    device, versions = jax.local_devices()[0], (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
+    hardware = processor, device.device_kind, device.client.platform_version, jax.device_count()
+    return repr((source, versions, hardware, os.environ.get("XLA_FLAGS")))
