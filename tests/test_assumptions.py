@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import jaxtail as jt
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.checks import under_trace
-from jaxtail.numerics.compiling import tuned_jit
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.sorting import aligned_empty
 
 
@@ -36,7 +36,7 @@ def test_a_jitted_call_tells_whether_a_program_is_being_built():
 
 
 def test_compiler_options_stay_out_of_inner_programs():
-    double = tuned_jit(lambda x: 2 * x)
+    double = program(lambda x: 2 * x, kind="chunked")
     assert [double(1.0), jax.jit(double)(1.0), jax.jit(lambda: double(1.0))(), jax.grad(double)(1.0)] == [2] * 4
 
 

@@ -156,3 +156,10 @@ def test_draws_carry_the_error_of_the_frequency(rng):
     counted = history.frequency(205.0)
     assert_allclose(np.mean(quotes.frequency), counted.rate, rtol=0.1)
     assert_allclose(np.std(quotes.frequency), counted.se, rtol=0.3)
+
+
+def test_a_censored_claim_is_shared_out_as_in_the_product_limit_estimate(rng):
+    losses, is_open = rng.random(60) ** -0.7, rng.random(60) < 0.3
+    history = jt.experience(losses, np.repeat([2024, 2025], 30), censored=is_open)
+    survival = stats.ecdf(stats.CensoredData(losses[~is_open], right=losses[is_open])).sf
+    assert_allclose(history.frequency([1.5, 2.0, 4.0]).rate, 30 * survival.evaluate([1.5, 2.0, 4.0]))
