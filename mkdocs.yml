@@ -29,6 +29,8 @@ plugins:
             docstring_options: { warn_missing_types: false }
             extensions: [docs/fence_examples.py]
 
+hooks: [docs/run_examples.py]
+
 exclude_docs: "*.py"
 
 nav:

@@ -1,4 +1,7 @@
-"""The Python blocks of each page run, in order, as one program. A block marked `py` is a fragment, and does not."""
+"""The Python blocks of each page run, in order, as one program. A block marked `py` is a fragment, and does not.
+
+The guides run when the site is built.
+"""
 
 import re
 import warnings
@@ -13,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 BLOCKS = {
     str(page.relative_to(ROOT)): blocks
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    if page.parent.name != "guides"
     if (blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE))
 }
 

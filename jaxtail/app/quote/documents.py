@@ -52,7 +52,7 @@ def write_report(
         years=tables.shown(tables.years(result)) if "years" in result else None,
         by_year=by_year,
         pictures=pictures,
-        check=beside.table(result["check"], result["level"]),
+        check=tables.check(result),
         changes=list(map(tables.shown, changes.values())),
         provenance=pages.provenance(arguments, result, ("exposure", "index", "development"))
         | {"Seed": str(result["seed"])},

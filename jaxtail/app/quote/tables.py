@@ -118,6 +118,12 @@ def years(result: dict[str, Any]) -> Table:
     return table
 
 
+def check(result: dict[str, Any]) -> list[list[str]]:
+    """With dates, each layer's own table sets its cost beside the burning cost already."""
+    layers = [row for row in result["check"]["layers"] if "years" not in result or row["contradicted"]]
+    return beside.table(result["check"] | {"layers": layers}, result["level"])
+
+
 def alternatives(result: dict[str, Any], label: str, costs: dict[str, list[float]]) -> Table:
     """Each layer's expected cost for a year under other assumptions."""
     return [[label, *_names(result)], *([name, *map(Figure, row)] for name, row in costs.items())]
@@ -164,8 +170,5 @@ def text(result: dict[str, Any]) -> str:
     parts += [aligned(shown(tower(result)))] * (len(result["layers"]) > 1)
     if "years" in result:
         parts.append(f"Each year as if it were {result['as_of']}\n{aligned(shown(years(result)))}")
-    parts += [
-        aligned(beside.table(result["check"], result["level"])),
-        "\n".join([*meanings(result), f"Device: {result['device']}."]),
-    ]
+    parts += [aligned(check(result)), "\n".join([*meanings(result), f"Device: {result['device']}."])]
     return "\n\n".join(parts) + summary.remarks(result, result["warnings"])

@@ -74,7 +74,8 @@ class Quote(HasStatus):
             return table("Quote", {name: getattr(self, name) for name in ("expected_loss", "premium", "var", "status")})
         figures = {name: np.ravel(value) for name, value in vars(self).items() if name != "status"}
         columns = {f"layer {at}": layer for at, layer in enumerate(np.array(list(figures.values())).T)}
-        return f"{table('Quote', {'': np.array(list(figures))} | columns, whole=True)}\n{self.message}".rstrip()
+        rows = table("", {"": np.array(list(figures))} | columns, whole=True).splitlines()[1:]
+        return "\n".join(["Quote", *rows, self.message]).rstrip()
 
 
 @public

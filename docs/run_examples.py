@@ -1,0 +1,71 @@
+"""Runs the examples of the guides, and puts their output and pictures into the pages.
+
+As a hook of mkdocs it does so for the site. `python docs/run_examples.py [PAGE ...]` does so for the files themselves.
+"""
+
+import contextlib
+import io
+import multiprocessing
+import os
+import re
+import shlex
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+DOCS = Path(__file__).parent
+# A Python block with the output that follows it, or a command with its output.
+_EXAMPLE = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n.*?^```\n)?|^```console\n\$ (?P<command>.*?[^\\])\n.*?^```\n",
+    re.DOTALL | re.MULTILINE,
+)
+
+
+def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
+    """The page with fresh output, and the pictures that it saved."""
+    from jaxtail.app.cli import main
+
+    names: dict[str, Any] = {"__name__": "__main__"}
+
+    def run(example: re.Match) -> str:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            if example["code"]:
+                exec(compile(example["code"], page, "exec"), names)
+            elif main(shlex.split(example["command"].replace("\\\n", ""))[1:]):
+                raise RuntimeError(f"{page.name}: a command failed")
+        if re.search(r"\bnan\b", output := printed.getvalue()):
+            raise RuntimeError(f"{page.name} prints a NaN:\n{output}")
+        if example["command"]:
+            return f"```console\n$ {example['command']}\n{output}```\n"
+        return f"```python\n{example['code']}```\n" + f"\n```text\n{output}```\n" * bool(output)
+
+    os.environ["MPLBACKEND"] = "agg"
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        text = _EXAMPLE.sub(run, page.read_text("utf-8"))
+        return text, {f"images/{path.name}": path.read_bytes() for path in Path().glob("*.png")}
+
+
+def fresh_files(pages: list[Path]) -> dict[str, bytes]:
+    """By their path under docs/. Each page has a process of its own, as it may change JAX's settings."""
+    files, pages = {}, [page.resolve() for page in pages or sorted((DOCS / "guides").glob("*.md"))]
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for page, (text, pictures) in zip(pages, pool.map(_with_output, pages), strict=True):
+            files |= {f"guides/{page.name}": text.encode()} | pictures
+    return files
+
+
+def on_files(files: Any, config: Any) -> Any:
+    # mkdocs loads this file under a name that another process could not import.
+    sys.path.insert(0, str(DOCS))
+    import run_examples
+
+    for path, content in run_examples.fresh_files([]).items():
+        files.get_file_from_path(path).content_bytes = content
+    return files
+
+
+if __name__ == "__main__":
+    for name, fresh in fresh_files([Path(argument) for argument in sys.argv[1:]]).items():
+        (DOCS / name).write_bytes(fresh)
