@@ -31,3 +31,13 @@ def room_for_compiled_programs() -> Iterator[None]:
     if time.monotonic() - start > 1 and maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
         jax.clear_caches()
         gc.collect()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--gpu-branches", action="store_true", help="on the CPU, run the code that a GPU would")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("--gpu-branches"):
+        jax.default_backend = lambda: "gpu"
+        jax.lax.platform_dependent = lambda *arguments, default, **_: default(*arguments)

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark import first_calls, growth, timing
+from experiments.benchmark import growth, timing, waiting
 from experiments.benchmark.rows import Row, rows, soa_stand_in
 
 
@@ -52,11 +52,22 @@ def _growth(names: list[str]) -> None:
         print(f"| `{name}` | {n:,} |", " | ".join(cells), "|", flush=True)
 
 
-def _first_calls() -> None:
-    print("| Work | First call | Of it in XLA | Next, at another n | First call, from a cache |\n" + "|---" * 5 + "|")
-    for name in first_calls.WORKLOADS:
-        first, share, other, cached = first_calls.measure(name)
-        print(f"| `{name}` | {_seconds(first)} | {share:.0%} | {_seconds(other)} | {_seconds(cached)} |", flush=True)
+def _waiting(words: list[str]) -> bool:
+    print("| Work | Time | Units | Must | Aim | Verdict |\n" + "|---" * 6 + "|")
+    met = []
+    for name, wait in waiting.WAITS.items():
+        if not words or any(word in name for word in words):
+            seconds, units = waiting.measure(wait)
+            met.append(seconds < 0.5 if wait.must is None else units <= wait.must)
+            cells = (
+                _seconds(seconds),
+                f"{units:.1f}",
+                wait.must or "0.5 s",
+                wait.aim or "",
+                "met" if met[-1] else "MISSED",
+            )
+            print(f"| {name} |", " | ".join(map(str, cells)), "|", flush=True)
+    return all(met)
 
 
 def main() -> int:
@@ -64,7 +75,7 @@ def main() -> int:
     parser.add_argument("--rows", nargs="+", help="default: all")
     parser.add_argument("--soa", metavar="CSV", help="the SOA claims, under a header; default: a simulated stand-in")
     parser.add_argument("--growth", nargs="*", choices=growth.WORKLOADS, help="measure growth with n instead")
-    parser.add_argument("--first-calls", action="store_true", help="measure compilation instead")
+    parser.add_argument("--waiting", "--first-calls", nargs="*", metavar="WORD", help="measure first answers instead")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     # Resamples tie at the smallest k.
@@ -74,9 +85,8 @@ def main() -> int:
     if arguments.growth is not None:
         _growth(arguments.growth or list(growth.WORKLOADS))
         return 0
-    if arguments.first_calls:
-        _first_calls()
-        return 0
+    if arguments.waiting is not None:
+        return 0 if _waiting(arguments.waiting) else 1
     table = rows(np.loadtxt(arguments.soa, skiprows=1) if arguments.soa else soa_stand_in())
     if unknown := set(arguments.rows or ()) - table.keys():
         parser.error(f"no row {min(unknown)}; the rows are {', '.join(table)}")

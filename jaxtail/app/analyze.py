@@ -1,6 +1,7 @@
 """`jaxtail analyze`: the tail index and high quantiles of a claims file."""
 
 import argparse
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxtail.app.outputs import check_outputs
 from jaxtail.app.reading.spelling import folded
 from jaxtail.app.sweep import write_sweep
 from jaxtail.app.terminal import device_name, strict_json
+from jaxtail.numerics.compiling import running_once
 
 SUMMARY = "Estimate how heavy the tail of the claims is, and their high quantiles."
 EXAMPLES = """examples:
@@ -36,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON")
 
 
+@running_once()
 def run(arguments: argparse.Namespace) -> None:
     check_outputs(arguments.file, {f"--{name}": getattr(arguments, name) for name in ("report", "plot", "sweep")})
     plot_format = arguments.plot and figures.image_format(arguments.plot)
@@ -47,7 +50,9 @@ def run(arguments: argparse.Namespace) -> None:
     if objection := methods.objection(request.method, source.claims.sample):
         raise ValueError(objection)
     groups = _groups(source)
-    whole, *parts = estimates([source.claims, *groups.values()], request)
+    with figures.getting_ready(source.claims, method) if arguments.report or arguments.plot else nullcontext():
+        whole, *parts = estimates([source.claims, *groups.values()], request)
+    fit, *_ = [part.pop("fit") for part in (whole, *parts)]
     if error := whole.pop("error"):
         raise ValueError(error)
     result: dict[str, Any] = source.summary | {"method": method, "prior": request.prior, "level": request.level} | whole
@@ -55,11 +60,11 @@ def run(arguments: argparse.Namespace) -> None:
         result["groups"] = [{"group": name} | part for name, part in zip(groups, parts, strict=True)]
     result["device"] = device_name()
     if arguments.plot:
-        figures.write_plot(arguments.plot, plot_format, source.claims, request, result["k"])
+        figures.write_plot(arguments.plot, plot_format, source.claims, request, fit)
     if arguments.sweep:
         write_sweep(arguments.sweep, source.claims, groups, request)
     if arguments.report:
-        report.write_report(arguments, source.claims, request, result)
+        report.write_report(arguments, source.claims, request, result, fit)
     print(strict_json(result) if arguments.json else summary.text(result))
 
 

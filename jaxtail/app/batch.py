@@ -14,11 +14,11 @@ import numpy as np
 from jaxtail.app import beside, methods, summary
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.status import Status, TailWarning, failed
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import checked
-from jaxtail.sample.padding import lengthened, padded_to
+from jaxtail.sample.padding import lengthened, padded_to, standard_size
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.concerns import CONCERNS
 from jaxtail.tail.automatic.estimator import PRIORS, averaged_fit
@@ -27,7 +27,7 @@ from jaxtail.tail.automatic.result import AveragedFit, beyond_the_data
 from jaxtail.tail.selection.select import REFUSALS, select_k
 from jaxtail.tail.tail_fit import TailFit
 
-_SMALLEST, _FINER_FROM, _CLAIMS_AT_ONCE = 2**12, 2**16, 2**18
+_SMALLEST, _CLAIMS_AT_ONCE = 2**12, 2**18
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,12 +41,8 @@ class Request:
 
 
 def padded_size(n: int) -> int:
-    """A power of two; for large n, a multiple of an eighth of one, which wastes less.
-
-    Unlike the library's `padded` this pads every n, as groups must stack and a new size costs a run a compilation.
-    """
-    size = max(_SMALLEST, 1 << (n - 1).bit_length())
-    return size if size <= _FINER_FROM else -(-n // (size // 8)) * (size // 8)
+    """The commands pad every n, and more than the library does: a new size costs a run its compilation."""
+    return standard_size(max(n, _SMALLEST))
 
 
 def batch_member(claims: Claims) -> tuple[Sample, Any]:
@@ -56,12 +52,10 @@ def batch_member(claims: Claims) -> tuple[Sample, Any]:
     return dataclasses.replace(padded_to(claims.sample, size), rows=rows), lengthened(claims.expert_xi, size, 1.0)
 
 
-def fit_one(claims: Claims, method: str, k: Any, prior: str | None = None, threshold: float | None = None) -> TailFit:
+def fit_one(claims: Claims, method: str, k: Any, threshold: float | None = None) -> TailFit:
     sample, expert_xi = batch_member(claims)
     with warnings.catch_warnings(action="ignore", category=TailWarning):
-        return (
-            _automatic(sample, prior) if method == "auto" else methods.fit_at(method, sample, k, expert_xi, threshold)
-        )
+        return methods.fit_at(method, sample, k, expert_xi, threshold)
 
 
 def _automatic(sample: Sample, prior: str | None) -> AveragedFit:
@@ -70,7 +64,10 @@ def _automatic(sample: Sample, prior: str | None) -> AveragedFit:
 
 
 def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, Any]]:
-    """For each portfolio, the keys of the JSON. One that has no estimate says why under "error"."""
+    """For each portfolio, the keys of the JSON. One that has no estimate says why under "error".
+
+    "fit" holds the TailFit itself.
+    """
     by_size, results = collections.defaultdict(list), {}
     for place, claims in enumerate(portfolios):
         by_size[padded_size(claims.n)].append(place)
@@ -91,7 +88,7 @@ def estimates(portfolios: Sequence[Claims], request: Request) -> list[dict[str, 
     return [results[place] for place in range(len(portfolios))]
 
 
-@program(static=("method", "prior"), kind="quick")
+@program(static=("method", "prior"), quick_up_to=SHORT)
 def _batch(
     method: str, prior: str | None, batch: tuple[Sample, Any], k: Any, threshold: Any, q: Any, level: Any
 ) -> dict[str, Any]:
@@ -117,7 +114,7 @@ def _figures(
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
     figures["check"] = checked(fit, dataclasses.replace(sample, rows=None), q, None, level)
-    return figures | {"concerns": automatic._concerns, "reach": automatic._reach}
+    return figures | {"fit": fit, "concerns": automatic._concerns, "reach": automatic._reach}
 
 
 def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[str, Any]:
@@ -147,6 +144,7 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "describes": beside.described_losses(claims.sample),
         "warnings": [] if error else _warnings(claims, request, figures),
         "error": error,
+        "fit": figures["fit"],
     }
 
 

@@ -1,6 +1,7 @@
 """The `jaxtail` command: its arguments, and how it fails."""
 
 import argparse
+import gc
 import io
 import os
 import re
@@ -71,10 +72,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def script() -> NoReturn:
     """`main` as a process of its own, which keeps its compiled programs for the next run."""
+    # Imports and tracing make many objects that live on. Visiting them, at the exit too, would take half a second.
+    gc.freeze()
+    gc.set_threshold(200_000)
     cache.enable_cache()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(main())
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 def _fail(message: str) -> int:

@@ -1,8 +1,11 @@
 """The pictures of an analysis, for `--plot` and the report."""
 
+import contextlib
+import contextvars
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,9 @@ from jaxtail.app import methods
 from jaxtail.app.batch import Request, batch_member, fit_one
 from jaxtail.app.claims import Claims
 from jaxtail.app.outputs import written_whole
+from jaxtail.numerics.compiling import SHORT
 from jaxtail.plot.canvas import ACCENT, legend
+from jaxtail.tail.tail_fit import TailFit
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 # A sweep of the GPD over millions of k takes gigabytes, and shows nothing of the tail.
@@ -40,12 +45,24 @@ def _path(claims: Claims, method: str) -> Any:
     return fit_one(claims, method, None)
 
 
-def painters(claims: Claims, request: Request, k: int) -> dict[str, Callable[[Any], Any]]:
+@contextlib.contextmanager
+def getting_ready(claims: Claims, method: str) -> Iterator[None]:
+    """While the answer's program is compiled, another thread compiles the longest of the pictures'."""
+
+    def compile_them() -> None:
+        if claims.n <= SHORT:
+            for name in {"gpd", "epd", "censored_epd"} & set(rivals(claims, method)):
+                methods.fit_at(name, batch_member(claims)[0], None)
+
+    with ThreadPoolExecutor(1) as pool:
+        # An error there is met again when the picture is drawn.
+        pool.submit(contextvars.copy_context().run, compile_them)
+        yield
+
+
+def painters(claims: Claims, request: Request, fit: TailFit) -> dict[str, Callable[[Any], Any]]:
     """For each picture, a function that draws it on an Axes."""
-    fit, sample = (
-        fit_one(claims, request.method, k, request.prior, request.threshold),
-        dataclasses.replace(batch_member(claims)[0], rows=None),
-    )
+    k, sample = int(fit.k), dataclasses.replace(batch_member(claims)[0], rows=None)
 
     def against_k(method: str, ax: Any) -> None:
         path = _path(claims, method)
@@ -73,10 +90,10 @@ def paint(painter: Callable[[Any], Any], ax: Any) -> None:
         ax.text(0.5, 0.5, str(error).replace(": ", ":\n"), ha="center", va="center", wrap=True, parse_math=False)
 
 
-def write_plot(path: str, image_format: str, claims: Claims, request: Request, k: int) -> None:
+def write_plot(path: str, image_format: str, claims: Claims, request: Request, fit: TailFit) -> None:
     from matplotlib.figure import Figure
 
-    pictures, figure = painters(claims, request, k), Figure(figsize=(11, 8), layout="constrained")
+    pictures, figure = painters(claims, request, fit), Figure(figsize=(11, 8), layout="constrained")
     for place, name in enumerate([*list(pictures)[:2], "mean_excess", "qq"], 1):
         paint(pictures[name], figure.add_subplot(2, 2, place))
     with written_whole(path) as file:

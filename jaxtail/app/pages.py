@@ -31,8 +31,9 @@ def write_page(path: str, template: str, **content: Any) -> None:
 def image(painter: Callable[[Any], Any]) -> str:
     from matplotlib.figure import Figure
 
-    figure, file = Figure(figsize=(5.2, 3.5), layout="constrained"), io.BytesIO()
-    figures.paint(painter, figure.add_subplot())
+    figure, file = Figure(figsize=(5.2, 3.5)), io.BytesIO()
+    # Fixed margins, as fitting them would draw the picture twice.
+    figures.paint(painter, figure.add_axes((0.15, 0.135, 0.815, 0.775)))
     figure.savefig(file, format="png", dpi=170)
     return base64.b64encode(file.getvalue()).decode()
 

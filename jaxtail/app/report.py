@@ -5,14 +5,19 @@ import dataclasses
 import math
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxtail.app import beside, figures, pages, summary
 from jaxtail.app.batch import Request, estimates, fit_one
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
 from jaxtail.app.terminal import percent
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.tables import amount
+from jaxtail.tail.tail_fit import TailFit
 
 _LARGEST = 10
 _CAPTIONS = {
@@ -22,8 +27,10 @@ _CAPTIONS = {
 }
 
 
-def write_report(arguments: argparse.Namespace, claims: Claims, request: Request, result: dict[str, Any]) -> None:
-    painters, images = figures.painters(claims, request, result["k"]), {}
+def write_report(
+    arguments: argparse.Namespace, claims: Claims, request: Request, result: dict[str, Any], fit: TailFit
+) -> None:
+    painters, images = figures.painters(claims, request, fit), {}
     with progress("Drawing", len(painters), "plots") as advance:
         for name, painter in painters.items():
             images[name] = pages.image(painter)
@@ -59,10 +66,19 @@ def _by_method(claims: Claims, request: Request, result: dict[str, Any]) -> list
     rows = [["method", "xi", *map(percent, request.q)], row(request.method, result["xi"], result["xi_interval"], own)]
     for method in figures.rivals(claims, request.method):
         if method != request.method:
-            fit, q = fit_one(claims, method, result["k"], threshold=request.threshold), np.array(request.q)
-            quantiles = np.array([fit.quantile(q), *fit.quantile_interval(q, request.level)]).T
-            rows.append(row(method, float(fit.xi), np.array(fit.interval(request.level)), quantiles))
+            # The program that drew its path serves again, where one for a single k would have to be compiled.
+            on_path = request.threshold is None and claims.n <= SHORT
+            k = np.int32(result["k"]) if on_path else None
+            fit = fit_one(claims, method, None if on_path else result["k"], request.threshold)
+            xi, *ends = jax.device_get(_figures(fit, k, np.array(request.q), request.level))
+            rows.append(row(method, float(xi), *ends))
     return rows
+
+
+@program
+def _figures(fit: TailFit, k: Any, q: Array, level: Any) -> tuple[Array, Array, Array]:
+    fit = fit if k is None else fit.at(k)
+    return fit.xi, jnp.stack(fit.interval(level)), jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1)
 
 
 def _influence(claims: Claims, request: Request, result: dict[str, Any]) -> list[list[str]]:

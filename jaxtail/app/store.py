@@ -9,6 +9,7 @@ import pickle
 import platform
 import sys
 import types
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -63,14 +64,16 @@ class ProgramStore:
                 return serialize_executable.deserialize_and_load(
                     *pickle.loads(content), execution_devices=jax.local_devices()[:1]
                 )
-        compiled = (lowered := lower()).compile()
         # A call to a library such as LAPACK works only in a process that has lowered one.
-        if "stablehlo.custom_call" not in lowered.as_text():
-            with contextlib.suppress(Exception):
-                content = pickle.dumps(serialize_executable.serialize(compiled))
-                self.folder.mkdir(exist_ok=True)
-                with written_whole(path) as file:
-                    file.write(hashlib.sha256(name + content).digest() + content)
+        if "stablehlo.custom_call" in (lowered := lower()).as_text():
+            return lowered.compile()
+        # A program that comes from JAX's own cache serialises without its machine code. An idle option makes it new.
+        compiled = lowered.compile({"xla_disable_hlo_passes": f"none-{uuid.uuid4().hex}"})
+        with contextlib.suppress(Exception):
+            content = pickle.dumps(serialize_executable.serialize(compiled))
+            self.folder.mkdir(exist_ok=True)
+            with written_whole(path) as file:
+                file.write(hashlib.sha256(name + content).digest() + content)
         return compiled
 
 

@@ -106,7 +106,7 @@ def _first_guess(sample: Sample) -> Array:
     return jnp.stack([jnp.log(1.8 / rough_summary(sample)[1]), 0])
 
 
-@program(static=("free_median",))
+@program(static=("free_median",), quick_up_to=4096)
 def maximum_likelihood(sample: Sample, max_c: Array, free_median: bool) -> Fit:
     unit, dtype, count = quantiles(sample, 0.5), sample.values.dtype, 2 if free_median else 1
     sample = in_units(sample, unit)

@@ -120,7 +120,7 @@ def _weighted_points(sample: Sample, base: Distribution) -> tuple[Array, Array, 
     return points, weights, curve.status.max()
 
 
-@program(static=("rule",))
+@program(static=("rule",), quick_up_to=4096)
 def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: str) -> KernelEstimate:
     dtype, start = sample.values.dtype, _covering(start, sample) if isinstance(start, GAndH) else start
     base = jax.tree.map(

@@ -3,6 +3,7 @@
 import collections
 import functools
 import hashlib
+import itertools
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -68,16 +69,20 @@ class _Each:
         return jax.vmap(self.replicate)(indices)
 
 
-def needs_one_program(work: Any) -> bool:
-    """Under a transformation, and for a function that closes over arrays on the caller's own mesh of devices."""
-    return under_trace(work) or is_on_a_mesh(work)
+def needs_one_program(work: Any, devices: tuple, progress: Progress | None) -> bool:
+    """Under a transformation, and for a function that closes over arrays on the caller's own mesh of devices.
+
+    Also on a single accelerator, which would otherwise wait for the host between chunks.
+    """
+    is_one_accelerator = jax.default_backend() != "cpu" and devices == (jax.devices()[0],)
+    return under_trace(work) or is_on_a_mesh(work) or (is_one_accelerator and progress is None)
 
 
 def run_all(
     replicate: Callable[[Array], Any], count: int, chunk: int, devices: tuple, progress: Progress | None = None
 ) -> Any:
-    """Replicates 0 to count - 1, stacked: NumPy arrays, or tracers under a transformation."""
-    if needs_one_program(replicate):
+    """Replicates 0 to count - 1, stacked: NumPy arrays, or JAX's if one program made them all."""
+    if needs_one_program(replicate, devices, progress):
         return _in_one_program(replicate, count, chunk)
     results = None
     for start, block in in_blocks(_Each(replicate), count, chunk, devices, progress):
@@ -101,15 +106,24 @@ def in_blocks(work: Work, count: int, chunk: int, devices: tuple, progress: Prog
     starts, compiled = range(0, count, chunk * len(devices)), _program(devices, chunk)
     work = _placed(work, devices, compiled, count)
 
-    def compute(start: int) -> Any:
-        return jax.tree.map(np.asarray, compiled(work, np.uint32(start)))
+    def launch(start: int) -> Any:
+        return compiled(work, np.uint32(start))
 
-    # Programs that communicate must start in the same order on every device.
-    blocks = _overlapped(compute, starts) if len(devices) == 1 else map(compute, starts)
+    def compute(start: int) -> Any:
+        return jax.device_get(launch(start))
+
+    # Programs that communicate must start in the same order on every device, so one thread queues them.
+    blocks = _overlapped(compute, starts) if len(devices) == 1 else _queued(launch, starts)
     for start, block in zip(starts, blocks, strict=True):
         yield start, block
         if progress:
             progress(min(starts.step, count - start))
+
+
+def _queued(launch: Callable[[int], Any], starts: range) -> Iterator[Any]:
+    """The devices have the next chunk before the host waits for this one."""
+    for current, _ in itertools.pairwise(itertools.chain(map(launch, starts), [None])):
+        yield jax.device_get(current)
 
 
 def _overlapped(compute: Callable[[int], Any], starts: range) -> Iterator[Any]:

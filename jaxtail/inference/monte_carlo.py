@@ -71,7 +71,7 @@ def monte_carlo(
     truth = None if truth is None else _as_truth(truth, estimate)
     work = _Work(key, function, truth, np.uint32(count), bool(intervals), bool(keep))
     chunk = engine.as_chunk(chunk, function)
-    if engine.needs_one_program(work):
+    if engine.needs_one_program(work, devices, progress):
         moments, kept = _in_one_program(work, count, min(chunk, count))
         study = MonteCarlo(*moments, truth, kept, count)  # type: ignore[call-arg]
         if not is_traced(study):

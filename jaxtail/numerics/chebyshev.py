@@ -20,10 +20,11 @@ def fit(values: Array) -> Array:
 
 def evaluate(coefficients: Array, x: Array) -> Array:
     """Each interpolant at its own x, by Clenshaw's recurrence."""
-    later, latest = jnp.zeros_like(x), jnp.zeros_like(x)
-    for degree in range(len(coefficients) - 1, 0, -1):
-        later, latest = coefficients[degree] + 2 * x * later - latest, later
-    return coefficients[0] + x * later - latest
+    constant, *others, later = jnp.unstack(coefficients)
+    latest, twice = jnp.zeros_like(later), 2 * x
+    for coefficient in reversed(others):
+        later, latest = coefficient + twice * later - latest, later
+    return constant + x * later - latest
 
 
 def error_estimate(coefficients: Array) -> Array:

@@ -27,7 +27,13 @@ def on_host(array: Any) -> Any:
     """NumPy's view of an array in a CPU's memory. Tracers and arrays on accelerators stay as they are."""
     if not isinstance(array, jax.Array) or is_traced(array) or jnp.issubdtype(array.dtype, jax.dtypes.prng_key):
         return array
-    return np.asarray(array) if all(device.platform == "cpu" for device in array.devices()) else array
+    return np.asarray(array) if jax.default_backend() == "cpu" else array
+
+
+def on_device(tree: Any) -> Any:
+    """JAX's arrays in place of NumPy's. They stay concrete under a caller's jit."""
+    with jax.ensure_compile_time_eval():
+        return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree)
 
 
 def as_numbers(value: Any, name: str) -> Any:

@@ -1,8 +1,10 @@
 """`program`: `jax.jit` with the options that suit a CPU, and with a store that spares a later process the tracing."""
 
+import contextlib
+import contextvars
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import jax
@@ -10,22 +12,26 @@ import jax.numpy as jnp
 
 from jaxtail.numerics.checks import under_trace
 
-_SHORT = 2**16
 # JAX 0.10's older code generator compiles in half the time. Later versions have only one.
-_ALWAYS = {"xla_cpu_use_fusion_emitters": False}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "plain": {},
-    # For a long program on short arrays, which a user may well run only once.
-    "quick": {"xla_backend_optimization_level": 0},
-    # For programs that work in chunks that fit the cache.
-    "chunked": {
-        # XLA leaves half of a 512-bit unit idle unless asked.
-        "xla_cpu_prefer_vector_width": 512,
-        # Waking a second thread takes longer than a step on a chunk does.
-        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    },
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
+_IN_CHUNKS = {
+    # XLA leaves half of a 512-bit unit idle unless asked.
+    "xla_cpu_prefer_vector_width": 512,
+    # Waking a second thread takes longer than a step on a chunk does.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "plain": _OLDER_GENERATOR,
+    "quick": _OLDER_GENERATOR | {"xla_backend_optimization_level": 0},
+    # For programs that work in chunks that fit the cache; and for those that also run thousands of times.
+    "chunked": _OLDER_GENERATOR | _IN_CHUNKS,
+    "replicates": _IN_CHUNKS,
+}
+# The array length up to which the optimiser costs a single run more than it saves.
+SHORT = 2**16
+# Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
+is_short = jax.make_user_context(default_value=False)
+_quick_up_to = contextvars.ContextVar("quick_up_to", default=0)
 
 
 class Store(Protocol):
@@ -46,7 +52,8 @@ def use_store(store: Store | None) -> None:
 @functools.cache
 def _options(kind: str) -> dict[str, Any] | None:
     """XLA's options may change, and only save time. So they are tried first."""
-    for options in (_ALWAYS | _OPTIONS[kind], _OPTIONS[kind]) if jax.default_backend() == "cpu" else ():
+    newer = {name: value for name, value in _OPTIONS[kind].items() if name not in _OLDER_GENERATOR}
+    for options in (_OPTIONS[kind], newer) if jax.default_backend() == "cpu" else ():
         try:
             jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()
         except jax.errors.JaxRuntimeError:
@@ -55,20 +62,41 @@ def _options(kind: str) -> dict[str, Any] | None:
     return None
 
 
-def outermost_jit(function: Callable[..., Any], kind: str = "chunked", **settings: Any) -> Any:
+def outermost_jit(function: Callable[..., Any], kind: str = "replicates", **settings: Any) -> Any:
     """JAX refuses compiler options inside another jit."""
     return jax.jit(function, compiler_options=_options(kind), **settings)
 
 
-def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str = "plain") -> Any:
-    """A decorator in place of `jax.jit`. `static` names the static arguments, and `kind` the options of a CPU."""
+@contextlib.contextmanager
+def running_once() -> Iterator[None]:
+    """For a command whose programs each run only a few times."""
+    token = _quick_up_to.set(SHORT)
+    try:
+        yield
+    finally:
+        _quick_up_to.reset(token)
+
+
+def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str = "plain", quick_up_to: int = 0) -> Any:
+    """A decorator in place of `jax.jit`. `static` names the static arguments, and `kind` the options of a CPU.
+
+    XLA's optimiser is skipped if no argument has more than `quick_up_to` elements.
+    """
     if function is None:
-        return functools.partial(program, static=static, kind=kind)
+        return functools.partial(program, static=static, kind=kind, quick_up_to=quick_up_to)
     signature = inspect.signature(function)
     names = list(signature.parameters)
     fixed = tuple(map(names.index, static))
     inner = jax.jit(function, static_argnums=fixed)
-    outer = functools.cache(lambda kind: outermost_jit(function, kind, static_argnums=fixed))
+
+    @functools.wraps(function)
+    def for_short_arrays(*arguments: Any) -> Any:
+        with is_short(True):
+            return function(*arguments)
+
+    @functools.cache
+    def outer(kind: str, short: bool) -> Any:
+        return outermost_jit(for_short_arrays if short else function, kind, static_argnums=fixed)
 
     @functools.wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -78,9 +106,11 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
         dynamic = tuple(item for place, item in enumerate(arguments) if place not in fixed)
         if under_trace(dynamic):
             return inner(*arguments)
-        is_long = kind == "quick" and any(getattr(leaf, "size", 1) > _SHORT for leaf in jax.tree.leaves(dynamic))
-        own, given = "plain" if is_long else kind, tuple(arguments[place] for place in fixed)
-        stored = _store and _store.compiled(function, given, dynamic, lambda: outer(own).lower(*arguments))
-        return stored(*dynamic) if stored else outer(own)(*arguments)
+        size = max([getattr(leaf, "size", 1) for leaf in jax.tree.leaves(dynamic)] + [1])
+        is_quick = size <= max(quick_up_to, _quick_up_to.get())
+        own = ("quick", True) if is_quick else (kind, kind == "chunked" and size <= 4096)
+        given = tuple(arguments[place] for place in fixed)
+        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(*own).lower(*arguments))
+        return stored(*dynamic) if stored else outer(*own)(*arguments)
 
     return call

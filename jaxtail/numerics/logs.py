@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics.compiling import is_short
 from jaxtail.numerics.special import divide, polynomial, reciprocal, series_limit
 
 # artanh(s) / s = 1 + s^2 * numerator(s^2) / denominator(s^2), to 3e-18 for |s| < 0.21. The latter is Legendre's P9.
@@ -22,6 +23,10 @@ _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
+
+
+def _pays(dtype: np.dtype) -> bool:
+    return dtype == jnp.float64 and not is_short.value
 
 
 def _power_of_two(exponent: Array) -> Array:
@@ -58,7 +63,7 @@ def _log_at_edges(x: Array) -> Array:
 
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    if x.dtype != jnp.float64:
+    if not _pays(x.dtype):
         return jnp.log(x)
     exponent, reduced = _split(x, jnp.ones_like(x))
     result = _from_parts(exponent, reduced - 1, reduced + 1)
@@ -68,7 +73,7 @@ def log(x: Array) -> Array:
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
     """log(1 + x)."""
-    if x.dtype != jnp.float64:
+    if not _pays(x.dtype):
         return jnp.log1p(x)
     exponent, reduced = _split(1 + x, jnp.ones_like(x))
     # 1 + x has lost the last digits of x, so the difference is taken from x itself.
@@ -81,7 +86,7 @@ def log1p(x: Array) -> Array:
 def log_ratio(numerator: Array, denominator: Array) -> Array:
     """log(numerator / denominator) for positive, finite numbers, even where the ratio would overflow."""
     numerator, denominator = jnp.broadcast_arrays(numerator, denominator)
-    if jnp.result_type(numerator, denominator) == jnp.float64:
+    if _pays(jnp.result_type(numerator, denominator)):
         shift, lower = _split(denominator.astype(jnp.float64), jnp.ones((), jnp.float64))
         exponent, upper = _split(numerator.astype(jnp.float64), lower)
         return _from_parts(exponent - shift, upper - lower, upper + lower)

@@ -1,6 +1,5 @@
 """Descending sorts. XLA's general sort is 20 times slower than NumPy's on a CPU, so it is the last resort."""
 
-import functools
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,12 +12,11 @@ from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import anywhere
-from jaxtail.numerics.prefix import positions, prefix_max
+from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.rules import keeping_its_rule
 
 _XLA_ALIGNMENT = 64
 _TWO_THREADS_FROM = 200_000
-_MOST_COUNTED = 256
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -67,7 +65,19 @@ def order_on_host(values: np.ndarray, tie_breaks: Sequence[np.ndarray]) -> np.nd
 def order_on_device(values: Array, tie_breaks: Sequence[Array]) -> Array:
     """`order_on_host` for traced arrays."""
     keys = [-lax.stop_gradient(key.astype(values.dtype)) for key in (values, *tie_breaks)]
-    return lax.sort((*keys, positions(len(values))), num_keys=len(keys) + 1, is_stable=False)[-1]
+
+    def at_once(*keys: Array) -> Array:
+        return lax.sort((*keys, positions(len(values))), num_keys=len(keys) + 1, is_stable=False)[-1]
+
+    def key_by_key(*keys: Array) -> Array:
+        """XLA hands a sort to CUB only if it has one key, and at most one array beside it."""
+        order = positions(len(values))
+        for key in reversed(keys):
+            # -0 and 0 are a tie.
+            order = lax.sort((_as_keys(jnp.where(key == 0, 0, key))[order], order), num_keys=1, is_stable=True)[1]
+        return order
+
+    return lax.platform_dependent(*keys, cpu=at_once, default=key_by_key)
 
 
 @jax.custom_jvp
@@ -97,28 +107,19 @@ def _sorted_jvp(primals: tuple, tangents: tuple) -> tuple:
 
 
 def _descending(keys: Array) -> Array:
-    """Unsigned keys in descending order."""
-    compared = functools.partial(lax.sort, is_stable=False)
-    counted = _ascending_by_counting if len(keys) <= _MOST_COUNTED else compared
-    return ~lax.platform_dependent(~keys, cpu=counted, default=compared)
+    return ~lax.sort(~keys, is_stable=False)
 
 
-def _ascending_by_counting(keys: Array) -> Array:
-    """Each key goes to the count of those below it. That vectorises, so for short rows it beats a CPU's sort."""
-
-    def add(below: Array, others: Array) -> tuple[Array, None]:
-        return sum(((other < keys).astype(keys.dtype) for other in others), below), None
-
-    blocks = jnp.pad(keys, (0, -len(keys) % 8), constant_values=~keys.dtype.type(0)).reshape(-1, 8)
-    below = loops.scan(add, jnp.zeros_like(keys), blocks)[0].astype(jnp.int32)
-    # Equal keys share a place, and the running maximum fills those that they leave empty.
-    return prefix_max(jnp.zeros_like(keys).at[below].set(keys, mode="promise_in_bounds"))
+def _as_keys(values: Array) -> Array:
+    """Unsigned integers in the order of the floats."""
+    unsigned = np.dtype(f"u{values.dtype.itemsize}")
+    sign, bits = unsigned.type(1 << 8 * unsigned.itemsize - 1), lax.bitcast_convert_type(values, unsigned)
+    return jnp.where(bits >= sign, ~bits, bits | sign)
 
 
 def _sort_bits(values: Array) -> Array:
-    unsigned = np.dtype(f"u{values.dtype.itemsize}")
-    sign, bits = unsigned.type(1 << 8 * unsigned.itemsize - 1), lax.bitcast_convert_type(values, unsigned)
-    keys = _descending(jnp.where(bits >= sign, ~bits, bits | sign))
+    keys = _descending(_as_keys(values))
+    sign = keys.dtype.type(1 << 8 * keys.dtype.itemsize - 1)
     return lax.bitcast_convert_type(jnp.where(keys >= sign, keys ^ sign, ~keys), values.dtype)
 
 

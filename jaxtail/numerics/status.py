@@ -60,6 +60,8 @@ class Status(IntEnum):
 _STANDING: tuple[Status, ...] = (Status.EMPTY_RISK_SET, Status.MASS_UNKNOWN, Status.INVALID_TAIL, Status.AT_BOUND)
 _STANDING += (Status.CONTRADICTED,)
 _STANDING += (Status.TOP_DEPARTS, Status.NOT_PARETO_LIKE, Status.PILE_AT_LIMIT, Status.MANY_TIES, Status.FEW_UNCENSORED)
+# A bit for each code, so that `failed` adds few steps to a program. Codes past 31 read the sign bit, which is set.
+_FAILURE_BITS = np.int32(~sum(1 << code for code in (Status.OK, *_STANDING)))
 
 
 class TailWarning(UserWarning):
@@ -87,10 +89,7 @@ def inherited(status: Any) -> tuple[Any, Any]:
 
 def failed(status: Any) -> Any:
     """Where there is no estimate."""
-    result = status != 0
-    for standing in _STANDING:
-        result &= status != standing.value
-    return result
+    return (_FAILURE_BITS >> status) & 1 == 1
 
 
 def status_notes(status: Any) -> str:

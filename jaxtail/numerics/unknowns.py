@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.numerics.status import HasStatus, failed
 
 
@@ -19,7 +19,7 @@ def reason_for_nan(result: Any, arguments: tuple) -> str:
     parts = result if isinstance(result, tuple) else (result,)
     model = arguments[0] if arguments else None
     gaps = np.all if getattr(model, "_is_at_every_k", False) else np.any
-    if not any(_is_finished_floats(part) and part.size and gaps(np.isnan(part)) for part in parts):
+    if not any(_is_finished_floats(part) and part.size and gaps(_is_nan(part)) for part in parts):
         return ""
     if is_traced(model) or any(
         isinstance(item, float | np.ndarray | jax.Array) and _holds_nan(item) for item in arguments
@@ -32,7 +32,7 @@ def reason_for_nan(result: Any, arguments: tuple) -> str:
 def _failure(result: Any) -> str:
     if is_traced(result.status):
         return ""
-    status = np.asarray(result.status)
+    status = on_host(result.status)
     if getattr(result, "_is_at_every_k", False) and not status.all():
         return ""
     return result.message.replace("\n", "; ") if np.any(failed(status)) else ""
@@ -43,6 +43,8 @@ def _is_finished_floats(item: Any) -> bool:
 
 
 def _holds_nan(item: Any) -> bool:
-    return (not isinstance(item, jax.Array) or _is_finished_floats(item)) and bool(
-        np.any(np.asarray(item) != np.asarray(item))
-    )
+    return (not isinstance(item, jax.Array) or _is_finished_floats(item)) and bool(np.any(_is_nan(item)))
+
+
+def _is_nan(item: Any) -> Any:
+    return (item := on_host(item)) != item

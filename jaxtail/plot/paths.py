@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.checks import one_of, reject
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
 from jaxtail.sample.prepare import Columns
@@ -49,7 +49,9 @@ def path(
     x, xi, low, high = (np.asarray(column)[shown] for column in columns)
     band(ax, x, xi, low, high, label or fit.method)
     if k is not None:
-        ax.axvline(float(getattr(fit.at(k), against)), color=ACCENT, linewidth=1, linestyle="--", label=f"k = {k}")
+        reject(~np.isin(k, fit.k), "k must be one of the k that this fit holds", k)
+        marked = np.asarray(getattr(fit, against))[np.asarray(fit.k) == k][0]
+        ax.axvline(float(marked), color=ACCENT, linewidth=1, linestyle="--", label=f"k = {k}")
     if np.nanmin(x) > 0:
         ax.set_xscale("log")
         plain_numbers(ax.xaxis)

@@ -21,7 +21,7 @@ from jaxtail.inference.check.rows import (
 )
 from jaxtail.inference.check.sides import claims_side, model_side
 from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, failed, first_failure, inherited
@@ -168,7 +168,7 @@ def check_fit(
     return check
 
 
-@program(kind="quick")
+@program(quick_up_to=SHORT)
 def checked(model: Any, sample: Sample, q: Any, layers: Any, level: Any, covariates: Any = None) -> FitCheck:
     """`check_fit` of arguments that are known to suit it. `layers` are the attachments and the widths, or None."""
     advice = words.COMPARE_TAILS if isinstance(model, TailFit) else words.USE_A_TAIL

@@ -9,17 +9,23 @@ import numpy as np
 from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.sample.sample import Sample
 
-# Past the last, the time that padding would waste begins to count beside a compilation.
-SIZES = (256, 1024, 4096, 8192, 16384, 32768, 65536)
+# Past this, the time that padding would waste begins to count beside a compilation.
+_MOST_PADDED = 2**16
 # What a row that is left out holds: it sorts last and is never at risk.
 ABSENT = {"values": -np.inf, "censored": False, "truncated_below": -np.inf, "truncated_above": -np.inf}
 
 
+def standard_size(n: int) -> int:
+    """256, 1,024, 4,096 and then powers of two; for large n, multiples of an eighth of one, which waste less."""
+    size = next((size for size in (256, 1024, 4096) if size >= n), 1 << (n - 1).bit_length())
+    return size if size <= _MOST_PADDED else -(-n // (size // 8)) * (size // 8)
+
+
 def padded(sample: Sample) -> Sample:
-    """The same claims at the next of `SIZES`. A traced sample is part of the caller's program, and stays as it is."""
-    if is_traced(sample) or sample.top_only:
+    """The same claims at a standard size. A traced sample is part of the caller's program, and stays as it is."""
+    if is_traced(sample) or sample.top_only or sample.size > _MOST_PADDED:
         return sample
-    return padded_to(sample, next((size for size in SIZES if size >= sample.size), sample.size))
+    return padded_to(sample, standard_size(sample.size))
 
 
 def padded_to(sample: Sample, size: int) -> Sample:

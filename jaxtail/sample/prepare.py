@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, reject
+from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, on_device, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
@@ -60,7 +60,7 @@ def prepare(
             x, Columns(censored=censored, truncated_below=truncated_below, truncated_above=truncated_above, where=where)
         )
     sample = _build(x, censored, truncated_below, truncated_above, where, keep_rows=True)
-    return sample if is_traced(sample) else _on_device(sample)
+    return on_device(sample)
 
 
 def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample:
@@ -76,11 +76,6 @@ def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample
     if not is_traced(data.status) and np.asarray(data.status) != Status.OK:
         raise ValueError(f"the Sample cannot be used: {Status(int(data.status)).message}")
     return data
-
-
-def _on_device(sample: Sample) -> Sample:
-    with jax.ensure_compile_time_eval():
-        return jax.device_put(sample)
 
 
 def _build(

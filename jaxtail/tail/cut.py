@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, reject
+from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, on_host, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import count_above, positions
 from jaxtail.numerics.records import record, static
@@ -83,7 +83,7 @@ def as_threshold(threshold: Any, k: Any, sample: Sample) -> Any:
     threshold = as_floats(threshold, "threshold")
     reject(negate(abs(threshold) < np.inf), "threshold must be finite", threshold)
     if not is_traced(sample.values):
-        largest = np.asarray(sample.values)[0]
+        largest = float(on_host(sample.values)[0])
         reject(threshold >= largest, f"threshold must lie below the largest claim, {largest:g}", threshold)
     return threshold
 

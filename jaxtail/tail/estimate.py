@@ -34,8 +34,9 @@ class Estimate:
 
     def masked(self, status: Array) -> "Estimate":
         """This estimate under a new status, with NaN wherever that is a failure."""
+        is_missing = failed(status)
         hidden = jax.tree.map(
-            lambda leaf: jnp.where(failed(status), jnp.nan, leaf),
+            lambda leaf: jnp.where(is_missing, jnp.nan, leaf),
             dataclasses.replace(self, status=None),  # type: ignore[arg-type]
         )
         return dataclasses.replace(hidden, status=status)

@@ -10,8 +10,7 @@ from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
-from jaxtail.tail.hill_in_blocks import hill_in_blocks, suits
-from jaxtail.tail.path import fit_path, on_device
+from jaxtail.tail.path import fit_path
 from jaxtail.tail.spacings import log_exposure, pareto_failures, uncensored_above
 from jaxtail.tail.tail_fit import TailFit
 
@@ -35,8 +34,6 @@ def hill(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[C
     0.625
     """
     sample = refuse(as_sample(data, columns), "hill", truncated_above="use jt.truncated_hill")
-    if k is None and threshold is None and suits(sample):
-        return TailFit(hill_in_blocks(sample), on_device(sample), "hill")
     return fit_path("hill", _path, sample, k, threshold=threshold)
 
 

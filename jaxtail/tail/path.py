@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import on_host
+from jaxtail.numerics.checks import on_device, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.padding import padded, padded_to
@@ -17,8 +17,6 @@ from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k, as_threshold, cut_at_threshold, status_at_every_k
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.tail_fit import TailFit
-
-T = TypeVar("T")
 
 
 def fit_path(
@@ -44,10 +42,6 @@ def fit_path(
     if len(estimate.xi) > length:
         estimate = on_device(jax.tree.map(lambda leaf: on_host(leaf)[:length], estimate))
     return TailFit(estimate, on_device(sample), method)
-
-
-def on_device(tree: T) -> T:
-    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), tree)
 
 
 @program(static=("settings",), kind="chunked")

@@ -214,8 +214,9 @@ class TailFit(HasStatus):
     def at(self, k: ArrayLike) -> "TailFit":
         """The fit at some of its k. These are values of k, not positions."""
         k = as_whole_numbers(k)
-        if not is_traced((k, self.k)):
-            reject(~np.isin(k, self.k), "k must be one of the k that this fit holds", k)
+        if not is_traced((k, self.xi if self._is_at_every_k else self.k)):
+            is_held = (k >= 1) & (k <= self.xi.shape[-1]) if self._is_at_every_k else np.isin(k, self.k)
+            reject(~is_held, "k must be one of the k that this fit holds", k)
         return _at(self, k)
 
     def __repr__(self) -> str:

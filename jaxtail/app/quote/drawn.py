@@ -14,7 +14,7 @@ from jax import Array
 from jaxtail.app.quote import lattice
 from jaxtail.app.quote.book import CHECKED_QUANTILES, Book
 from jaxtail.app.quote.pieces import Pieces, tail_pieces, with_body
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.status import failed
 from jaxtail.risk.check import FitCheck, checked
 from jaxtail.risk.treaty.layer import Layer
@@ -27,7 +27,7 @@ from jaxtail.tail.selection.select import raise_if_no_choice
 _USUAL_DRAWS = 200
 
 
-@program(static=("count",), kind="quick")
+@program(static=("count",), quick_up_to=SHORT)
 def _fit_and_check(sample: Sample, least_k: Array, seed: Array, layer: tuple, level: Array, count: int) -> tuple:
     """One program, whose arguments are the claims and the terms, so that other files and layers reuse it."""
     fit = averaged_fit(sample, PRIORS["losses"], least_k)

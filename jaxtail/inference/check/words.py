@@ -57,7 +57,7 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
         warn(message, TailWarning)
 
 
-@program
+@program(quick_up_to=4096)
 def _exceedances(model: Any, sample: Sample, covariates: Array | None) -> CheckRows:
     claims = claims_side(sample)
     model = model if covariates is None else portfolio(model, sample, covariates)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import as_count, is_traced, one_of
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
@@ -71,7 +71,7 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     return fit
 
 
-@program(kind="quick")
+@program(quick_up_to=SHORT)
 def averaged_fit(sample: Sample, prior: LossesPrior | None, least_k: Any = LEAST_K) -> AveragedFit:
     """A prior of None is the Pareto-type one."""
     events = event_spacings(sample)

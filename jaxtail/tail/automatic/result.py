@@ -12,8 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
-from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced, on_host
+from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value, safe_sqrt
@@ -42,7 +42,7 @@ class AveragedFit(TailFit):
 
     @property
     def _usable(self) -> Array:
-        return ~failed(self.status) & (self.mass > 0)
+        return ~failed(on_host(self.status)) & (on_host(self.mass) > 0)
 
     @property
     def message(self) -> str:
@@ -134,7 +134,7 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
     return AveragedFit(estimate, cut, fit.method, curves, reach, flags, None)
 
 
-@program(static=("function",), kind="quick")
+@program(static=("function",), quick_up_to=SHORT)
 def _for_each(function: Callable[..., Any], fit: AveragedFit, *arguments: Any) -> Any:
     """`function` of each fit of a batch that came out of vmap. The arguments broadcast against the batch."""
     *arrays, _ = jnp.broadcast_arrays(*(jnp.asarray(item, fit.xi.dtype) for item in arguments), fit.xi)

@@ -75,7 +75,9 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
         return score, curvature, (fits, height, curvature)
 
     unknown = blank_solution(start), start, start
-    roots, converged, (fits, heights, curvature) = described_root(newton_terms, low, high, start, unknown)
+    roots, converged, (fits, heights, curvature) = described_root(
+        newton_terms, low, high, start, unknown, steps.newton_steps
+    )
     best = jnp.argmax(jnp.where(found, heights, -jnp.inf))
 
     cut_short = (score[-1] > 0) & (nodes[-1] > search.largest_stretch(nodes.dtype) - 1)

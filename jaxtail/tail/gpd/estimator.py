@@ -23,7 +23,7 @@ from jaxtail.tail.estimate import Estimate, gpd_estimate, harmless_where
 from jaxtail.tail.gpd import direct
 from jaxtail.tail.gpd.gradient import differentiable
 from jaxtail.tail.gpd.likelihood import Solution
-from jaxtail.tail.gpd.steps import Steps, in_chunks
+from jaxtail.tail.gpd.steps import Steps, in_chunks, in_platforms_chunks
 from jaxtail.tail.gpd.sweep import sweep
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.tail_fit import TailFit
@@ -83,8 +83,12 @@ def _obstacle(steps: Steps, thresholds: Array, depths: Array) -> Array:
 @sequential_vmap
 def _swept(steps: Steps, thresholds: Array, depths: Array) -> tuple[Solution, Array]:
     obstacle = _obstacle(steps, thresholds, depths)
-    wanted = jnp.zeros(len(steps.weights[0]), bool).at[depths - 1].max(obstacle == 0)
-    fits, status = jax.tree.map(lambda column: column[depths - 1], sweep(steps, wanted))
+
+    def solve(steps: Steps) -> tuple[Solution, Array]:
+        wanted = jnp.zeros(len(steps.weights[0]), bool).at[depths - 1].max(obstacle == 0)
+        return jax.tree.map(lambda column: column[depths - 1], sweep(steps, wanted))
+
+    fits, status = in_platforms_chunks(solve, steps)
     return fits, first_failure(inherited(obstacle), inherited(status))
 
 
@@ -92,7 +96,11 @@ def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
     obstacle = _obstacle(steps, thresholds, steps.depth(thresholds))
     # At the largest claim there are no steps to read, so an impossible fit costs nothing.
     thresholds = jnp.where(obstacle == 0, thresholds, steps.points[0])
-    fits, status = map_in_chunks(lambda threshold: direct.solve(steps, threshold)[:2], thresholds, _THRESHOLDS_AT_ONCE)
+
+    def solve(steps: Steps) -> tuple[Solution, Array]:
+        return map_in_chunks(lambda threshold: direct.solve(steps, threshold)[:2], thresholds, _THRESHOLDS_AT_ONCE)
+
+    fits, status = in_platforms_chunks(solve, steps)
     return fits, first_failure(inherited(obstacle), inherited(status))
 
 

@@ -1,15 +1,20 @@
 """The risk steps of a sample, cut into chunks that the solvers read as far as a threshold needs."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.prefix import count_above
+from jaxtail.numerics.prefix import count_above, positions
 from jaxtail.numerics.records import record, static
 from jaxtail.sample.risk_steps import RiskSteps
 from jaxtail.tail.gpd.likelihood import Frame, step_terms
+
+# With fewer steps, a GPU's loops are short anyway, and tracing a second solver would lengthen a CPU's first call.
+_WIDE_FROM, _WIDE_CHUNKS = 2**13 + 1, 8
 
 
 @record
@@ -19,12 +24,24 @@ class Steps:
     Attributes:
         points: One more than there are steps; the padding is -inf.
         weights: For each step, the claims at risk and, if they differ, the uncensored claims above it.
-        chunk: About 2 sqrt(n): few enough chunks for a GPU's loop, small enough for a CPU's cache.
+        chunk: About 2 sqrt(n), which fits a CPU's cache; or an eighth of n if `wide`.
+        wide: For a GPU, where each trip of a loop waits for the host, and spare arithmetic costs little.
     """
 
     points: Array
     weights: tuple[Array, ...]
     chunk: int = static()
+    wide: bool = static(default=False)
+
+    @property
+    def newton_steps(self) -> int:
+        """In each trip of a loop."""
+        return 3 if self.wide else 1
+
+    def widened(self) -> "Steps":
+        chunk, padding = -(-len(self.weights[0]) // _WIDE_CHUNKS), -len(self.weights[0]) % _WIDE_CHUNKS
+        weights = tuple(jnp.pad(weight, (0, padding)) for weight in self.weights)
+        return Steps(jnp.pad(self.points, (0, padding), constant_values=-jnp.inf), weights, chunk, wide=True)
 
     def depth(self, threshold: Array) -> Array:
         """The number of steps above a threshold."""
@@ -52,6 +69,10 @@ class Steps:
 
     def sums(self, frame: Frame, s: Array, chunks: Array | int) -> tuple[Array, ...]:
         """The terms summed over the first so many chunks."""
+        if self.wide:
+            whole = Steps(self.points, self.weights, len(self.weights[0]))
+            counted = (positions(whole.chunk) < chunks * self.chunk)[None]
+            return tuple(jnp.where(counted, part, 0).sum(1) for part in whole.terms(jnp.int32(0), frame, s))
 
         def add(index: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
             return tuple(total + part.sum(1) for total, part in zip(totals, self.terms(index, frame, s), strict=True))
@@ -67,3 +88,9 @@ def in_chunks(steps: RiskSteps) -> Steps:
     counts = (steps.at_risk,) if steps.uncensored is None else (steps.at_risk, steps.uncensored)
     weights = tuple(jnp.pad(count.astype(dtype), (0, padding)) for count in counts)
     return Steps(jnp.pad(steps.points, (0, padding + 1), constant_values=-jnp.inf), weights, chunk)
+
+
+def in_platforms_chunks(solver: Callable[[Steps], Any], steps: Steps) -> Any:
+    if len(steps.weights[0]) < _WIDE_FROM:
+        return solver(steps)
+    return lax.platform_dependent(steps, cpu=solver, default=lambda steps: solver(steps.widened()))

@@ -118,8 +118,8 @@ def _solve_steps(
     )
     near, bracketed = (jnp.stack([low, high]) - centre) / _HALF_WINDOW, found & clear
     value, slope = profile_at(slice(search.GRID_NODES, None))
-    score, log_scale = chebyshev.fit(slope.height.T), chebyshev.fit(value.log_scale.T)
-    accurate, fits = _polish(frame, threshold, events, centre, (score, log_scale), jnp.clip(near, -1, 1), bracketed)
+    series, bracket = chebyshev.fit(jnp.stack([slope.height.T, value.log_scale.T])), jnp.clip(near, -1, 1)
+    accurate, fits = _polish(frame, threshold, events, centre, series, bracket, bracketed, steps.newton_steps)
     in_reach = (step >= _FEWEST_STEPS) & (threshold - frame.base <= _reach(steps, step))
     covered = in_reach & (frame.top - threshold > frame.width / 8)
     status = jnp.where(found, jnp.int8(0), jnp.int8(Status.NO_MAXIMUM))
@@ -146,20 +146,27 @@ def _locate(frame: Frame, threshold: Array, nodes: Array, height: Array, score: 
 
 
 def _polish(
-    frame: Frame, threshold: Array, events: Array, centre: Array, series: tuple, bracket: Array, active: Array
+    frame: Frame,
+    threshold: Array,
+    events: Array,
+    centre: Array,
+    series: Array,
+    bracket: Array,
+    active: Array,
+    unroll: int,
 ) -> tuple[Array, Solution]:
     """Newton's method on the interpolated score. Returns where the error is provably small, and the fits."""
 
     def newton_terms(x: Array) -> tuple:
-        (score, log_scale), (bend, rise) = value_and_slope(lambda x: tuple(chebyshev.evaluate(c, x) for c in series), x)
+        (score, log_scale), (bend, rise) = value_and_slope(lambda x: chebyshev.evaluate(series, x[None]), x)
         return score, bend, (x, bend, log_scale, rise)
 
     low, high = bracket
-    left, right = chebyshev.evaluate(series[0][:, None], bracket)
+    left, right = chebyshev.evaluate(series[:, :1], bracket)
     active &= (left > 0) & (right <= 0)
     start = jnp.where(active, low + (high - low) * left / (left - right), low)
     _, converged, (x, bend, log_scale, rise) = described_root(
-        newton_terms, low, jnp.where(active, high, low), start, (low,) * 4
+        newton_terms, low, jnp.where(active, high, low), start, (low,) * 4, unroll
     )
 
     def fit_at(s: Array, log_scale: Array) -> Profile:
@@ -168,8 +175,9 @@ def _polish(
 
     s, curvature = centre + _HALF_WINDOW * x, bend / _HALF_WINDOW
     best, slope = jax.jvp(fit_at, (s, log_scale), (jnp.ones_like(s), rise / _HALF_WINDOW))
-    s_error = chebyshev.error_estimate(series[0]) / -curvature
-    error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + chebyshev.error_estimate(series[1])
+    score_error, scale_error = chebyshev.error_estimate(series)
+    s_error = score_error / -curvature
+    error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + scale_error
     tolerance = 2e-4 if s.dtype == jnp.float32 else 1e-9
     accurate = active & converged & (curvature < 0) & (error < tolerance) & (s_error < 50 * tolerance)
     own_stretch = s - jnp.log(frame.level(threshold, s))

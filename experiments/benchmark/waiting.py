@@ -1,0 +1,85 @@
+"""How long a user waits for a first answer, in units of a process that imports JAX and makes one array."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import jaxtail as jt
+
+_ROUNDS = 3
+_CALL = """
+import time, warnings, jax, jaxtail as jt
+jax.config.update("jax_enable_x64", True); warnings.simplefilter("ignore"); x = jt.datasets.danish(); jax.devices()
+{before}
+start = time.perf_counter(); jax.block_until_ready({call}); print(time.perf_counter() - start)
+"""
+
+
+class Wait(NamedTuple):
+    """`seconds` does the work in a folder with the claims files. `before` is what has filled the cache."""
+
+    must: float | None
+    aim: float | None
+    seconds: Callable[[Path], float]
+    before: Callable[[Path], float] | None = None
+
+
+def _process(folder: Path, *arguments: str, cache: bool = True) -> tuple[float, str]:
+    settings = {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache"), "JAX_ENABLE_COMPILATION_CACHE": str(cache)}
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, *arguments], cwd=folder, env=os.environ | settings, text=True)
+    return time.perf_counter() - start, printed
+
+
+def _command(words: str) -> Callable[[Path], float]:
+    return lambda folder: _process(folder, "-m", "jaxtail", *words.split())[0]
+
+
+def _call(call: str, cache: bool = False) -> Callable[[Path], float]:
+    code = _CALL.format(before="jt.enable_cache()" * cache, call=call)
+    return lambda folder: float(_process(folder, "-c", code, cache=cache)[1])
+
+
+_REPORT, _PRICE = _command("analyze first.csv --report out.html"), _command("price first.csv --layer 20:50 --rate 197")
+_CACHED_SWEEP = _call("jt.gpd(x).xi", cache=True)
+WAITS = {
+    "`analyze --report`, empty cache": Wait(9, 5, _REPORT),
+    "The same on another file": Wait(3.5, 2.5, _command("analyze other.csv --report out.html"), _REPORT),
+    "`price`, empty cache": Wait(6, 4, _PRICE),
+    "`price` on another file, layer and rate": Wait(2, 1.5, _command("price other.csv --layer 5:9 --rate 30"), _PRICE),
+    "First `gpd` at every k": Wait(2, 1, _call("jt.gpd(x).xi")),
+    "The same from the cache": Wait(None, None, _CACHED_SWEEP, _CACHED_SWEEP),
+    "First `fit_tail`, with a quantile's interval": Wait(1.5, 0.7, _call("jt.fit_tail(x).quantile_interval(0.999)")),
+    "First `kmce`, with a quantile": Wait(2.5, 1.2, _call("jt.kmce(x).quantile(0.99)")),
+}
+
+
+def measure(wait: Wait) -> tuple[float, float]:
+    """The median seconds, and the median of their ratio to the unit, which is timed before and after each run."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, runs = Path(name), []
+        np.savetxt(folder / "first.csv", jt.datasets.danish(), header="loss", comments="")
+        np.savetxt(folder / "other.csv", np.random.default_rng(0).pareto(2, 2900) + 1, header="loss", comments="")
+
+        def unit() -> float:
+            return _process(folder, "-c", "import jax; jax.numpy.zeros(1)", cache=False)[0]
+
+        if wait.before:
+            wait.before(folder)
+        units = [unit()]
+        for _ in range(_ROUNDS):
+            runs.append(wait.seconds(folder))
+            units.append(unit())
+            if not wait.before:
+                shutil.rmtree(folder / "cache", ignore_errors=True)
+    ratios = [2 * run / (before + after) for run, before, after in zip(runs, units, units[1:], strict=False)]
+    return statistics.median(runs), statistics.median(ratios)
