@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 
-from jaxtail.app.store import ProgramStore
 from jaxtail.numerics.compiling import use_store
 from jaxtail.numerics.public import public
 
@@ -35,6 +34,8 @@ def enable_cache(folder: str | os.PathLike | None = None) -> Path | None:
     if jax.__version_info__ < (0, 10, 2) or not config.jax_enable_compilation_cache:
         return None
     from platformdirs import user_cache_path
+
+    from jaxtail.app.store import ProgramStore
 
     given = folder or config.jax_compilation_cache_dir
     if "://" in str(given):

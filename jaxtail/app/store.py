@@ -2,8 +2,8 @@
 
 import contextlib
 import dataclasses
-import functools
 import hashlib
+import importlib.metadata
 import os
 import pickle
 import platform
@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import numpy as np
+from jax.experimental import serialize_executable
 
 from jaxtail.app.outputs import written_whole
 
@@ -28,7 +28,7 @@ class ProgramStore:
     """An entry starts with a digest of its name and its content, so a damaged or misplaced one is compiled again."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self.build = folder, _build()
         self.loaded: dict[Any, Callable | None] = {}
 
     def compiled(
@@ -42,6 +42,7 @@ class ProgramStore:
             jax.threefry_partitionable.value,
             jax.default_prng_impl.value,
             jax.default_device.value,
+            jax.default_matmul_precision.value,
         )
         key = function, static, structure, tuple(map(jax.typeof, leaves)), settings
         if key not in self.loaded:
@@ -49,13 +50,13 @@ class ProgramStore:
         return self.loaded[key]
 
     def _load_or_compile(self, key: tuple, lower: Callable[[], Any]) -> Callable | None:
-        from jax.experimental import serialize_executable
-
         try:
             words = _spelt(key[:3]), [(str(kind), kind.weak_type) for kind in key[3]], _spelt(key[4])
         except TypeError:
             return None
-        name = hashlib.sha256(repr((_build(), words)).encode()).digest()
+        device = jax.local_devices()[0]
+        hardware = device.device_kind, device.client.platform_version, jax.device_count(), os.environ.get("XLA_FLAGS")
+        name = hashlib.sha256(repr((self.build, hardware, words)).encode()).digest()
         path = self.folder / f"{key[0].__name__}-{name.hex()[:32]}"
         # Whatever is wrong with an entry, it only costs a compilation.
         with contextlib.suppress(Exception):
@@ -93,13 +94,11 @@ def _spelt(value: Any) -> Any:
     raise TypeError(value)
 
 
-@functools.cache
 def _build() -> str:
-    """Everything else that a compiled program depends on."""
+    """What else a compiled program depends on, as far as is known before JAX starts its devices."""
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))).hexdigest()
     processor = platform.machine() + platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo", encoding="ascii") as file:
         processor = next(line for line in file if line.startswith(("flags", "Features")))
-    device, versions = jax.local_devices()[0], (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    hardware = processor, device.device_kind, device.client.platform_version, jax.device_count()
-    return repr((source, versions, hardware, os.environ.get("XLA_FLAGS")))
+    versions = sys.version, jax.__version__, importlib.metadata.version("jaxlib"), np.__version__
+    return repr((source, versions, processor))

@@ -25,10 +25,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "quick": _OLDER_GENERATOR | {"xla_backend_optimization_level": 0},
     # For programs that work in chunks that fit the cache; and for those that also run thousands of times.
     "chunked": _OLDER_GENERATOR | _IN_CHUNKS,
+    "short chunks": _OLDER_GENERATOR
+    | _IN_CHUNKS
+    | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True},
     "replicates": _IN_CHUNKS,
 }
-# The array length up to which the optimiser costs a single run more than it saves.
-SHORT = 2**16
+# The array lengths up to which the optimiser costs a single run more than it saves: for one pass, and for a solver.
+SHORT, FEW = 2**16, 2**12
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)
 _quick_up_to = contextvars.ContextVar("quick_up_to", default=0)
@@ -95,7 +98,8 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
             return function(*arguments)
 
     @functools.cache
-    def outer(kind: str, short: bool) -> Any:
+    def outer(kind: str) -> Any:
+        short = kind in ("quick", "short chunks")
         return outermost_jit(for_short_arrays if short else function, kind, static_argnums=fixed)
 
     @functools.wraps(function)
@@ -107,10 +111,10 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
         if under_trace(dynamic):
             return inner(*arguments)
         size = max([getattr(leaf, "size", 1) for leaf in jax.tree.leaves(dynamic)] + [1])
-        is_quick = size <= max(quick_up_to, _quick_up_to.get())
-        own = ("quick", True) if is_quick else (kind, kind == "chunked" and size <= 4096)
+        own = "short chunks" if kind == "chunked" and size <= FEW else kind
+        own = "quick" if size <= max(quick_up_to, _quick_up_to.get()) else own
         given = tuple(arguments[place] for place in fixed)
-        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(*own).lower(*arguments))
-        return stored(*dynamic) if stored else outer(*own)(*arguments)
+        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(own).lower(*arguments))
+        return stored(*dynamic) if stored else outer(own)(*arguments)
 
     return call

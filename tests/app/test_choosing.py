@@ -117,8 +117,7 @@ def test_running_out_of_memory_is_one_line(refused, monkeypatch):
 @pytest.mark.exhaustive
 @pytest.mark.skipif(jax.__version_info__ < (0, 10, 2), reason="there is no cache")
 def test_a_cache_entry_that_is_cut_short_is_replaced(tmp_path):
-    code = "from jaxtail.app import cache; cache.enable_cache()\n"
-    code += "import jaxtail as jt; print(jt.Pareto(2.0).mean())"
+    code = "import jax, jaxtail as jt; jt.enable_cache(); print(jax.jit(jt.Pareto.mean)(jt.Pareto(2.0)))"
     settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true", "JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
 
     def run():

@@ -11,7 +11,7 @@ from jaxtail.inference.check.portfolio import portfolio
 from jaxtail.inference.check.rows import CheckRows, exceedance_rows, ladder, tails
 from jaxtail.inference.check.sides import claims_side, model_side
 from jaxtail.numerics.checks import under_trace
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.compiling import FEW, program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import amount
@@ -57,7 +57,7 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
         warn(message, TailWarning)
 
 
-@program(quick_up_to=4096)
+@program(quick_up_to=FEW)
 def _exceedances(model: Any, sample: Sample, covariates: Array | None) -> CheckRows:
     claims = claims_side(sample)
     model = model if covariates is None else portfolio(model, sample, covariates)

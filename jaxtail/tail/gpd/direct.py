@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -27,34 +26,34 @@ class _Scan(NamedTuple):
     score: Array
 
 
-def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int) -> Profile:
+def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int, events: Array) -> Profile:
     """The profile above a threshold at a vector of s, from the first so many chunks."""
     sums = steps.sums(Frame(steps.points[0], threshold), s, chunks)
-    events = steps.events(steps.depth(threshold))
     return profile(s, sums[0] / events, sums[-1] / events, jnp.ones_like(s))
 
 
-def describe(steps: Steps, threshold: Array, s: Array, chunks: Array | int) -> tuple[Solution, Array, Array, Array]:
+def describe(
+    steps: Steps, threshold: Array, s: Array, chunks: Array | int, events: Array
+) -> tuple[Solution, Array, Array, Array]:
     """The fit at a vector of s, with the likelihood's height, slope and curvature there."""
     (best, slope), (_, bend) = value_and_slope(
-        lambda s: value_and_slope(lambda s: profile_at(steps, threshold, s, chunks), s), s
+        lambda s: value_and_slope(lambda s: profile_at(steps, threshold, s, chunks, events), s), s
     )
-    events, width = steps.events(steps.depth(threshold)), steps.points[0] - threshold
+    width = steps.points[0] - threshold
     return solution(s, best, slope, bend.height, events, width), best.height, slope.height, bend.height
 
 
-def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
-    """The highest interior maximum, its status, and the s of its nearest rival (-inf for none).
+def solve(steps: Steps, threshold: Array, depth: Array) -> tuple[Array, Array, Array]:
+    """The highest interior maximum as a Solution's fields, its status, and the s of its nearest rival, or -inf.
 
     There must be an uncensored claim above the threshold.
     """
-    depth = steps.depth(threshold)
-    chunks = (depth + steps.chunk - 1) // steps.chunk
+    events, chunks = steps.events(depth), (depth + steps.chunk - 1) // steps.chunk
 
     def scan(state: _Scan) -> _Scan:
         frame, foci = Frame(steps.points[0], threshold), jnp.stack([state.graze, jnp.zeros_like(threshold)])
         nodes = search.grid(frame, steps.points[depth - 1], depth, foci, state.zoom)
-        height, score = value_and_slope(lambda s: profile_at(steps, threshold, s, chunks).height, nodes)
+        height, score = value_and_slope(lambda s: profile_at(steps, threshold, s, chunks, events).height, nodes)
         grazing, tops = search.grazes(nodes, score)
         graze = jnp.where(jnp.any(grazing), tops[jnp.argmax(jnp.where(grazing, height[1:-1], -jnp.inf))], state.graze)
         return _Scan(state.zoom * 4, jnp.any(grazing), graze, nodes, height, score)
@@ -71,13 +70,12 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
     start = low + (high - low) * jnp.where(found, score[cells] / (score[cells] - score[cells + 1]), 0)
 
     def newton_terms(s: Array) -> tuple:
-        fits, height, score, curvature = describe(steps, threshold, s, chunks)
-        return score, curvature, (fits, height, curvature)
+        fits, height, score, curvature = describe(steps, threshold, s, chunks, events)
+        return score, curvature, jnp.stack([*fits, height, curvature])
 
-    unknown = blank_solution(start), start, start
-    roots, converged, (fits, heights, curvature) = described_root(
-        newton_terms, low, high, start, unknown, steps.newton_steps
-    )
+    unknown = jnp.stack([*blank_solution(start), start, start])
+    roots, converged, rows = described_root(newton_terms, low, high, start, unknown, steps.newton_steps)
+    fits, heights, curvature = rows[:-2], rows[-2], rows[-1]
     best = jnp.argmax(jnp.where(found, heights, -jnp.inf))
 
     cut_short = (score[-1] > 0) & (nodes[-1] > search.largest_stretch(nodes.dtype) - 1)
@@ -86,4 +84,4 @@ def solve(steps: Steps, threshold: Array) -> tuple[Solution, Array, Array]:
         (~found[0], Status.NO_MAXIMUM),
         (~jnp.all(converged) | ~(curvature[best] < 0), Status.NOT_CONVERGED),
     )
-    return jax.tree.map(lambda leaf: leaf[best], fits), status, jnp.where(found[1], roots[1 - best], graze)
+    return fits[:, best], status, jnp.where(found[1], roots[1 - best], graze)

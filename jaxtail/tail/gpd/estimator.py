@@ -84,12 +84,12 @@ def _obstacle(steps: Steps, thresholds: Array, depths: Array) -> Array:
 def _swept(steps: Steps, thresholds: Array, depths: Array) -> tuple[Solution, Array]:
     obstacle = _obstacle(steps, thresholds, depths)
 
-    def solve(steps: Steps) -> tuple[Solution, Array]:
+    def solve(steps: Steps) -> tuple[Array, Array]:
         wanted = jnp.zeros(len(steps.weights[0]), bool).at[depths - 1].max(obstacle == 0)
-        return jax.tree.map(lambda column: column[depths - 1], sweep(steps, wanted))
+        return jax.tree.map(lambda column: column[..., depths - 1], sweep(steps, wanted))
 
     fits, status = in_platforms_chunks(solve, steps)
-    return fits, first_failure(inherited(obstacle), inherited(status))
+    return Solution(*fits), first_failure(inherited(obstacle), inherited(status))
 
 
 def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
@@ -97,11 +97,11 @@ def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
     # At the largest claim there are no steps to read, so an impossible fit costs nothing.
     thresholds = jnp.where(obstacle == 0, thresholds, steps.points[0])
 
-    def solve(steps: Steps) -> tuple[Solution, Array]:
-        return map_in_chunks(lambda threshold: direct.solve(steps, threshold)[:2], thresholds, _THRESHOLDS_AT_ONCE)
+    def solve(steps: Steps) -> tuple[Array, Array]:
+        return map_in_chunks(lambda u: direct.solve(steps, u, steps.depth(u))[:2], thresholds, _THRESHOLDS_AT_ONCE)
 
     fits, status = in_platforms_chunks(solve, steps)
-    return fits, first_failure(inherited(obstacle), inherited(status))
+    return Solution(*fits.T), first_failure(inherited(obstacle), inherited(status))
 
 
 @program

@@ -42,6 +42,7 @@ def _solved_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
     def tangent_of(item: tuple) -> Solution:
         usable, s, threshold, moved_threshold = item
         harmless, threshold = whole.harmless_unless(usable, threshold)
+        events = harmless.events(harmless.depth(threshold))
         point = (harmless.points, threshold)
         motion = (jnp.where(usable, moved_points, 0), jnp.where(usable, moved_threshold, 0))
         s = jnp.where(usable, s, 1)[None]
@@ -50,10 +51,10 @@ def _solved_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
             return dataclasses.replace(harmless, points=points)
 
         def score(s: Array, points: Array, threshold: Array) -> Array:
-            return value_and_slope(lambda s: direct.profile_at(problem(points), threshold, s, 1).height, s)[1]
+            return value_and_slope(lambda s: direct.profile_at(problem(points), threshold, s, 1, events).height, s)[1]
 
         def fit(s: Array, points: Array, threshold: Array) -> Solution:
-            return direct.describe(problem(points), threshold, s, 1)[0]
+            return direct.describe(problem(points), threshold, s, 1, events)[0]
 
         curvature = value_and_slope(lambda s: score(s, *point), s)[1]
         moved_s = -jax.jvp(functools.partial(score, s), point, motion)[1] / jnp.where(usable, curvature, 1)

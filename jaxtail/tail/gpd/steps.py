@@ -59,7 +59,9 @@ class Steps:
 
     def slice(self, index: Array, array: Array, offset: int = 0) -> Array:
         """One chunk of an array that has an entry for each step."""
-        return lax.dynamic_slice_in_dim(array, index * self.chunk + offset, self.chunk, allow_negative_indices=False)
+        return lax.dynamic_slice_in_dim(
+            array, index * self.chunk + offset, self.chunk, array.ndim - 1, allow_negative_indices=False
+        )
 
     def terms(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
         """A chunk's weighted terms, a row an s and a column a step. Steps below the base give 0."""

@@ -31,8 +31,8 @@ _FEWEST_STEPS, _FEWEST_STEPS_TO_RULE_OUT = 16, 64
 _ZOOM = 32
 
 
-def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
-    """For each wanted step, the fit above the point at which it ends."""
+def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
+    """For each wanted step, the fit above the point at which it ends: a column, with the fields of a Solution."""
 
     index = positions(len(wanted))
 
@@ -43,15 +43,15 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Solution, Array]:
         follows = (last > _FEWEST_STEPS) & (neighbour < previous) & (status[neighbour] == 0)
         fit, code, rival = loops.cond(
             follows,
-            lambda: (blank_solution(steps.points[0]), jnp.int8(0), jnp.full_like(steps.points[0], -jnp.inf)),
-            lambda: direct.solve(steps, steps.points[last + 1]),
+            lambda: (fits[:, neighbour], jnp.int8(0), jnp.full_like(steps.points[0], -jnp.inf)),
+            lambda: direct.solve(steps, steps.points[last + 1], last + 1),
         )
-        own = jnp.where(code == 0, fit.stretch, jnp.where(rival > -jnp.inf, rival, 0))
-        centre = jnp.where(follows, fits.stretch[neighbour], own)
-        state = jax.tree.map(lambda column, new: column.at[last].set(new), loop[0], (follows, fit, code))
+        centre = jnp.where(code == 0, fit[0], jnp.where(rival > -jnp.inf, rival, 0))
+        state = jax.tree.map(lambda column, new: column.at[..., last].set(new), loop[0], (follows, fit, code))
         return _solve_block(steps, last, centre, rival, state), last
 
-    state = (wanted, blank_solution(steps.points[1:]), jnp.zeros(len(wanted), jnp.int8))
+    # The fields of a Solution are the rows of one table, which takes fewer kernels to compile. Row 0 is the stretch.
+    state = (wanted, jnp.stack(blank_solution(steps.points[1:])), jnp.zeros(len(wanted), jnp.int8))
     return loops.while_loop(lambda loop: jnp.any(loop[0][0]), solve_round, (state, jnp.int32(0)))[0][1:]
 
 
@@ -71,7 +71,7 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: 
         frame, steps.points[last], last + 1, jnp.stack([rival, jnp.where(centre == rival, -jnp.inf, centre)]), _ZOOM
     )
     nodes = jnp.concatenate([coarse, centre + _HALF_WINDOW * chebyshev.nodes(_WINDOW_NODES).astype(centre.dtype)])
-    first = jnp.maximum(steps.depth(frame.base + _reach(steps, last)) - 1, last // 2)
+    first = jnp.maximum(jnp.sum(steps.points > frame.base + _reach(steps, last), dtype=jnp.int32) - 1, last // 2)
     end_chunk = jnp.where(last > _FEWEST_STEPS, last // steps.chunk + 1, 0)
     first_chunk = jnp.minimum(first // steps.chunk, end_chunk)
 
@@ -84,10 +84,12 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: 
         closing = trusted & is_open
 
         def store(column: Array, new: Array) -> Array:
-            merged = jnp.where(closing, new, steps.slice(index, column))
-            return lax.dynamic_update_slice_in_dim(column, merged, index * steps.chunk, 0)
+            merged = jnp.where(jnp.broadcast_to(closing, new.shape), new, steps.slice(index, column))
+            return lax.dynamic_update_slice_in_dim(column, merged, index * steps.chunk, column.ndim - 1)
 
-        return jax.tree.map(lambda total: total[:, -1], sums), jax.tree.map(store, state, (~closing, fits, status))
+        return jax.tree.map(lambda total: total[:, -1], sums), jax.tree.map(
+            store, state, (~closing, jnp.stack(fits), status)
+        )
 
     head = value_and_slope(lambda s: steps.sums(frame, s, first_chunk), nodes)
     return loops.fori_loop(first_chunk, end_chunk, solve_chunk, (head, state))[1]
