@@ -6,6 +6,7 @@ from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.estimator import conditional_density
 from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.density.crossover import crossover
+from jaxtail.density.erlang.estimator import ErlangFit, fit_mixed_erlang
 from jaxtail.density.joint import JointDensity, joint_density
 from jaxtail.density.kernel_estimate import KernelEstimate
 from jaxtail.density.kmce import kmce
@@ -19,9 +20,12 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.distributions.extended_pareto import ExtendedPareto
 from jaxtail.distributions.frechet import Frechet
 from jaxtail.distributions.g_and_h import GAndH
+from jaxtail.distributions.gamma import Gamma, LogGamma
+from jaxtail.distributions.gev import GEV
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.half_logistic import HalfLogistic
 from jaxtail.distributions.lognormal import LogNormal
+from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.distributions.truncated import Truncated
@@ -59,8 +63,13 @@ from jaxtail.sample import datasets
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
 from jaxtail.sample.sample import Sample
+from jaxtail.series.blocks import BlockMaxima, block_maxima
+from jaxtail.series.clusters import Clusters, ExtremalIndex, decluster, extremal_index
+from jaxtail.series.regression import GEVRegression, gev_regression
+from jaxtail.series.return_levels import MaximaReturnLevels, maxima_return_level
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.result import AveragedFit
+from jaxtail.tail.bound_test import UpperBoundTest, upper_bound_test
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
 from jaxtail.tail.expert.asymptotics import Asymptotics, expert_hill_asymptotics
@@ -85,28 +94,35 @@ from jaxtail.tail.truncated_hill import truncated_hill
 __version__ = "0.1.0"
 
 __all__ = [
+    "GEV",
     "GPD",
     "AnnualLoss",
     "Asymptotics",
     "AveragedFit",
+    "BlockMaxima",
     "Bootstrap",
     "BurningCost",
     "Burr",
     "Capped",
     "Champernowne",
     "CheckRows",
+    "Clusters",
     "Comparison",
     "ConditionalDensity",
     "CountTest",
     "Distribution",
+    "ErlangFit",
     "Experience",
     "ExtendedPareto",
+    "ExtremalIndex",
     "FailedReplicatesWarning",
     "Fit",
     "FitCheck",
     "Frechet",
     "Frequency",
     "GAndH",
+    "GEVRegression",
+    "Gamma",
     "GammaPrior",
     "GoodnessOfFit",
     "HalfLogistic",
@@ -114,7 +130,10 @@ __all__ = [
     "KernelEstimate",
     "Layer",
     "LayerRatios",
+    "LogGamma",
     "LogNormal",
+    "MaximaReturnLevels",
+    "MixedErlang",
     "Mixture",
     "MonteCarlo",
     "NaNWarning",
@@ -132,8 +151,10 @@ __all__ = [
     "Truncated",
     "Underreporting",
     "UniformPrior",
+    "UpperBoundTest",
     "Weibull",
     "bayes_hill",
+    "block_maxima",
     "bootstrap",
     "bounded_hill",
     "censored_epd",
@@ -144,17 +165,21 @@ __all__ = [
     "conditional_density",
     "crossover",
     "datasets",
+    "decluster",
     "enable_cache",
     "epd",
     "experience",
     "expert_hill",
     "expert_hill_asymptotics",
+    "extremal_index",
     "fit",
     "fit_champernowne",
     "fit_g_and_h",
+    "fit_mixed_erlang",
     "fit_tail",
     "gardes_stupfler",
     "generalized_hill",
+    "gev_regression",
     "goodness_of_fit",
     "gpd",
     "gpd_loglik",
@@ -165,6 +190,7 @@ __all__ = [
     "layer_cost",
     "layer_ratios",
     "lynden_bell",
+    "maxima_return_level",
     "mean_excess",
     "moment",
     "monte_carlo",
@@ -185,6 +211,7 @@ __all__ = [
     "tilting_interval",
     "truncated_hill",
     "underreporting",
+    "upper_bound_test",
     "value_at_risk",
     "woodroofe",
 ]

@@ -91,6 +91,11 @@ def programs():
         "monte_carlo": study,
     }
     others |= {"conditional_density-default": given_a_policy, "underreporting": with_unreported}
+    others["extremal_index"] = lambda s: (
+        jt.extremal_index(s.values[s.rows]).theta,
+        jt.decluster(s.values[s.rows], 2.0).count,
+    )
+    others["price"] = lambda s: jt.price(jt.fit_tail(s), 10.0, jt.Layer(s.values[5], s.values[0], reinstatements=[1.0]))
     others |= {"simulate_years": simulated, "hpd": lambda s: jt.hpd(s.values)}
     others["pareto_posterior-metropolis"] = lambda s: jt.pareto_posterior(KEY, s, 40, 40, method="metropolis").xi
     filtered = {"prepare": sorted_on_the_device, "conditional_density-filtered": given_a_policy}
@@ -123,6 +128,8 @@ def measure(kind, function, dtype, n):
 
 
 def main(names):
+    # What depends on the default device must take a GPU's way too.
+    jax.default_backend = lambda: "gpu"
     sound = True
     for name, (kind, function) in programs().items():
         if names and name not in names:

@@ -14,6 +14,17 @@ KEY = jax.random.key(0)
 ALL = ("censored", "truncated_below", "truncated_above")
 LEFT, TRUNCATION = ALL[:2], ALL[1:]
 
+HONOUR_BOUNDS = {
+    "product_limit",
+    "hill",
+    "gpd",
+    "fit",
+    "fit_mixed_erlang",
+    "bootstrap",
+    "gev_regression",
+    "maxima_return_level",
+}
+
 
 @dataclasses.dataclass(frozen=True)
 class Estimator:
@@ -147,6 +158,24 @@ def between_claims(values):
     return jnp.sqrt(values[40] * values[41])
 
 
+def erlang_splice(x, **columns):
+    sample = jt.prepare(x, **columns)
+    return jt.fit_mixed_erlang(sample, threshold=between_claims(sample.values), max_components=2)
+
+
+def erlang_figures(fit):
+    return jnp.stack([fit.distribution.tail.alpha, over(fit.body.scale, fit.distribution.threshold)]), fit.status
+
+
+def levels(result):
+    return over(jnp.stack([result.low, result.high]), result.estimate), result.status
+
+
+def over(amount, unit):
+    """A ratio that keeps a failed fit's NaN out of the gradients."""
+    return jnp.where(jnp.isnan(amount), jnp.nan, jnp.nan_to_num(amount) / jnp.nan_to_num(unit, nan=1))
+
+
 def at_ks(estimator, **options):
     return lambda x, **columns: estimator(x, KS, **options, **columns)
 
@@ -195,6 +224,18 @@ ESTIMATORS = [
     ),
     Estimator(
         "tail_regression", by_rank(jt.tail_regression, k=80), lambda f: (jnp.stack([f.coefficients, f.se]), f.status)
+    ),
+    Estimator("hill-bounded", at_threshold, tail, "censored bounded"),
+    Estimator("upper_bound_test", at_ks(jt.upper_bound_test), lambda t: (t.statistic, t.status), "complete", ALL),
+    Estimator("fit_mixed_erlang", erlang_splice, erlang_figures, "complete", (), accuracy=1e-6),
+    Estimator("gev_regression", by_rank(jt.gev_regression), lambda f: (f.coefficients[:1], f.status), "complete", ()),
+    Estimator(
+        "maxima_return_level",
+        lambda x, **c: jt.maxima_return_level(x, 20.0, **c),
+        levels,
+        "complete",
+        (),
+        accuracy=1e-6,
     ),
     Estimator("bootstrap", bootstrap_hill, resampled),
 ]

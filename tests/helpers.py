@@ -57,7 +57,7 @@ def largest_array(function, *arguments):
 
 
 def filtered_claims(rng, n, kind, xi=0.5):
-    """Pareto claims from 1 up. `kind` may contain "censored" and "below", or be "above"."""
+    """Pareto claims from 1 up. `kind` may contain "censored", "bounded" and "below", or be "above"."""
     x, columns = rng.random(40 * n) ** -xi, {}
     keep = np.ones(len(x), bool)
     if "below" in kind:
@@ -69,6 +69,8 @@ def filtered_claims(rng, n, kind, xi=0.5):
     if "censored" in kind:
         limit = columns.get("truncated_below", 1) * rng.random(len(x)) ** (-3 * xi)
         columns["censored"], x = x > limit, np.minimum(x, limit)
+    if "bounded" in kind:
+        columns["at_most"] = np.where(columns["censored"], x * (1.5 + 3 * rng.random(len(x))), np.inf)
     return x[keep][:n], {name: column[keep][:n] for name, column in columns.items()}
 
 

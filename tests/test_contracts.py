@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.numerics.public import public
-from tests.estimators import ESTIMATORS
+from tests.estimators import ESTIMATORS, HONOUR_BOUNDS
 from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope
 
 N = 120
@@ -180,7 +180,7 @@ def test_float32_stays_float32_and_close(estimator):
 def test_units_and_row_order_do_not_matter(estimator, unit):
     x, columns = claims(estimator)
     order = np.random.default_rng(0).permutation(N)
-    moved = {name: column[order] * (unit if "truncated" in name else True) for name, column in columns.items()}
+    moved = {name: column[order] * (True if name == "censored" else unit) for name, column in columns.items()}
     expected = numbers(estimator, x, columns)
     assert_allclose(numbers(estimator, unit * x[order], moved), expected, rtol=estimator.accuracy)
 
@@ -211,6 +211,9 @@ def test_what_cannot_be_honoured_is_refused_and_the_rest_counts(estimator):
     for name in estimator.refuses:
         with pytest.raises(ValueError, match=f"cannot honour {name}"):
             estimator.run(x, **columns | {name: extras[name]})
+    if estimator.public_name not in HONOUR_BOUNDS:
+        with pytest.raises(ValueError, match="cannot honour at_most"):
+            estimator.run(x, **columns | {"censored": extras["censored"], "at_most": 2 * x})
     for name in columns:
         other = np.arange(N) % 3 == 0 if name == "censored" else np.sqrt(x * columns[name])
         assert not np.allclose(numbers(estimator, x, columns | {name: other}), numbers(estimator, x, columns))

@@ -74,6 +74,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
     parser.add_argument("--rows", nargs="+", help="default: all")
     parser.add_argument("--soa", metavar="CSV", help="the SOA claims, under a header; default: a simulated stand-in")
+    parser.add_argument("--bounded", metavar="CSV", help="the claims of row 15; default: a simulated stand-in")
     parser.add_argument("--growth", nargs="*", choices=growth.WORKLOADS, help="measure growth with n instead")
     parser.add_argument("--waiting", "--first-calls", nargs="*", metavar="WORD", help="measure first answers instead")
     arguments = parser.parse_args()
@@ -87,7 +88,7 @@ def main() -> int:
         return 0
     if arguments.waiting is not None:
         return 0 if _waiting(arguments.waiting) else 1
-    table = rows(np.loadtxt(arguments.soa, skiprows=1) if arguments.soa else soa_stand_in())
+    table = rows(np.loadtxt(arguments.soa, skiprows=1) if arguments.soa else soa_stand_in(), arguments.bounded)
     if unknown := set(arguments.rows or ()) - table.keys():
         parser.error(f"no row {min(unknown)}; the rows are {', '.join(table)}")
     return 0 if _speed({number: table[number] for number in arguments.rows or table}) else 1

@@ -141,3 +141,39 @@ def conditional_density(n: int) -> Contest:
         lambda a, b: np.abs(a - truth).mean() / np.abs(b - truth).mean(),
         1.0,
     )
+
+
+def gev_fits(count: int, n: int, peer_fits: int) -> Contest:
+    """The check is of how often SciPy's likelihood is the higher."""
+    maxima = stats.genextreme.rvs(-0.1, 10, 2, (count, n), random_state=0)
+    fits = jax.jit(jax.vmap(lambda x: jt.fit(jt.GEV, x)))
+
+    def peer() -> np.ndarray:
+        return np.array([-stats.genextreme.nnlf(stats.genextreme.fit(x), x) for x in maxima[:peer_fits]])
+
+    return Contest(
+        lambda: fits(maxima), peer, lambda a, b: np.mean(~(a.loglik[:peer_fits] > b - 1e-6)), 0.005, count / peer_fits
+    )
+
+
+def erlang_splice(path: str | None) -> Contest:
+    """The file has the columns loss, at_most and censored. The check is that the fit is more likely than a lognormal."""
+    if path:
+        losses, at_most, censored = np.loadtxt(path, skiprows=1, delimiter=",").T
+    else:
+        rng = np.random.default_rng(0)
+        losses, censored = (
+            np.where(rng.random(1200) < 0.8, rng.gamma(2, 1.5, 1200), 8 + 8 * rng.pareto(2, 1200)),
+            rng.random(1200) < 0.35,
+        )
+        losses = np.where(censored, losses * rng.uniform(0.45, 1, 1200), losses)
+        at_most = np.where(censored, losses / 0.45, np.inf)
+    columns: Any = {"censored": censored, "at_most": at_most}
+    lognormal = jt.fit(jt.LogNormal, losses, **columns).loglik
+    return Contest(
+        lambda: jt.fit_mixed_erlang(losses, threshold=8.0, **columns).loglik,
+        lambda: None,
+        lambda a, _: not a > lognormal,
+        0,
+        quoted_time=16.0,
+    )

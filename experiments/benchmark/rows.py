@@ -27,7 +27,7 @@ def soa_stand_in() -> np.ndarray:
     return np.round(25_000 + 20_000 * (uniforms**-0.4 - 1) / 0.4, 2)
 
 
-def rows(soa: np.ndarray) -> dict[str, Row]:
+def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
     danish = jt.datasets.danish()
     return {
         "1": Row("Hill, every k, n = 1,000,000", "NumPy", 1, 1.6, lambda: tail_rows.hill_at_every_k(10**6)),
@@ -74,5 +74,15 @@ def rows(soa: np.ndarray) -> dict[str, Row]:
             20,
             20,
             lambda: model_rows.conditional_density(5000),
+        ),
+        "14": Row(
+            "10,000 GEV fits of 50 maxima", "SciPy, scaled up", 100, 1000, lambda: model_rows.gev_fits(10_000, 50, 60)
+        ),
+        "15": Row(
+            "A mixed-Erlang splice of 1,200 claims within bounds",
+            "ReIns, timed apart",
+            20,
+            100,
+            lambda: model_rows.erlang_splice(bounded),
         ),
     }

@@ -21,6 +21,7 @@ class Contest:
         difference: How far the two results lie apart. Past `tolerance` the row fails.
         peer_scale: What the peer's time is multiplied by, when it does only a share of the work.
         parts: Stages of our work by name, each timed alone, to show what bounds the row.
+        quoted_time: The peer's, if it was measured apart.
     """
 
     ours: Callable[[], Any]
@@ -29,6 +30,7 @@ class Contest:
     tolerance: float
     peer_scale: float = 1.0
     parts: dict[str, Callable[[], Any]] = dataclasses.field(default_factory=dict)
+    quoted_time: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,7 +63,7 @@ def measure(contest: Contest) -> Timing:
     jax.clear_caches()
     first_call, our_result = timed(contest.ours)
     peer_time, peer_result = timed(contest.peer)
-    rounds = min(max(round(_SECONDS_FOR_EACH_ROW / peer_time), _FEWEST_ROUNDS), _MOST_ROUNDS)
+    rounds = min(max(round(_SECONDS_FOR_EACH_ROW / (contest.quoted_time or peer_time)), _FEWEST_ROUNDS), _MOST_ROUNDS)
     jax.block_until_ready([part() for part in contest.parts.values()])
     ours, peer, parts = [], [peer_time], []
     for _ in range(rounds):
@@ -71,5 +73,5 @@ def measure(contest: Contest) -> Timing:
             peer.append(timed(contest.peer)[0])
     difference = float(contest.difference(our_result, peer_result))
     medians = dict(zip(contest.parts, map(statistics.median, zip(*parts, strict=True)), strict=True))
-    peer_time = statistics.median(peer) * contest.peer_scale
+    peer_time = contest.quoted_time or statistics.median(peer) * contest.peer_scale
     return Timing(first_call, statistics.median(ours), peer_time, difference, medians)

@@ -1,12 +1,13 @@
 """`jaxtail analyze`: the tail index and high quantiles of a claims file."""
 
 import argparse
+import dataclasses
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from jaxtail.app import claims, figures, methods, options, report, summary
+from jaxtail.app import claims, clustering, figures, methods, options, report, summary
 from jaxtail.app.batch import Request, estimates
 from jaxtail.app.outputs import check_outputs
 from jaxtail.app.reading.spelling import folded
@@ -26,6 +27,7 @@ _QUANTILES = (0.99, 0.995, 0.999)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     claims.add_arguments(parser)
     methods.add_arguments(parser)
+    clustering.add_arguments(parser)
     parser.add_argument("--by", metavar="C", help="also analyse each group of this column")
     parser.add_argument(
         "--quantile", type=options.probability, action="append", metavar="Q", help="default: 0.99, 0.995 and 0.999"
@@ -46,7 +48,14 @@ def run(arguments: argparse.Namespace) -> None:
     request = Request(
         method, arguments.k, q, arguments.level, methods.prior_for(arguments, method), arguments.threshold
     )
+    if arguments.sweep and arguments.at_most is not None:
+        raise ValueError("--sweep cannot honour --at-most, which is fitted at one threshold")
     source = claims.load(arguments)
+    if arguments.decluster is None:
+        in_time, doubts = clustering.doubts(source.claims, arguments.threshold)
+    else:
+        (peaks, in_time), doubts = clustering.peaks(source.claims, arguments), []
+        source = dataclasses.replace(source, claims=peaks)
     if objection := methods.objection(request.method, source.claims.sample):
         raise ValueError(objection)
     groups = _groups(source)
@@ -56,6 +65,9 @@ def run(arguments: argparse.Namespace) -> None:
     if error := whole.pop("error"):
         raise ValueError(error)
     result: dict[str, Any] = source.summary | {"method": method, "prior": request.prior, "level": request.level} | whole
+    result |= in_time | {"warnings": result["warnings"] + doubts}
+    if "clusters" in result:
+        result["describes"] = clustering.described(result["clusters"])
     if groups:
         result["groups"] = [{"group": name} | part for name, part in zip(groups, parts, strict=True)]
     result["device"] = device_name()

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.app import beside, methods, summary
+from jaxtail.app import beside, bounds, methods, summary
 from jaxtail.app.claims import Claims
 from jaxtail.app.progress import progress
 from jaxtail.numerics.compiling import SHORT, program
@@ -102,7 +102,8 @@ def _figures(
     method: str, prior: str | None, k: Any, threshold: Any, q: Any, level: Any, sample: Sample, expert_xi: Any
 ) -> dict[str, Any]:
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
-    observed = dataclasses.replace(sample, truncated_above=None)
+    stand_ins = bounds.completed(dataclasses.replace(sample, rows=None))
+    observed = dataclasses.replace(stand_ins, truncated_above=None)
     automatic = _automatic(observed, prior)
     chooses = k is None and threshold is None
     fit = (
@@ -113,7 +114,7 @@ def _figures(
     status = jnp.where(failed(automatic.status) & chooses, automatic.status, fit.status)
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
-    figures["check"] = checked(fit, dataclasses.replace(sample, rows=None), q, None, level)
+    figures["check"] = checked(fit, stand_ins, q, None, level)
     return figures | {"fit": fit, "concerns": automatic._concerns, "reach": automatic._reach}
 
 

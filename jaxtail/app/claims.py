@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.app import options
+from jaxtail.app import bounds, options
 from jaxtail.app.reading.choosing import condition
 from jaxtail.app.reading.dates import ORDERS
 from jaxtail.app.reading.read import AMOUNTS, Records, read, row_list
@@ -79,6 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--censored-value", metavar="V", action="append", help="the value that means censored; repeatable")
     add("--date", metavar="C", help="the years or dates of the losses")
     add("--limit", metavar="X|C", help="the policy limit: claims that reach it are censored")
+    add("--at-most", metavar="X|C", help="a reserve or a limit: an open claim lies between its loss and this")
     add("--truncated-below", metavar="X|C", help="a deductible or reporting threshold")
     add("--truncated-above", metavar="X|C", help="a bound above which no claim is on file")
     add(
@@ -102,8 +103,14 @@ def load(arguments: argparse.Namespace) -> Source:
     if arguments.censored_value and not arguments.censored:
         raise ValueError("--censored-value needs --censored, which names the column")
     records = _example(arguments) if arguments.example else read(arguments)
-    limit, below, above, expert_xi = (_amounts(records, role, getattr(arguments, role)) for role in AMOUNTS)
+    limit, below, above, expert_xi, at_most = (_amounts(records, role, getattr(arguments, role)) for role in AMOUNTS)
     losses, censored = records.losses, records.censored
+    if at_most is not None and censored is None:
+        if "at_most" not in records.amounts:
+            raise ValueError("--at-most with an amount needs --censored, which says which claims are open")
+        censored = at_most > losses
+        _require(records, ~(at_most < losses), "--at-most lies below the loss; correct it, or give --censored")
+        records.notes.append(f"{int(censored.sum()):,} claims lie below their --at-most, and count as open")
     if limit is not None:
         _require(records, ~(limit <= 0), "the limit must be positive, or empty for none; --where leaves rows out")
         if np.any(past := losses > limit * (1 + 1e-9)):
@@ -127,12 +134,26 @@ def load(arguments: argparse.Namespace) -> Source:
             raise ValueError("--expert-xi is an opinion on the open claims, so it needs --censored or --limit")
         _require(records, (expert_xi > 0) | ~censored, "--expert-xi must be finite and positive for an open claim")
         expert_xi = np.where(censored, expert_xi, 1.0)
-    if count := int(np.count_nonzero(losses <= 0)):
+    if at_most is not None and censored is not None:
+        # A loss that has reached its policy's limit may be larger than any reserve.
+        unbounded = (
+            ~censored
+            | np.isnan(at_most)
+            | (False if limit is None else at_most <= limit) & (losses >= (np.inf if limit is None else limit))
+        )
+        at_most = np.where(unbounded, np.inf, at_most)
+        _require(records, at_most >= losses, "--at-most lies below the loss of an open claim")
+        at_most = at_most if np.any(at_most < np.inf) else None
+        records.notes += [bounds.NOTE] * (at_most is not None)
+    if count := int(np.count_nonzero((losses <= 0) & (True if at_most is None else at_most == np.inf))):
         way_out = _way_out(records, ">", None, arguments)
         records.notes.append(f"{count:,} of the losses are zero or negative; let them count as small claims{way_out}")
     censored = censored if censored is not None and censored.any() else None
     sample = as_sample(
-        losses, {"censored": censored, "truncated_below": below, "truncated_above": above}, keep_rows=True
+        losses,
+        {"censored": censored, "truncated_below": below, "truncated_above": above, "at_most": at_most},
+        keep_rows=True,
+        bounds=True,
     )
     ordered = (
         None if column is None else column[sample.rows]
@@ -155,7 +176,7 @@ def _amounts(records: Records, role: str, text: str | None) -> Any:
     option = f"--{role.replace('_', '-')}"
     if role in records.amounts:
         empty = np.isnan(records.amounts[role])
-        if role != "expert_xi" and empty.any():
+        if role not in ("expert_xi", "at_most") and empty.any():
             records.notes.append(f"taken to have no {option}: {row_list(records.rows[empty])}")
         return records.amounts[role]
     return None if text is None else np.full(len(records.losses), options.amount(option, text))

@@ -50,7 +50,7 @@ def getting_ready(claims: Claims, method: str) -> Iterator[None]:
     """While the answer's program is compiled, another thread compiles the longest of the pictures'."""
 
     def compile_them() -> None:
-        if claims.n <= SHORT:
+        if claims.n <= SHORT and claims.sample.at_most is None:
             for name in {"gpd", "epd", "censored_epd"} & set(rivals(claims, method)):
                 methods.fit_at(name, batch_member(claims)[0], None)
 
@@ -72,8 +72,10 @@ def painters(claims: Claims, request: Request, fit: TailFit) -> dict[str, Callab
         ax.set_xlim(min(10, claims.n / 10), None)
         legend(ax)
 
+    # Claims within bounds have no fit at every k.
+    paths = rivals(claims, request.method) if sample.at_most is None else []
     drawable = fit if fit._usable else None
-    return {method: functools.partial(against_k, method) for method in rivals(claims, request.method)} | {
+    return {method: functools.partial(against_k, method) for method in paths} | {
         "qq": lambda ax: plot.pareto_qq(sample, ax, fit=drawable),
         "mean_excess": lambda ax: plot.mean_excess(sample, ax, k=k),
         "survival": lambda ax: plot.survival(sample, {} if drawable is None else {"fitted tail": fit}, ax),
@@ -94,7 +96,8 @@ def write_plot(path: str, image_format: str, claims: Claims, request: Request, f
     from matplotlib.figure import Figure
 
     pictures, figure = painters(claims, request, fit), Figure(figsize=(11, 8), layout="constrained")
-    for place, name in enumerate([*list(pictures)[:2], "mean_excess", "qq"], 1):
+    first = list(pictures)[:2] if claims.sample.at_most is None else ["survival"]
+    for place, name in enumerate([*first, "mean_excess", "qq"], 1):
         paint(pictures[name], figure.add_subplot(2, 2, place))
     with written_whole(path) as file:
         figure.savefig(file, format=image_format, dpi=120)

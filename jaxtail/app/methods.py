@@ -21,8 +21,8 @@ from jaxtail.tail.truncated_hill import truncated_hill
 
 _LEFT = {"censored", "truncated_below"}
 _HONOURS: dict[Callable[..., TailFit], set[str]] = {
-    hill: _LEFT,
-    gpd: _LEFT,
+    hill: _LEFT | {"at_most"},
+    gpd: _LEFT | {"at_most"},
     moment: {"censored"},
     generalized_hill: {"censored"},
     epd: set(),
@@ -84,7 +84,11 @@ def method_for(arguments: argparse.Namespace) -> str:
     if named or expert:
         return named or "expert_hill"
     return (
-        "truncated_hill" if arguments.truncated_above is not None else "hill" if sets_threshold(arguments) else "auto"
+        "truncated_hill"
+        if arguments.truncated_above is not None
+        else "hill"
+        if sets_threshold(arguments) or arguments.at_most is not None
+        else "auto"
     )
 
 
@@ -93,7 +97,7 @@ def objection(method: str, sample: Sample) -> str | None:
     honoured = _LEFT if method == "auto" else _HONOURS[ESTIMATORS[method]]
     if "truncated_above" in honoured and sample.truncated_above is None:
         return f"{method} needs --truncated-above"
-    for name in ("censored", "truncated_below", "truncated_above"):
+    for name in ("at_most", "censored", "truncated_below", "truncated_above"):
         if getattr(sample, name) is not None and name not in honoured:
             others = [function.__name__ for function, kinds in _HONOURS.items() if name in kinds]
             return (

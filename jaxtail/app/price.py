@@ -88,9 +88,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _choice(arguments: argparse.Namespace) -> Choice:
     if methods.sets_threshold(arguments) and arguments.model not in ("pareto", "gpd"):
         raise ValueError(f"--k or --threshold sets a tail's threshold, and --model {arguments.model} has none")
-    automatic = arguments.model == "pareto" and not methods.sets_threshold(arguments)
+    automatic = arguments.model == "pareto" and not methods.sets_threshold(arguments) and arguments.at_most is None
     if arguments.prior and not automatic:
-        raise ValueError("--prior is for the automatic fit; drop --k, --threshold and --model, or drop --prior")
+        raise ValueError(
+            "--prior is for the automatic fit; drop --k, --threshold, --at-most and --model, or drop --prior"
+        )
     return Choice(
         arguments.model, arguments.k, (arguments.prior or "losses") if automatic else None, arguments.threshold
     )
@@ -112,6 +114,8 @@ def _check_arguments(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--replicates must be 0, or at least 2; got {arguments.replicates}")
     if arguments.cap_at_limits and arguments.limit is None:
         raise ValueError("--cap-at-limits needs --limit, which gives the limits")
+    if arguments.at_most is not None and (arguments.date is not None or arguments.model not in ("pareto", "gpd")):
+        raise ValueError("--at-most is honoured with --rate and --model pareto or gpd, and not with --date")
     renewal.check_arguments(arguments)
     for source in (arguments.file, arguments.exposure, arguments.index, arguments.development):
         check_outputs(source, {"--report": arguments.report, "--xlsx": arguments.xlsx})
@@ -193,7 +197,11 @@ def _changes(
             return [math.nan] * len(layers)
 
     own = [layer["annual_cost"] for layer in result["layers"]]
-    by_model = {"As quoted": own} | {name: costs(rival) for name, rival in _RIVALS.items() if rival != choice}
+    by_model = {"As quoted": own} | {
+        name: costs(rival)
+        for name, rival in _RIVALS.items()
+        if rival != choice and (rival.prior is None or arguments.at_most is None)
+    }
     changes = {"Models": tables.alternatives(result, "Model", by_model)}
     if history_at is None:
         return changes

@@ -67,7 +67,7 @@ def _by_method(claims: Claims, request: Request, result: dict[str, Any]) -> list
     for method in figures.rivals(claims, request.method):
         if method != request.method:
             # The program that drew its path serves again, where one for a single k would have to be compiled.
-            on_path = request.threshold is None and claims.n <= SHORT
+            on_path = request.threshold is None and claims.n <= SHORT and claims.sample.at_most is None
             k = np.int32(result["k"]) if on_path else None
             fit = fit_one(claims, method, None if on_path else result["k"], request.threshold)
             xi, *ends = jax.device_get(_figures(fit, k, np.array(request.q), request.level))

@@ -80,7 +80,8 @@ def _quantile(row: dict[str, Any]) -> str:
 
 def meanings(result: dict[str, Any]) -> list[str]:
     """How to read the answer."""
-    lines = [f"The figures describe {result['describes']}.", "Quantiles are per loss, not per year."]
+    unit = "cluster" if "clusters" in result else "loss"
+    lines = [f"The figures describe {result['describes']}.", f"Quantiles are per {unit}, not per year."]
     if any(_is_own(row) for part in (result, *result.get("groups", ())) for row in part["quantiles"]):
         lines.append("A quantile below the threshold is the claims' own.")
     if result["prior"] == "losses":

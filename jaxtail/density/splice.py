@@ -110,7 +110,7 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
     if not is_traced(tail_fit) and not np.all(tail_fit._usable):
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
     if not isinstance(getattr(body, "distribution", body), Distribution):
-        curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {})))
+        curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {}, bounds=True)))
         body = as_distribution(curve)
     first = jax.tree.map(lambda leaf: on_host(leaf)[0], tail_fit) if is_draws(tail_fit) else tail_fit
     result = joined(body := single(body, "body"), first)

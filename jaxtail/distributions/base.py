@@ -47,6 +47,7 @@ class Distribution:
     _joint_rule: ClassVar[str] = ""
     # The parameter at which the support starts. A likelihood is not smooth in it.
     _edge: ClassVar[str | None] = None
+    _edge_is_known: ClassVar[bool] = False
 
     # What a user is told of a NaN.
     _unknown: ClassVar[str] = (
@@ -215,6 +216,15 @@ class Distribution:
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         """Where a fit begins, from the claims' median, the spread of their logarithms and the smallest."""
         return {name: median if name == "scale" else allowed.harmless for name, allowed in cls._ranges.items()}
+
+    @classmethod
+    def _start_from(cls, values: Array, n: Array) -> dict[str, Any] | None:
+        """In place of `_start`, from the first n of the descending values."""
+        return None
+
+    def _step_limits(self) -> tuple[Any, Any] | None:
+        """Bounds on the steps of `_stepped`, on which a search has run away."""
+        return None
 
     def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array] | None:
         """The parameters after a step of a fit, if there are better coordinates than each parameter by itself."""

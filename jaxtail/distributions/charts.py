@@ -13,6 +13,7 @@ class Landmarks(NamedTuple):
 
     median: Array
     largest: Array
+    smallest: Array
 
 
 def power_step(power: Array, scale: Array, step: Array, centre: Array) -> tuple[Array, Array]:

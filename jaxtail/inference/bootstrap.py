@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_devices, as_replicates, run_all
-from jaxtail.inference.resample import claims_at, resampled_ranks
+from jaxtail.inference.resample import claims_at, ranks_in_time, ranks_of_blocks, resampled_ranks
 from jaxtail.inference.summaries import percentile_interval, standard_error
 from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_traced
 from jaxtail.numerics.prefix import positions
@@ -67,6 +67,7 @@ def bootstrap(
     replicates: int = 1000,
     top: int | None = None,
     *,
+    block: int | None = None,
     chunk: int | None = None,
     devices: Sequence[Any] | None = None,
     progress: Callable[[int], object] | None = None,
@@ -84,6 +85,8 @@ def bootstrap(
         top: Draw only the `top` largest claims of each resample, exactly, in O(top). It must exceed every k
             that the statistic uses. Under censoring or truncation `mass` depends on the whole resample, so
             `top` serves xi there but not quantiles.
+        block: For a series in time order, draw runs of so many neighbouring values, which keeps their dependence
+            (Politis and Romano, 1992). It should be several times the length of a cluster. None draws single values.
         chunk: Resamples that a device computes at once. It changes memory and speed, not the result.
         devices: As in `jt.monte_carlo`: by default all.
         progress: Called with the size of each chunk that is done, as the `update` of a tqdm bar expects.
@@ -96,13 +99,22 @@ def bootstrap(
     >>> b.replicates.shape, int(b.failed)
     ((1000,), 0)
     """
-    sample, replicates = as_sample(data, columns, keep_rows=True), as_replicates(replicates)
+    sample, replicates = as_sample(data, columns, keep_rows=True, bounds=True), as_replicates(replicates)
     if sample.top_only:
         raise ValueError("a resample drawn with top= cannot be resampled again")
     length = sample.size if top is None else min(as_count(top, "top", 2), sample.size)
     function = trace(statistic, _largest(sample, length), beside=key)
-    replicate = _Replicate(as_replicate_key(key), function, sample, np.uint32(replicates), length)
-    chunk, report = as_chunk(chunk, function, length), progress and _at_most(replicates, progress)
+    if (
+        block is not None
+        and (block := as_count(block, "block")) > (sample.size if is_traced(sample) else sample.n) // 4
+    ):
+        raise ValueError(f"block must be at most a quarter of the series; got {block}")
+    timeline = None if block is None else ranks_in_time(sample)
+    replicate = _Replicate(as_replicate_key(key), function, sample, np.uint32(replicates), timeline, length, block)
+    chunk, report = (
+        as_chunk(chunk, function, sample.size if block else length),
+        progress and _at_most(replicates, progress),
+    )
     results = run_all(replicate, replicates + 1, chunk, as_devices(devices), report)
     estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
     # NumPy's own methods serve concrete results, which are still on the host.
@@ -139,10 +151,16 @@ class _Replicate:
     statistic: TracedFunction
     sample: Sample
     count: Any
+    timeline: Array | None
     length: int = static()
+    block: int | None = static()
 
     def __call__(self, index: Array) -> Any:
-        ranks = resampled_ranks(jax.random.fold_in(self.key, index), self.sample.n, self.length)
+        key, n = jax.random.fold_in(self.key, index), self.sample.n
+        if self.timeline is None or self.block is None:
+            ranks = resampled_ranks(key, n, self.length)
+        else:
+            ranks = ranks_of_blocks(key, self.timeline, n, self.block)[: self.length]
         result = self.statistic(claims_at(self.sample, jnp.where(index == self.count, positions(self.length), ranks)))
         # A statistic that reads `values` itself would not notice a bad traced sample.
         usable = self.sample.status == 0

@@ -80,7 +80,7 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], q: float = 0.995, *, claims
     whole = [model for _, model in named if isinstance(model, Fit)]
     if len({int(fit.n) for fit in whole}) > 1:
         raise ValueError("the fits are of different numbers of claims, so their likelihoods cannot be compared")
-    sample = None if claims is None else as_sample(claims, {})
+    sample = None if claims is None else as_sample(claims, {}, bounds=True)
     windows = [*(fit._window for fit in whole), None if sample is None else window(sample)]
     ends = next((ends for ends in windows if ends is not None), None)
     named.sort(key=lambda item: np.nan_to_num(float(getattr(item[1], "aic", np.nan)), nan=np.inf))
@@ -99,7 +99,9 @@ def _name(model: Any) -> str:
 def _row(model: Any, q: float, ends: Any) -> tuple:
     quantile, words = model.quantile(q), getattr(model, "describes", ALL_LOSSES)
     status = np.int8(np.max(np.asarray(getattr(model, "status", Status.OK))))
-    likelihood = (len(model.parameters), model.loglik, model.aic) if isinstance(model, Fit) else (0, np.nan, np.nan)
+    likelihood = (
+        (int(model._parameter_count), model.loglik, model.aic) if isinstance(model, Fit) else (0, np.nan, np.nan)
+    )
     law, on_file = getattr(model, "distribution", model), quantile
     if isinstance(model, Fit):
         on_file = np.nan if model._is_underreported or np.isnan(quantile) else model.on_file.quantile(q)

@@ -39,17 +39,18 @@ def coordinates(start: Distribution, claims: Landmarks, free: dict[str, Range], 
         def stepped(point: Array) -> Array:
             return jnp.stack(list(start._stepped(point, claims).values()))  # type: ignore[union-attr]
 
-        return Coordinates(stepped, origin, -high, high, reachable)
+        return Coordinates(stepped, origin, *(start._step_limits() or (-high, high)), reachable)
     first = [named_leaves(start)[name] for name in free]
-    units = [claims.median if name.rsplit(".")[-1] in _AMOUNTS else 1 for name in free]
+    size = named_leaves(start)["scale"] if start._step_limits() else claims.median
+    units = [size if name.rsplit(".")[-1] in _AMOUNTS else 1 for name in free]
     floors = [(r.low - value) / unit for r, value, unit in zip(free.values(), first, units, strict=True)]
     low, starts = jnp.where(reachable, jnp.stack(floors), -high), [origin]
     if search and count > 1:
         starts += [side * _ASIDE * jnp.eye(count, dtype=dtype) for side in (1, -1)]
     if search and type(start)._start.__func__ is Distribution._start.__func__ and "scale" not in start._ranges:  # type: ignore[attr-defined]
         # Any parameter of a user's family may be an amount, or the logarithm of one, or a rate.
-        size = jnp.log(claims.median) * jnp.eye(count, dtype=dtype)
-        starts += [size, -size[np.array([allowed == POSITIVE for allowed in free.values()])]]
+        logs = jnp.log(claims.median) * jnp.eye(count, dtype=dtype)
+        starts += [logs, -logs[np.array([allowed == POSITIVE for allowed in free.values()])]]
 
     def parameters(point: Array) -> Array:
         return jnp.stack(list(map(_moved, first, point, free.values(), units)))

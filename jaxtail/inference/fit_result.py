@@ -60,9 +60,13 @@ class Fit(StandIn, HasStatus):
         return self.distribution if self._window is None else Truncated(self.distribution, *self._window)
 
     @property
+    def _parameter_count(self) -> Any:
+        return len(self.parameters)
+
+    @property
     def aic(self) -> Array:
         """Akaike's criterion: lower is better."""
-        return 2 * len(self.parameters) - 2 * self.loglik
+        return 2 * self._parameter_count - 2 * self.loglik
 
     @property
     def se(self) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
@@ -41,7 +42,7 @@ def fit(
     reporting: Callable[[Array], Array] | None = None,
     **columns: Unpack[Columns],
 ) -> Fit:
-    """Fit a family to claims by maximum likelihood, under any censoring and truncation.
+    """Fit a family to claims by maximum likelihood, under any censoring, bounds and truncation.
 
     The result is the distribution of all losses, those that truncation hides too; `on_file` is that of the others.
     The search is Newton's method, from several starts for a family whose likelihood can have several peaks. Where
@@ -59,8 +60,10 @@ def fit(
     >>> round(float(jt.fit(jt.LogNormal, jt.datasets.danish()).distribution.sigma), 3)
     0.717
     """
-    sample = padded(whole(as_sample(data, columns, keep_rows=True), "fit"))
+    sample = padded(whole(as_sample(data, columns, keep_rows=True, bounds=True), "fit"))
     is_class = isinstance(family, type) and issubclass(family, Distribution)
+    if family is MixedErlang or isinstance(family, MixedErlang):
+        raise ValueError("a MixedErlang's shapes are whole numbers; use jt.fit_mixed_erlang")
     if is_class and not family._ranges:
         raise ValueError(f"pass a {family.__name__} itself, whose parameters are the start")  # type: ignore[union-attr]
     start = _start(family, sample) if is_class else single(family, "family")
@@ -73,7 +76,9 @@ def fit(
     free = tuple(name for name in ranges if name not in held and name not in edges)
     if not free:
         raise ValueError("every parameter is fixed, so there is nothing to fit")
-    names = free + (("scale",) if is_class and start._edge == "scale" and "scale" not in held else ())
+    names = free + (
+        ("scale",) if is_class and start._edge == "scale" and not start._edge_is_known and "scale" not in held else ()
+    )
     traced = None if reporting is None else as_reporting(reporting, sample.values.dtype, (sample, start, held))
     result = _fit(sample, start, held, traced, tuple(ranges[name] for name in free), names, is_class)
     if not is_traced(result) and int(result.status) == Status.OUTSIDE_SUPPORT:
@@ -83,7 +88,12 @@ def fit(
 
 @program(static=("family",))
 def _start(family: Any, sample: Sample) -> Distribution:
-    return family(**family._start(*rough_summary(sample)))
+    start = family._start_from(lax.stop_gradient(sample.values), sample.n)
+    return family(**(start or family._start(*rough_summary(sample))))
+
+
+def landmarks(sample: Sample) -> Landmarks:
+    return Landmarks(rough_summary(sample)[0], sample.values[0], sample.values[sample.n - 1])
 
 
 def _parameters(start: Distribution) -> tuple[dict[str, Range], set[str]]:
@@ -117,7 +127,7 @@ def _fit(
     def with_values(values: dict[str, Array]) -> Any:
         return jax.tree.unflatten(jax.tree.structure(start), list(values.values()))
 
-    claims = Landmarks(rough_summary(sample)[0], sample.values[0])
+    claims = landmarks(sample)
     space = coordinates(*lax.stop_gradient((with_values(values), claims)), dict(zip(free, ranges, strict=True)), search)
 
     def distribution(point: Array) -> Any:
@@ -136,7 +146,7 @@ def _fit(
     status = first_failure(
         inherited(sample.status),
         (jnp.any(jnp.isnan(jnp.stack(list(values.values())))), Status.INVALID_OPTION),
-        (~jnp.any(sample.observed), Status.ALL_CENSORED),
+        (~jnp.any(sample.observed | sample.is_bounded), Status.ALL_CENSORED),
         (~jnp.isfinite(total), Status.OUTSIDE_SUPPORT),
         (on_a_limit | (~found & (best.converged | (jnp.abs(best.point).max() > _FAR))), Status.NO_MAXIMUM),
         (~found, Status.NOT_CONVERGED),

@@ -16,25 +16,29 @@ def log_likelihoods(law: Any, sample: Sample, logpdf: Callable[[Array], Array] |
     x = jnp.where(sample.present, sample.values, sample.values[0])
     terms = (logpdf or law.logpdf)(x)
     if sample.censored is not None:
-        terms = jnp.where(sample.censored, _log_up_to_end(law, sample, x), terms)
+        terms = jnp.where(sample.censored, _log_between(law, sample, x, sample.upper_ends), terms)
     return jnp.where(sample.present, terms - log_chance_on_file(law, sample), 0)
 
 
 def log_chance_on_file(law: Any, sample: Sample) -> Array:
     """Of a loss with each claim's truncation points."""
     if sample.truncated_below is not None:
-        return _log_up_to_end(law, sample, sample.truncated_below)
-    return jnp.zeros_like(sample.values) if sample.truncated_above is None else odds.log_below(_end(law, sample))
+        return _log_between(law, sample, sample.truncated_below, sample.truncated_above)
+    return (
+        jnp.zeros_like(sample.values)
+        if sample.truncated_above is None
+        else odds.log_below(_end(law, sample, sample.truncated_above))
+    )
 
 
-def _end(law: Any, sample: Sample) -> Array:
-    return evaluation.log_odds(law, jnp.where(sample.present, sample.truncated_above, jnp.inf))  # type: ignore[arg-type]
+def _end(law: Any, sample: Sample, ends: Array) -> Array:
+    return evaluation.log_odds(law, jnp.where(sample.present, ends, jnp.inf))
 
 
-def _log_up_to_end(law: Any, sample: Sample, start: Array) -> Array:
-    if sample.truncated_above is None:
-        return law.logsf(start)
-    return odds.log_mass(evaluation.log_odds(law, start), _end(law, sample))
+def _log_between(law: Any, sample: Sample, starts: Array, ends: Array | None) -> Array:
+    return (
+        law.logsf(starts) if ends is None else odds.log_mass(evaluation.log_odds(law, starts), _end(law, sample, ends))
+    )
 
 
 def quantiles(sample: Sample, q: Any) -> Array:
@@ -50,4 +54,13 @@ def rough_summary(sample: Sample) -> tuple[Array, Array, Array]:
     median = jax.lax.stop_gradient(jnp.where(sample.values[0] > 0, sample.values[(count - 1) // 2], 1))
     logs = jnp.log(jnp.where(sample.values > 0, jax.lax.stop_gradient(sample.values) / median, 1))
     spread = jnp.sqrt(jnp.sum(logs**2) / count.astype(logs.dtype)) + 1e-6
-    return median, spread, jnp.min(jnp.where(sample.observed, sample.values, sample.values[0]))
+    return median, spread, _smallest(sample)
+
+
+def _smallest(sample: Sample) -> Array:
+    """Or the lower end of a claim that lies wholly below it."""
+    smallest = jnp.min(jnp.where(sample.observed, sample.values, sample.values[0]))
+    if sample.at_most is None:
+        return smallest
+    lower_ends = jnp.where(sample.values > 0, sample.values, sample.at_most / 2)
+    return jnp.min(jnp.where(sample.is_bounded & (sample.at_most <= smallest), lower_ends, smallest))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_product, prefix_sum
 from jaxtail.numerics.random_bits import random_words
 from jaxtail.sample.sample import Sample
@@ -33,6 +34,25 @@ def resampled_ranks(key: Array, n: Array, length: int) -> Array:
         drawn = prefix_max(drawn)
     # Rows that where= left out keep their places at the end.
     return jnp.where(rank < n, drawn, rank)
+
+
+@program
+def ranks_in_time(sample: Sample) -> Array:
+    """The claims' ranks in the order of the input, and then those of the rows left out."""
+    return jnp.argsort(jnp.where(sample.present, sample.rows, jnp.iinfo(jnp.int32).max)).astype(jnp.int32)  # type: ignore[arg-type]
+
+
+def ranks_of_blocks(key: Array, timeline: Array, n: Array, block: int) -> Array:
+    """The ascending ranks of runs of neighbours that start at random, and wrap around the end. They are counted."""
+    place = positions(size := len(timeline))
+    starts = jax.random.randint(key, (-(-size // block),), 0, n, jnp.int32)
+    counts = (
+        jnp.zeros(size, jnp.int32)
+        .at[timeline[(starts[place // block] + place % block) % n]]
+        .add((place < n).astype(jnp.int32))
+    )
+    drawn = prefix_sum(jnp.zeros(size, jnp.int32).at[prefix_sum(counts)].add(1, mode="drop"))
+    return jnp.where(place < n, drawn, place)
 
 
 def claims_at(sample: Sample, ranks: Array) -> Sample:

@@ -6,6 +6,7 @@ matplotlib loads on first use.
 from jaxtail.plot.conditional import conditional_density, conditional_quantiles, exposure, joint_density
 from jaxtail.plot.diagnostics import exponential_qq, mean_excess, pareto_qq, uncensored_share
 from jaxtail.plot.gertensgarbe import gertensgarbe
+from jaxtail.plot.maxima import maxima_return_levels
 from jaxtail.plot.models import crossover, qq, survival, tail_value_at_risk, transformed_density
 from jaxtail.plot.paths import gpd_stability, hill, path
 
@@ -19,6 +20,7 @@ __all__ = [
     "gpd_stability",
     "hill",
     "joint_density",
+    "maxima_return_levels",
     "mean_excess",
     "pareto_qq",
     "path",

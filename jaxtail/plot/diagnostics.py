@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 def survival_steps(sample: Sample) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct claim sizes, largest first, with P(X > size) and P(X >= size)."""
     curve = product_limit(sample)
-    values, survival = (np.asarray(column, float)[: int(sample.n)] for column in (curve.values, curve.survival))
+    values, survival = (
+        np.asarray(column, float)[np.asarray(curve.values) > -np.inf] for column in (curve.values, curve.survival)
+    )
     if np.any(np.isnan(survival)):
         raise ValueError(f"the claims cannot be plotted: {status_notes(curve.status)}")
     distinct = np.append(True, values[1:] < values[:-1])
@@ -42,7 +44,7 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
 
     A Pareto tail is a straight line of slope xi. `fit`, a fit at one k, is drawn over it.
     """
-    sample = as_sample(data, columns)
+    sample = as_sample(data, columns, bounds=True)
     values, survival = plotting_positions(sample)
     if not np.any(values > 0):
         raise ValueError("a Pareto QQ plot needs positive, uncensored claims")
@@ -61,7 +63,7 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
 @public
 def exponential_qq(data: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against -log P(X > claim). A tail heavier than the exponential bends upwards."""
-    sample = as_sample(data, columns)
+    sample = as_sample(data, columns, bounds=True)
     values, survival = plotting_positions(sample)
     ax, depth = axes(ax), -np.log(survival)
     ax.plot(depth, values, ".", markersize=4, label="claims")
@@ -93,7 +95,7 @@ def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns
     The three highest thresholds, which rest on too few claims, are left out. If the largest claim is censored,
     losses are cut at it, so the curve is a lower bound and says so. `k` marks a chosen threshold.
     """
-    sample = as_sample(data, columns)
+    sample = as_sample(data, columns, bounds=True)
     values, survival, _ = survival_steps(sample)
     area = np.cumsum(survival[1:] * -np.diff(values))
     usable = np.flatnonzero(survival[1:] > 0)

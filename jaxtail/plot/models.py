@@ -43,7 +43,7 @@ def _window(model: Any, sample: Sample) -> tuple[float, float]:
 @public
 def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """P(X > x) on logarithmic axes: the claims' own, and that of a model, a list of them or a dict by name."""
-    sample = as_sample(data, columns)
+    sample = as_sample(data, columns, bounds=True)
     values, probabilities = plotting_positions(sample)
     if not np.any(values > 0):
         raise ValueError("a logarithmic plot needs positive, uncensored claims")
@@ -62,7 +62,7 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
 @public
 def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against a model's quantiles. Points above the line are losses that it underrates."""
-    sample, model = as_sample(data, columns), as_model(d)
+    sample, model = as_sample(data, columns, bounds=True), as_model(d)
     values, probabilities = plotting_positions(sample)
     start, end = _window(model, sample)
     expected = np.asarray(model.isf(end + probabilities * (start - end)))

@@ -12,7 +12,13 @@ from jaxtail.sample.sample import Sample
 # Past this, the time that padding would waste begins to count beside a compilation.
 _MOST_PADDED = 2**16
 # What a row that is left out holds: it sorts last and is never at risk.
-ABSENT = {"values": -np.inf, "censored": False, "truncated_below": -np.inf, "truncated_above": -np.inf}
+ABSENT = {
+    "values": -np.inf,
+    "censored": False,
+    "truncated_below": -np.inf,
+    "truncated_above": -np.inf,
+    "at_most": np.inf,
+}
 
 
 def standard_size(n: int) -> int:

@@ -22,6 +22,7 @@ class Columns(TypedDict, total=False):
     truncated_below: Any
     truncated_above: Any
     where: Any
+    at_most: Any
 
 
 class _Claims(NamedTuple):
@@ -29,11 +30,17 @@ class _Claims(NamedTuple):
     censored: Any
     truncated_below: Any
     truncated_above: Any
+    at_most: Any
 
 
 @public
 def prepare(
-    x: Any, censored: Any = None, truncated_below: Any = None, truncated_above: Any = None, where: Any = None
+    x: Any,
+    censored: Any = None,
+    truncated_below: Any = None,
+    truncated_above: Any = None,
+    where: Any = None,
+    at_most: Any = None,
 ) -> Sample:
     """Check and sort claims once, for any number of estimators.
 
@@ -48,6 +55,8 @@ def prepare(
             inf means none.
         where: False for rows to leave out, whatever they hold. Pad samples to one length with it to vmap
             over them.
+        at_most: A reserve or a limit, for all claims or for each. A censored claim lies between x and this. inf means
+            no bound. For the other claims it may be NaN. An estimator that cannot honour it says so.
 
     Raises:
         ValueError: For concrete input that cannot be used. Traced input sets `status` instead.
@@ -55,18 +64,36 @@ def prepare(
     >>> prepare([3.0, 7.0, 5.0], censored=[False, True, False]).values.tolist()
     [7.0, 5.0, 3.0]
     """
-    if isinstance(x, Sample):
-        return as_sample(
-            x, Columns(censored=censored, truncated_below=truncated_below, truncated_above=truncated_above, where=where)
-        )
-    sample = _build(x, censored, truncated_below, truncated_above, where, keep_rows=True)
-    return on_device(sample)
+    sample = as_sample(
+        x,
+        Columns(
+            censored=censored,
+            truncated_below=truncated_below,
+            truncated_above=truncated_above,
+            where=where,
+            at_most=at_most,
+        ),
+        keep_rows=True,
+        bounds=True,
+    )
+    return sample if sample is x else on_device(sample)
 
 
-def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample:
-    """An estimator's `data` and keywords as a Sample."""
+def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False, bounds: bool = False) -> Sample:
+    """An estimator's `data` and keywords as a Sample. `bounds` says that the estimator honours `at_most`."""
     if unknown := columns.keys() - Columns.__annotations__.keys():
         raise TypeError(f"unexpected keyword {min(unknown)!r}; the claims take {', '.join(Columns.__annotations__)}")
+    if not bounds and (data.at_most if isinstance(data, Sample) else columns.get("at_most")) is not None:
+        raise ValueError(
+            "this function cannot honour at_most; use jt.fit, jt.fit_mixed_erlang, jt.product_limit, or jt.hill or "
+            "jt.gpd at a threshold"
+        )
+    if hasattr(type(data), "_claims"):
+        # Block maxima and clusters say which of their values count.
+        if columns.get("where") is not None:
+            raise ValueError(f"{type(data).__name__} choose their own rows, and take no where=")
+        data, where = data._claims
+        columns = columns | {"where": where}
     if not isinstance(data, Sample):
         return _build(data, **columns, keep_rows=keep_rows)
     if given := [name for name, value in columns.items() if value is not None]:
@@ -84,6 +111,7 @@ def _build(
     truncated_below: Any = None,
     truncated_above: Any = None,
     where: Any = None,
+    at_most: Any = None,
     *,
     keep_rows: bool,
 ) -> Sample:
@@ -100,7 +128,10 @@ def _build(
             as_column(censored, "censored", len(raw)),
             as_column(truncated_below, "truncated_below", len(raw), float_dtype(raw)),
             as_column(truncated_above, "truncated_above", len(raw), float_dtype(raw)),
+            as_column(at_most, "at_most", len(raw), float_dtype(raw)),
         )
+    if at_most is not None and censored is None:
+        raise ValueError("at_most bounds the censored claims, so it needs censored=")
     where = as_column(where, "where", len(raw))
     causes = _check(raw, claims, where)
     if any(isinstance(column, jax.Array) for column in (*claims, where)):
@@ -129,7 +160,7 @@ def as_column(value: Any, name: str, length: int, dtype: Any = None) -> Any:
 
 def _check(raw: Any, claims: _Claims, where: Any) -> list[tuple[Any, Any]]:
     """Raise for faults in concrete columns. Return the rest, which only tracing can settle, as causes."""
-    x, censored, below, above = claims
+    x, censored, below, above, at_most = claims
     causes = []
 
     def check(bad: Any, status: Status, rule: str, shown: Any) -> None:
@@ -151,11 +182,23 @@ def _check(raw: Any, claims: _Claims, where: Any) -> list[tuple[Any, Any]]:
         check(x < below, Status.BEYOND_TRUNCATION, "x must not lie below its own truncated_below point", raw)
     if above is not None:
         check(x > above, Status.BEYOND_TRUNCATION, "x must not lie above its own truncated_above point", raw)
+    if at_most is not None:
+        bad = (at_most < x) | ((at_most != at_most) & (censored != 0))
+        check(
+            bad,
+            Status.BEYOND_TRUNCATION,
+            "at_most must be at least x, and inf for a censored claim with no bound",
+            at_most,
+        )
     return causes
 
 
 def _blanked(claims: _Claims, where: Any, xp: Any) -> _Claims:
     claims = claims._replace(censored=None if claims.censored is None else claims.censored != 0)
+    if claims.at_most is not None:
+        # Bounds that meet leave no doubt.
+        censored = claims.censored & (claims.at_most > claims.values)
+        claims = claims._replace(censored=censored, at_most=xp.where(censored, claims.at_most, np.inf))
     if where is None:
         return claims
     pairs = zip(claims, _Claims(**ABSENT), strict=True)
@@ -194,13 +237,13 @@ def _sort_traced(claims: _Claims, where: Any, causes: list[tuple[Any, Any]], kee
         (jnp.all((x == jnp.max(x)) | (x == -jnp.inf)), Status.TOO_TIED),
     )
     # Estimators run on harmless stand-ins for a bad sample, which keeps NaN out of its batch's gradients.
-    stand_ins = _Claims(jnp.arange(1, size + 1, dtype=x.dtype), False, -np.inf, np.inf)
+    stand_ins = _Claims(jnp.arange(1, size + 1, dtype=x.dtype), False, -np.inf, np.inf, np.inf)
     pairs = zip(claims, stand_ins, strict=True)
     claims = _Claims(*(None if column is None else jnp.where(status == 0, column, other) for column, other in pairs))
     order = order_on_device(claims.values, _tie_breaks(claims))
-    if claims.truncated_below is None and claims.truncated_above is None:
+    if claims.truncated_below is None and claims.truncated_above is None and claims.at_most is None:
         values, censored = sort_on_device(claims.values, claims.censored)
-        claims = _Claims(values, censored, None, None)
+        claims = _Claims(values, censored, None, None, None)
     else:
         claims = jax.tree.map(lambda column: column[order], claims)
     return Sample(n=n, status=status, rows=order if keep_rows else None, **claims._asdict())

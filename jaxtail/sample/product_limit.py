@@ -17,8 +17,9 @@ from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import table
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import only_right_truncated
+from jaxtail.sample.requirements import only_right_truncated, refuse, whole
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
+from jaxtail.sample.turnbull import turnbull
 
 
 @record
@@ -84,10 +85,15 @@ def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     exceeding the lowest one. A truncation point that some claim equals is a reporting threshold, and its
     claims are at risk at the point too. Under right truncation this is `woodroofe`.
 
+    With `at_most` it is Turnbull's (1976) estimate. Its `values` are the claims' upper ends and truncation points,
+    and its `se` is NaN: use `jt.bootstrap`.
+
     >>> float(product_limit([1.0, 2.0, 3.0, 4.0], censored=[0, 1, 0, 0]).sf(3.0).round(3))
     0.375
     """
-    sample = as_sample(data, columns)
+    sample = as_sample(data, columns, bounds=True)
+    if sample.at_most is not None:
+        refuse(whole(sample, "Turnbull's estimate"), "Turnbull's estimate", truncated_above="use jt.fit")
     if sample.truncated_above is not None:
         return woodroofe(sample)
     return survival_curve(sample)
@@ -115,6 +121,11 @@ def survival_curve(sample: Sample) -> ProductLimit:
     """`product_limit` of a sample that is known to suit it."""
     if sample.truncated_above is not None:
         return _right_truncated(sample, "woodroofe")
+    if sample.at_most is not None:
+        points, survival, settled, gap = turnbull(sample)
+        causes = inherited(sample.status), (gap, Status.EMPTY_RISK_SET), (~settled, Status.NOT_CONVERGED)
+        status, se = jnp.full(len(points), first_failure(*causes)), jnp.full_like(points, jnp.nan)
+        return ProductLimit(points, jnp.where(status == 0, survival, jnp.nan), se, status, losses_on_file(sample))
     dtype, above = sample.values.dtype, tie_starts(sample.values)
     if sample.is_complete:
         survival = above.astype(dtype) / sample.n.astype(dtype)

@@ -37,16 +37,20 @@ def whole(sample: Sample, name: str) -> Sample:
 def positive_claims(sample: Sample, name: str) -> Sample:
     """Raise for concrete claims that are not positive. Traced ones give a status and harmless values."""
     if is_traced(whole(sample, name)):
-        bad = jnp.any(sample.present & (sample.values <= 0))
+        bad = jnp.any(sample.present & (sample.values <= 0) & ~((sample.values == 0) & sample.is_bounded))
         status = first_failure(inherited(sample.status), (bad, Status.OUTSIDE_SUPPORT))
         ranks = jnp.arange(sample.size, 0, -1, dtype=sample.values.dtype)
         return dataclasses.replace(sample, values=jnp.where(bad & sample.present, ranks, sample.values), status=status)
     values = np.asarray(sample.values)[: int(sample.n)]
-    if count := np.count_nonzero(values <= 0):
+    # Nothing may have been paid yet on a claim that has an upper bound.
+    bad = (values < 0) | (
+        (values == 0) & (sample.at_most is None or np.isinf(np.asarray(sample.at_most)[: len(values)]))
+    )
+    if count := np.count_nonzero(bad):
         first = (
             ""
             if sample.rows is None
-            else f", the first at position {np.asarray(sample.rows)[: len(values)][values <= 0].min()}"
+            else f", the first at position {np.asarray(sample.rows)[: len(values)][bad].min()}"
         )
         raise ValueError(
             f"{name} needs positive claims: {count} of {len(values)} are not{first}; leave them out with where="

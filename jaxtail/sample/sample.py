@@ -1,6 +1,9 @@
 """The sorted claims that every estimator starts from."""
 
+from typing import Any
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import is_traced
@@ -27,6 +30,7 @@ class Sample(HasStatus):
         truncated_above: Each claim's upper truncation point, or None.
         rows: Each claim's position in the input: `column[s.rows]` lines another column up with `values`.
         top_only: Whether `values` holds only the largest of the n claims, as in `jt.bootstrap(top=)`.
+        at_most: Each censored claim's upper bound, with inf for none and for the other claims; or None.
     """
 
     values: Array
@@ -37,6 +41,7 @@ class Sample(HasStatus):
     truncated_above: Array | None = None
     rows: Array | None = None
     top_only: bool = static(default=False)
+    at_most: Array | None = None
 
     @property
     def size(self) -> int:
@@ -58,8 +63,19 @@ class Sample(HasStatus):
         """True for the claims whose exact size is known."""
         return self.present if self.censored is None else self.present & ~self.censored
 
+    @property
+    def is_bounded(self) -> Any:
+        """True for the censored claims that have an upper bound."""
+        return np.False_ if self.at_most is None else self.present & (self.at_most < jnp.inf)
+
+    @property
+    def upper_ends(self) -> Array | None:
+        """What each censored claim is known not to exceed, by its bound or its truncation; or None."""
+        ends = [end for end in (self.at_most, self.truncated_above) if end is not None]
+        return jnp.minimum(ends[0], ends[-1]) if ends else None
+
     def __repr__(self) -> str:
-        names = ("values", "censored", "truncated_below", "truncated_above")
+        names = ("values", "censored", "at_most", "truncated_below", "truncated_above")
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         if is_traced(self) or not hasattr(self.values, "shape"):
             return "Sample (traced)"

@@ -13,6 +13,7 @@ from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.spacings import log_exposure, pareto_failures, uncensored_above
 from jaxtail.tail.tail_fit import TailFit
+from jaxtail.tail.within_bounds import fit_within_bounds
 
 
 @public
@@ -26,6 +27,7 @@ def hill(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[C
 
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
+            Claims with `at_most` need k or a threshold.
         k: A whole number or an array of them. None gives every k from 1 to n - 1.
         threshold: u itself, one or many, in place of k. It may lie below every claim, as a known lower end does.
 
@@ -33,7 +35,9 @@ def hill(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[C
     >>> round(float(jt.hill(jt.datasets.danish(), k=100).xi), 3)
     0.625
     """
-    sample = refuse(as_sample(data, columns), "hill", truncated_above="use jt.truncated_hill")
+    sample = refuse(as_sample(data, columns, bounds=True), "hill", truncated_above="use jt.truncated_hill")
+    if sample.at_most is not None:
+        return fit_within_bounds("hill", sample, k, threshold)
     return fit_path("hill", _path, sample, k, threshold=threshold)
 
 

@@ -115,10 +115,10 @@ def _gpd_curve(steps: Steps, usable: Array, threshold: Array, xi: Array, scale: 
     steps, threshold = steps.harmless_unless(usable, threshold)
     width, events = steps.points[0] - threshold, steps.events(steps.depth(threshold))
     best = jnp.log1p(xi * width / scale)
-    _, (peak,), _, (curvature,) = direct.describe(steps, threshold, best[None], 1)
+    _, (peak,), _, (curvature,) = direct.describe(steps, threshold, best[None], 1, steps.events(steps.depth(threshold)))
 
     def curve(s: Array) -> tuple[Array, Array, Array]:
-        profile = direct.profile_at(steps, threshold, s, 1)
+        profile = direct.profile_at(steps, threshold, s, 1, steps.events(steps.depth(threshold)))
         return 2 * events * (peak - profile.height), profile.xi, width * jnp.exp(profile.log_scale)
 
     reach = lax.stop_gradient(jnp.minimum(4 * z / jnp.sqrt(events * jnp.maximum(-curvature, 1e-9)), 25))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
 
@@ -78,6 +79,10 @@ FAMILIES = [
     (jt.GPD(1.0, 2.0), stats.genpareto(1.0, 0, 2)),
     (jt.Burr(2.0, -0.7, 5.0), stats.burr12(1.4, 1 / 0.7, scale=5)),
     (jt.Frechet(3.0, 2.0), stats.invweibull(3, scale=2)),
+    (jt.GEV(0.25, 2.0, 9.0), stats.genextreme(-0.25, 9, 2)),
+    (jt.Gamma(2.5, 3.0), stats.gamma(2.5, scale=3)),
+    (jt.LogGamma(2.0, 3.0, 2.0), ByFormula(a=2)(lambda x: (1 + 3 * mpmath.log(x / 2)) * (x / 2) ** -3)),
+    (jt.MixedErlang([1, 3], [3, 1], 2.0), ByFormula(a=0)(lambda x: (1 + x / 8 + x**2 / 32) * mpmath.exp(-x / 2))),
 ]
 P = np.array([0.999, 0.9, 0.5, 0.1, 1e-3, 1e-6, 1e-9])
 families = pytest.mark.parametrize(("ours", "scipy"), FAMILIES, ids=[repr(ours) for ours, _ in FAMILIES])
@@ -136,17 +141,18 @@ def test_draws_follow_the_law(ours, scipy):
 @pytest.mark.exhaustive
 @families
 def test_gradients_equal_finite_differences_despite_a_point_outside(ours, scipy):
-    parameters, structure = jax.tree.flatten(ours)
+    theta, unravel = ravel_pytree(ours)
     x = np.append(scipy.isf(P[1:5]), -1.0)
 
     @jax.jit
     def total(theta):
-        family = jax.tree.unflatten(structure, list(theta))
+        family = unravel(theta)
         parts = family.logpdf(x)[:-1], family.pdf(x), family.sf(x), jnp.log(family.isf(P[1:5]))
         return sum(part.sum() for part in parts) + family.limited_mean(x[1])
 
-    theta = np.array(parameters)
     direction = np.linspace(1, 2, len(theta)) * (theta != 0) * np.isfinite(theta)
+    # Whole numbers cannot move.
+    direction *= np.arange(len(theta)) >= len(getattr(ours, "shapes", ()))
     assert_allclose(jax.grad(total)(theta) @ direction, slope(total, theta, direction), rtol=1e-6)
 
 

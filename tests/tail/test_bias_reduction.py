@@ -108,3 +108,13 @@ def test_a_long_sample_is_exact_on_both_sides_of_its_split(rng):
     for k in (30, 1248, 1249, 1250, 9000):
         logs = np.log(x[:k] / x[k])
         assert_allclose(fit.kappa[k - 1], 24 * logs.mean() * (np.exp(-logs / logs.mean()).mean() - 0.5), atol=1e-10)
+
+
+def test_the_test_for_an_upper_bound(dtype, rng):
+    test = jt.upper_bound_test(jt.datasets.danish())
+    assert_allclose(
+        [test.statistic[np.array([99, 499])], test.pvalue[np.array([99, 499])]],
+        [[-1.241507, -0.499714], [0.107209, 0.308638]],
+        rtol=2e-4,
+    )
+    assert jt.upper_bound_test(rng.uniform(0.03, 1, 2000) ** -0.5).pvalue[499] < 1e-3

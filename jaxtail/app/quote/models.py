@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.app.bounds import completed
 from jaxtail.app.quote import lattice
 from jaxtail.app.quote.book import CHECKED_QUANTILES, Book
 from jaxtail.app.quote.drawn import Drawn
@@ -57,10 +58,11 @@ class Choice:
             return kmce(sample, fit) if self.name == "kmce" else observable(fit.distribution, sample), fit
         if self.threshold is not None:
             tail = (gpd if self.name == "gpd" else hill)(sample, threshold=self.threshold)
-        elif self.name == "gpd":
-            tail = gpd(sample, select_k(sample) if self.k is None else self.k)
+        elif self.prior is None:
+            k = select_k(completed(sample)) if self.k is None else self.k
+            tail = (gpd if self.name == "gpd" else hill)(sample, k)
         else:
-            tail = hill(sample, self.k) if self.prior is None else fit_tail(sample, self.prior, least_k=least_k)
+            tail = fit_tail(sample, self.prior, least_k=least_k)
         return splice(sample, tail), tail
 
 
@@ -78,7 +80,7 @@ class Refitted:
 
     def check(self, layer: Layer, level: float) -> FitCheck:
         terms = layer.attachment, layer.width
-        return jax.device_get(checked(self.model, padded(self.sample), CHECKED_QUANTILES, terms, level))
+        return jax.device_get(checked(self.model, completed(padded(self.sample)), CHECKED_QUANTILES, terms, level))
 
     def rate(self) -> float:
         return float(_rate(self.model, self.sample.n, self.book))

@@ -21,7 +21,7 @@ from jaxtail.app.reading.table import Table
 from jaxtail.app.reading.totals import find_totals
 
 # Options that take a number or a column.
-AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi")
+AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi", "at_most")
 MARKS = {None: None, "point": ".", "comma": ","}
 
 

@@ -80,7 +80,9 @@ def _as_rho(rho: Any, sample: Sample) -> Any:
     return None
 
 
-def _means(sample: Sample, k: Array | None, rho: Any, *weights: Array) -> tuple[HillSums, Array, list[Array], Array]:
+def power_means(
+    sample: Sample, k: Array | None, rho: Any, *weights: Array
+) -> tuple[HillSums, Array, list[Array], Array]:
     """Hill's sums, a usable rho, the weighted means of (Z_i / u)^(rho / H) at the k asked for, and the status."""
     sums = hill_sums(sample)
     rho = estimated_rho(sample) if rho is None else jnp.asarray(rho, sums.k.dtype)
@@ -94,13 +96,13 @@ def _means(sample: Sample, k: Array | None, rho: Any, *weights: Array) -> tuple[
 
 
 def _complete_path(sample: Sample, k: Array | None, rho: Any) -> Estimate:
-    sums, rho, (mean,), status = _means(sample, k, rho, sample.present[:-1])
+    sums, rho, (mean,), status = power_means(sample, k, rho, sample.present[:-1])
     kappa = sums.mean * (1 - 2 * rho) * (1 - rho) ** 3 / rho**4 * (mean - 1 / (1 - rho))
     return _estimate(sums, rho, kappa, -kappa * rho / (1 - rho), status, cap=False)
 
 
 def _censored_path(sample: Sample, k: Array | None, rho: Any, cap: bool) -> Estimate:
-    sums, rho, (mean, uncensored_mean), status = _means(sample, k, rho, sample.present[:-1], sample.observed[:-1])
+    sums, rho, (mean, uncensored_mean), status = power_means(sample, k, rho, sample.present[:-1], sample.observed[:-1])
     kappa = -sums.mean * (1 - rho) ** 2 * (1 - 2 * rho) / rho**4 * (1 - mean + rho * uncensored_mean / sums.share)
     kappa = jnp.maximum(kappa, jnp.maximum(-1, sums.mean / rho) + 0.001)
     return _estimate(sums, rho, kappa, kappa * (1 - mean) / sums.share, status, cap)

@@ -27,6 +27,7 @@ from jaxtail.tail.gpd.steps import Steps, in_chunks, in_platforms_chunks
 from jaxtail.tail.gpd.sweep import sweep
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.tail_fit import TailFit
+from jaxtail.tail.within_bounds import fit_within_bounds
 
 _THRESHOLDS_AT_ONCE = 16
 
@@ -44,6 +45,7 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
 
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
+            Claims with `at_most` need k or a threshold.
         k: u is the (k+1)-th largest claim. None gives every k, in near-linear time. Chosen k cost O(k) each.
             Gradients cost O(n) for each k, so choose the k before differentiating.
         threshold: u itself, one or many, in place of k.
@@ -53,7 +55,9 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
     >>> int(fit.k), round(float(fit.xi), 3), round(float(fit.scale), 2)
     (109, 0.497, 6.98)
     """
-    sample = refuse(as_sample(data, columns), "gpd", truncated_above="use jt.truncated_hill")
+    sample = refuse(as_sample(data, columns, bounds=True), "gpd", truncated_above="use jt.truncated_hill")
+    if sample.at_most is not None:
+        return fit_within_bounds("gpd", sample, k, threshold)
     if threshold is None:
         return fit_path("gpd", _path, sample, None) if k is None else _at_k(padded(sample), as_k(k, sample))
     return _at_threshold(padded(sample), as_threshold(threshold, k, sample))
@@ -96,11 +100,7 @@ def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
     obstacle = _obstacle(steps, thresholds, steps.depth(thresholds))
     # At the largest claim there are no steps to read, so an impossible fit costs nothing.
     thresholds = jnp.where(obstacle == 0, thresholds, steps.points[0])
-
-    def solve(steps: Steps) -> tuple[Array, Array]:
-        return map_in_chunks(lambda u: direct.solve(steps, u, steps.depth(u))[:2], thresholds, _THRESHOLDS_AT_ONCE)
-
-    fits, status = in_platforms_chunks(solve, steps)
+    fits, status = map_in_chunks(lambda u: direct.solve(steps, u, steps.depth(u))[:2], thresholds, _THRESHOLDS_AT_ONCE)
     return Solution(*fits.T), first_failure(inherited(obstacle), inherited(status))
 
 

@@ -1,0 +1,1 @@
+"""Series in time: block maxima, and clusters of large values."""

@@ -1,0 +1,110 @@
+"""A GEV whose location moves with covariates, such as time."""
+
+from typing import Any, Unpack
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.distributions.gev import GEV
+from jaxtail.inference.fit_result import covariance_at
+from jaxtail.inference.likelihood import log_likelihoods
+from jaxtail.numerics.checks import as_floats, on_host
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.newton import inverse, maximise
+from jaxtail.numerics.public import public
+from jaxtail.numerics.records import record, static
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.tables import table
+from jaxtail.sample.covariates import as_covariates, covariate_names
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import whole
+from jaxtail.sample.sample import Sample
+
+
+@record
+class GEVRegression(HasStatus):
+    """The result of `jt.gev_regression`.
+
+    Attributes:
+        coefficients: xi, the scale, the location where every covariate is 0, and its slope in each covariate.
+        se: Their standard errors, from the observed information.
+        loglik: Twice its gain over that of `jt.fit(jt.GEV, data)` tests the slopes, as a chi-square.
+        names: Of the coefficients.
+    """
+
+    coefficients: Array
+    se: Array
+    loglik: Array
+    status: Array
+    names: tuple[str, ...] = static()
+
+    def given(self, covariate: Any) -> GEV:
+        """The law of a maximum at these covariates, which lie along the last axis if there are several."""
+        x, count = as_floats(covariate, "covariate"), len(self.names) - 3
+        if count > 1 and np.shape(x)[-1:] != (count,):
+            raise ValueError(f"covariate must hold {count} values along its last axis; its shape is {np.shape(x)}")
+        xi, scale, loc, *slopes = on_host(self.coefficients)
+        return GEV(xi, scale, loc + sum(slope * (x[..., at] if count > 1 else x) for at, slope in enumerate(slopes)))
+
+    def __repr__(self) -> str:
+        rows = table("GEVRegression", {"": np.array(self.names), "estimate": self.coefficients, "se": self.se})
+        return f"{rows}\n{self.message}".rstrip() if not rows.endswith("(traced)") else rows
+
+
+@public
+def gev_regression(data: Any, covariate: Any, **columns: Unpack[Columns]) -> GEVRegression:
+    """Fit a GEV whose location is linear in the covariates, by maximum likelihood.
+
+    Args:
+        data: Maxima, such as the result of `jt.block_maxima`.
+        covariate: A value or a row for each of them, such as its year.
+
+    >>> import jaxtail as jt, numpy as np
+    >>> fit = jt.gev_regression(jt.datasets.portpirie(), np.arange(1923, 1988))
+    >>> bool(abs(fit.coefficients[3]) < fit.se[3])
+    True
+    """
+    sample = whole(as_sample(data, columns, keep_rows=True, bounds=True), "gev_regression")
+    sample, covariates, status = as_covariates(covariate, sample)
+    return _fit(sample, covariates, status, ("xi", "scale", "loc", *covariate_names(covariate, covariates.shape[1])))
+
+
+@program(static=("names",))
+def _fit(sample: Sample, covariates: Array, obstacle: Array, names: tuple[str, ...]) -> GEVRegression:
+    dtype, n = sample.values.dtype, sample.n.astype(sample.values.dtype)
+
+    def mean(table: Array) -> Array:
+        return lax.stop_gradient(jnp.sum(jnp.where(sample.present[:, None], table, 0), 0) / n)
+
+    centred = covariates - (centre := mean(covariates))[None]
+    design = centred / (spread := jnp.sqrt(mean(centred**2)))[None]
+    # The search starts from Gumbel's law around least squares, under which every value is possible.
+    y = jnp.where(sample.present, sample.values, 0)[:, None]
+    products = mean((design[:, :, None] * design[:, None]).reshape(len(y), -1)).reshape(len(spread), -1)
+    slopes = jnp.nan_to_num(jnp.sum(inverse(products) * mean(design * (y - mean(y)[None]))[None], 1))
+    residuals = y - mean(y)[None] - jnp.sum(design * slopes[None], 1, keepdims=True)
+    unit = mean(jnp.abs(residuals))[0]
+
+    def figures(point: Array) -> Array:
+        moved = (slopes + unit * point[3:]) / spread
+        loc = mean(y)[0] + unit * (point[2] - np.euler_gamma) - jnp.sum(moved * centre)
+        return jnp.concatenate([jnp.stack([point[0], unit * jnp.exp(point[1]), loc]), moved])
+
+    def loglik(point: Array) -> Array:
+        loc = mean(y)[0] + unit * (point[2] - np.euler_gamma) + jnp.sum(design * (slopes + unit * point[3:])[None], 1)
+        return log_likelihoods(
+            GEV(point[0], unit * jnp.exp(point[1]), jnp.where(sample.present, loc, loc[0])), sample
+        ).sum()
+
+    reach = jnp.full(len(names), 30, dtype)
+    best = maximise(lambda point: loglik(point) / n, 0 * reach, -reach.at[0].set(1), reach.at[0].set(5))
+    status = first_failure(
+        inherited(obstacle),
+        (~(jnp.diagonal(inverse(products)).max() < jnp.finfo(dtype).eps ** -0.5), Status.DEGENERATE_COVARIATE),
+        (jnp.any(best.held) | (best.point[0] < -0.99) | (best.converged & best.flat), Status.NO_MAXIMUM),
+        (~best.converged, Status.NOT_CONVERGED),
+    )
+    variances = jnp.diagonal(covariance_at(loglik, figures, best.point, jnp.full(len(names), status == 0)))
+    results = figures(best.point), jnp.sqrt(jnp.where(status == 0, variances, 1)), loglik(best.point)
+    return GEVRegression(*(jnp.where(status == 0, result, jnp.nan) for result in results), status, names)  # type: ignore[call-arg]

@@ -1,0 +1,115 @@
+"""Return levels of block maxima, with profile-likelihood intervals."""
+
+from typing import Any, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.distributions.gev import GEV
+from jaxtail.inference.fit_result import Fit
+from jaxtail.inference.fitting import fit, landmarks
+from jaxtail.inference.likelihood import log_likelihoods
+from jaxtail.numerics import loops
+from jaxtail.numerics.checks import as_floats, as_level, negate, reject
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.public import public
+from jaxtail.numerics.records import record
+from jaxtail.numerics.special import critical_value
+from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.tables import table
+from jaxtail.sample.padding import padded
+from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.sample import Sample
+
+_ROUNDS, _PENALTY = 7, 1.0
+
+
+@record
+class MaximaReturnLevels(HasStatus):
+    """The result of `jt.maxima_return_level`. All but `fit` have the shape of the period.
+
+    Attributes:
+        period: In blocks.
+        estimate: The level that one block's maximum exceeds with probability 1 / period.
+        low: The lower end of its interval.
+        high: The upper end.
+        status: Unless it is OK the ends are NaN, and so is the estimate if the fit failed.
+        fit: The GEV's.
+    """
+
+    period: Array
+    estimate: Array
+    low: Array
+    high: Array
+    status: Array
+    fit: Fit
+
+    def __repr__(self) -> str:
+        return table("MaximaReturnLevels", {name: value for name, value in vars(self).items() if name != "fit"})
+
+
+@public
+def maxima_return_level(data: Any, period: Any, level: Any = 0.95, **columns: Unpack[Columns]) -> MaximaReturnLevels:
+    """The level that a block's maximum exceeds once in `period` blocks, from a GEV, with its profile interval.
+
+    `jt.return_level` is another thing: it takes a model of single losses, and their number in a year.
+
+    Args:
+        data: Maxima, such as the result of `jt.block_maxima`.
+        period: One or several, each above 1. For annual maxima it is in years.
+        level: Of the interval, which holds the levels that a likelihood-ratio test does not reject.
+
+    >>> import jaxtail as jt
+    >>> round(float(jt.maxima_return_level(jt.datasets.portpirie(), 100).high), 2)  # doctest: +SKIP
+    5.26
+    """
+    sample, period = padded(as_sample(data, columns, keep_rows=True, bounds=True)), as_floats(period, "period")
+    reject(negate((period > 1) & (period < np.inf)), "period must be finite and above 1", period)
+    return _levels(sample, fit(GEV, sample), period, as_level(level))
+
+
+@program
+def _levels(sample: Sample, fitted: Fit, period: Any, level: Any) -> MaximaReturnLevels:
+    dtype, claims = sample.values.dtype, lax.stop_gradient(landmarks(sample))
+    period, allowed = jnp.asarray(period, dtype), critical_value(level, dtype) ** 2 / 2
+    obstacle = first_failure(inherited(fitted.status), (~(period > 1) | jnp.isnan(allowed), Status.INVALID_OPTION))
+    rough = GEV(**GEV._start_from(lax.stop_gradient(sample.values), sample.n))
+    best = jax.tree.map(lambda own, other: jnp.where(fitted.status == 0, own, other), fitted.distribution, rough)
+    centre, n = lax.stop_gradient(best), sample.n.astype(dtype)
+    floor = log_likelihoods(best, sample).sum() - jnp.nan_to_num(allowed, nan=1)
+
+    def end(item: tuple[Array, Array]) -> tuple[Array, Array]:
+        """The most extreme level among the laws that the test allows, by an augmented Lagrangian."""
+        p, side = item
+        middle, unit = centre.isf(p), centre.scale * (1 - jnp.log(p)) / jnp.sqrt(n)
+
+        def figures(step: Array) -> tuple[Array, Array]:
+            law = GEV(**centre._stepped(step, claims))
+            return law.isf(p), floor - log_likelihoods(law, sample).sum()
+
+        def improve(state: tuple, _: None) -> tuple:
+            def objective(step: Array) -> Array:
+                value, excess = figures(step)
+                return (side * jnp.arcsinh((value - middle) / unit) - excess * (state[1] + _PENALTY / 2 * excess)) / n
+
+            found = maximise(objective, state[0], *centre._step_limits(), allow_flat=True)
+            value, excess = figures(found.point)
+            settled = found.converged & ~jnp.any(found.held[1:]) & (jnp.abs(excess) < 0.01)
+            return (found.point, state[1] + _PENALTY * excess), (value, settled)
+
+        values, settled = loops.scan(
+            improve,
+            (jnp.zeros(3, dtype), _PENALTY * lax.stop_gradient(jnp.nan_to_num(allowed, nan=1)) + 0.2),
+            length=_ROUNDS,
+        )[1]
+        return values[-1], settled[-1]
+
+    chances = 1 / jnp.where(period > 1, period, 2)
+    items = jnp.tile(chances.ravel(), 2), np.repeat(np.array([-1, 1], dtype), period.size)
+    ends, settled = (column.reshape(2, *period.shape) for column in lax.map(end, items))
+    status = first_failure(inherited(obstacle), (~settled.all(0), Status.NOT_CONVERGED))
+    low, high = jnp.where((status == 0)[None], ends, jnp.nan)
+    return MaximaReturnLevels(period, jnp.where(obstacle == 0, best.isf(chances), jnp.nan), low, high, status, fitted)
