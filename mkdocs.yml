@@ -38,8 +38,10 @@ nav:
   - Guides:
       - guides/first-analysis.md
       - guides/open-claims.md
+      - guides/claims-within-bounds.md
       - guides/pricing-a-layer.md
       - guides/quoting-a-renewal.md
+      - guides/floods-and-storms.md
       - guides/monte-carlo.md
       - guides/gradients.md
       - guides/reins-and-scipy.md
@@ -54,6 +56,7 @@ nav:
       - pricing.md
       - renewals.md
       - covariates.md
+      - series.md
       - replicates.md
       - command-line.md
       - files.md
@@ -83,4 +86,5 @@ nav:
       - reference/distributions.md
       - reference/models.md
       - reference/risk.md
+      - reference/series.md
       - reference/plots.md

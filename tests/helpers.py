@@ -70,7 +70,7 @@ def filtered_claims(rng, n, kind, xi=0.5):
         limit = columns.get("truncated_below", 1) * rng.random(len(x)) ** (-3 * xi)
         columns["censored"], x = x > limit, np.minimum(x, limit)
     if "bounded" in kind:
-        columns["at_most"] = np.where(columns["censored"], x * (1.5 + 3 * rng.random(len(x))), np.inf)
+        columns["at_most"] = np.where(columns["censored"], x * (1.5 + 3 * rng.random(len(x))), x)
     return x[keep][:n], {name: column[keep][:n] for name, column in columns.items()}
 
 

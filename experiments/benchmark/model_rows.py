@@ -157,7 +157,7 @@ def gev_fits(count: int, n: int, peer_fits: int) -> Contest:
 
 
 def erlang_splice(path: str | None) -> Contest:
-    """The file has the columns loss, at_most and censored. The check is that the fit is more likely than a lognormal."""
+    """The file has the columns loss, at_most and censored. The fit must be more likely than a lognormal."""
     if path:
         losses, at_most, censored = np.loadtxt(path, skiprows=1, delimiter=",").T
     else:

@@ -106,8 +106,10 @@ def load(arguments: argparse.Namespace) -> Source:
     limit, below, above, expert_xi, at_most = (_amounts(records, role, getattr(arguments, role)) for role in AMOUNTS)
     losses, censored = records.losses, records.censored
     if at_most is not None and censored is None:
-        if "at_most" not in records.amounts:
-            raise ValueError("--at-most with an amount needs --censored, which says which claims are open")
+        if "at_most" not in records.amounts or np.isnan(at_most).any():
+            raise ValueError(
+                "--at-most needs --censored to say which claims are open, unless each row has its own bound"
+            )
         censored = at_most > losses
         _require(records, ~(at_most < losses), "--at-most lies below the loss; correct it, or give --censored")
         records.notes.append(f"{int(censored.sum()):,} claims lie below their --at-most, and count as open")
@@ -135,16 +137,7 @@ def load(arguments: argparse.Namespace) -> Source:
         _require(records, (expert_xi > 0) | ~censored, "--expert-xi must be finite and positive for an open claim")
         expert_xi = np.where(censored, expert_xi, 1.0)
     if at_most is not None and censored is not None:
-        # A loss that has reached its policy's limit may be larger than any reserve.
-        unbounded = (
-            ~censored
-            | np.isnan(at_most)
-            | (False if limit is None else at_most <= limit) & (losses >= (np.inf if limit is None else limit))
-        )
-        at_most = np.where(unbounded, np.inf, at_most)
-        _require(records, at_most >= losses, "--at-most lies below the loss of an open claim")
-        at_most = at_most if np.any(at_most < np.inf) else None
-        records.notes += [bounds.NOTE] * (at_most is not None)
+        at_most = _upper_bounds(records, at_most, censored, limit)
     if count := int(np.count_nonzero((losses <= 0) & (True if at_most is None else at_most == np.inf))):
         way_out = _way_out(records, ">", None, arguments)
         records.notes.append(f"{count:,} of the losses are zero or negative; let them count as small claims{way_out}")
@@ -162,6 +155,17 @@ def load(arguments: argparse.Namespace) -> Source:
     summary = {"source": arguments.example or arguments.file, "column": records.column}
     summary |= {"rows_left_out": records.left_out, "notes": records.notes}
     return Source(Claims(dataclasses.replace(sample, rows=None), *ordered), records.group_names, summary)  # type: ignore[arg-type]
+
+
+def _upper_bounds(records: Records, at_most: np.ndarray, censored: np.ndarray, limit: Any) -> np.ndarray | None:
+    """inf for a closed claim, and for one whose loss and reserve both stop at its policy's limit."""
+    capped = False if limit is None else (records.losses >= limit * (1 - 1e-9)) & (at_most <= limit)
+    at_most = np.where(~censored | np.isnan(at_most) | capped, np.inf, at_most)
+    _require(records, at_most >= records.losses, "--at-most lies below the loss of an open claim")
+    if np.all(at_most == np.inf):
+        return None
+    records.notes.append(bounds.NOTE)
+    return at_most
 
 
 def _example(arguments: argparse.Namespace) -> Records:

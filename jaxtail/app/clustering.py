@@ -30,7 +30,7 @@ def _run(text: str) -> int | str:
 
 
 def _in_time(claims: Claims) -> np.ndarray | None:
-    """The claims' order in time; None if they have only years. Those of one day are shuffled, as files often sort them."""
+    """The claims' order in time, or None for mere years. Those of a day are shuffled, as files often sort them."""
     if claims.times is None or np.all(claims.times == np.floor(claims.times)):
         return None
     return np.lexsort([np.random.default_rng(0).random(claims.n), claims.times])

@@ -222,6 +222,10 @@ class Distribution:
         """In place of `_start`, from the first n of the descending values."""
         return None
 
+    def _rival(self, values: Array, n: Array) -> "Distribution | None":
+        """A law at the edge of the range, which may be likelier than any summit."""
+        return None
+
     def _step_limits(self) -> tuple[Any, Any] | None:
         """Bounds on the steps of `_stepped`, on which a search has run away."""
         return None

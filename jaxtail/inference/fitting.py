@@ -151,6 +151,8 @@ def _fit(
         (on_a_limit | (~found & (best.converged | (jnp.abs(best.point).max() > _FAR))), Status.NO_MAXIMUM),
         (~found, Status.NOT_CONVERGED),
     )
+    rival = None if held else start._rival(lax.stop_gradient(sample.values), sample.n)
+    is_beaten = rival is not None and reporting is None and log_likelihoods(rival, sample).sum() > total
     sizes = jnp.abs(lax.stop_gradient(space.parameters(best.point)))
     sizes = jnp.where((sizes > 0) & (status == 0), sizes, 1)
     covariance = covariance_at(
@@ -158,5 +160,13 @@ def _fit(
     )
     edge = 0, len(names) - len(free)
     covariance, sizes = jnp.pad(covariance, edge, constant_values=jnp.nan), jnp.pad(sizes, edge)
-    result = finished(distribution(best.point), total, covariance, status, sample, names, sizes)
+    result = finished(
+        distribution(best.point),
+        total,
+        covariance,
+        first_failure(inherited(status), (is_beaten, Status.LOCAL_MAXIMUM)),
+        sample,
+        names,
+        sizes,
+    )
     return dataclasses.replace(result, _is_underreported=reporting is not None)

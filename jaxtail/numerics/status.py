@@ -54,14 +54,15 @@ class Status(IntEnum):
     TOP_DEPARTS = 28, "the largest claims depart from the fitted tail; compare it with Hill and the GPD at small k"
     CONTRADICTED = 29, "the claims differ from the model by more than chance explains"
     NOTHING_TO_CHECK = 30, "the model gives no probability for any of the largest claims"
+    LOCAL_MAXIMUM = 31, "the estimate stands, but the likelihood is higher still at the edge of the parameters' range"
 
 
 # These leave the estimate itself standing.
 _STANDING: tuple[Status, ...] = (Status.EMPTY_RISK_SET, Status.MASS_UNKNOWN, Status.INVALID_TAIL, Status.AT_BOUND)
-_STANDING += (Status.CONTRADICTED,)
+_STANDING += (Status.CONTRADICTED, Status.LOCAL_MAXIMUM)
 _STANDING += (Status.TOP_DEPARTS, Status.NOT_PARETO_LIKE, Status.PILE_AT_LIMIT, Status.MANY_TIES, Status.FEW_UNCENSORED)
-# A bit for each code, so that `failed` adds few steps to a program. Codes past 31 read the sign bit, which is set.
-_FAILURE_BITS = np.int32(~sum(1 << code for code in (Status.OK, *_STANDING)))
+# A bit for each code, so that `failed` adds few steps to a program. One more code needs another word.
+_FAILURE_BITS = np.uint32(sum(1 << code for code in Status if code not in (Status.OK, *_STANDING))).view(np.int32)
 
 
 class TailWarning(UserWarning):

@@ -18,13 +18,13 @@ from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
-from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
+from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited
 from jaxtail.numerics.tables import table
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample
 
-_ROUNDS, _PENALTY = 7, 1.0
+_ROUNDS, _PENALTY = 10, 3.0
 
 
 @record
@@ -75,9 +75,11 @@ def maxima_return_level(data: Any, period: Any, level: Any = 0.95, **columns: Un
 def _levels(sample: Sample, fitted: Fit, period: Any, level: Any) -> MaximaReturnLevels:
     dtype, claims = sample.values.dtype, lax.stop_gradient(landmarks(sample))
     period, allowed = jnp.asarray(period, dtype), critical_value(level, dtype) ** 2 / 2
-    obstacle = first_failure(inherited(fitted.status), (~(period > 1) | jnp.isnan(allowed), Status.INVALID_OPTION))
+    obstacle = first_failure(
+        (failed(fitted.status), fitted.status), (~(period > 1) | jnp.isnan(allowed), Status.INVALID_OPTION)
+    )
     rough = GEV(**GEV._start_from(lax.stop_gradient(sample.values), sample.n))
-    best = jax.tree.map(lambda own, other: jnp.where(fitted.status == 0, own, other), fitted.distribution, rough)
+    best = jax.tree.map(lambda own, other: jnp.where(failed(fitted.status), other, own), fitted.distribution, rough)
     centre, n = lax.stop_gradient(best), sample.n.astype(dtype)
     floor = log_likelihoods(best, sample).sum() - jnp.nan_to_num(allowed, nan=1)
 

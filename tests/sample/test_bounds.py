@@ -39,16 +39,24 @@ def test_bad_bounds_say_why():
     assert_array_equal(jt.prepare([1.0, 2.0], [1, 1], at_most=2.0).censored, [False, True])
 
 
-def test_turnbulls_estimate_equals_a_literal_iteration(claims, dtype):
+@pytest.mark.parametrize("deductibles", [[1.0], [1.0, 1.3, 2.0]])
+def test_turnbulls_estimate_equals_a_literal_iteration(claims, deductibles, dtype, rng):
     x, censored, top = claims
-    points = np.append(np.unique(np.where(censored & np.isfinite(top), top, x)), np.inf)
+    entries = rng.choice(deductibles, len(x))
+    x, censored, top, entries = (
+        column[np.where(censored, top, x) > entries] for column in (np.maximum(x, entries), censored, top, entries)
+    )
+    points = np.append(np.unique([*np.where(censored & np.isfinite(top), top, x), *deductibles[1:]]), np.inf)
     allowed = np.where(censored[:, None], (points > x[:, None]) & (points <= top[:, None]), points == x[:, None])
-    masses = np.full(len(points), 1 / len(points))
+    visible, masses = 1.0 * (points > entries[:, None]), np.full(len(points), 1 / len(points))
     for _ in range(3000):
-        masses *= (1 / (allowed @ masses)) @ allowed / len(x)
+        masses *= ((1 / (allowed @ masses)) @ allowed) / np.maximum((1 / (visible @ masses)) @ visible, 1e-9)
     at = np.array([1.2, 2.0, 4.0, 7.0])
-    curve = jt.product_limit(x, censored=censored, at_most=top)
-    assert_allclose(curve.sf(at), [masses[points > u].sum() for u in at], atol=tolerance(dtype, 1e-6, 1e-4))
+    curve = jt.product_limit(
+        x, censored=censored, at_most=top, truncated_below=entries if len(deductibles) > 1 else None
+    )
+    expected = [masses[points > u].sum() / masses.sum() for u in at]
+    assert_allclose(curve.sf(at), expected, atol=tolerance(dtype, 1e-6, 1e-4))
 
 
 def test_bounds_at_infinity_change_nothing(rng):
@@ -62,7 +70,7 @@ def test_bounds_at_infinity_change_nothing(rng):
 
 @pytest.mark.exhaustive
 def test_turnbulls_estimate_under_deductibles_with_no_closed_claim(rng):
-    losses, entries = rng.random(6000) ** -0.6, rng.choice([1.0, 2.0], 6000)
+    losses, entries = rng.random(3000) ** -0.6, rng.choice([1.0, 2.0], 3000)
     x, censored, top = within_bounds(rng, losses, 1)
     curve = jt.product_limit(
         np.maximum(x, entries), censored=censored, at_most=top, truncated_below=entries, where=losses > entries

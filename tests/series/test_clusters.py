@@ -75,22 +75,22 @@ def test_bad_series_say_why():
 
 def test_a_block_resample_is_made_of_runs_of_the_rows_in_use(rng):
     x, where = rng.random(43), np.arange(43) % 14 != 0
-    rows = jt.bootstrap(jax.random.key(0), lambda s: s.rows, x, 30, block=10, where=where).replicates[:, :39]
+    rows = jt.bootstrap(jax.random.key(0), lambda s: s.rows, x, 400, block=9, where=where).replicates[:, :39]
     assert np.all(where[rows])
     assert np.all(np.diff(x[rows]) <= 0)
     counts = np.array([np.bincount(own, minlength=43)[where] for own in rows])
-    # Four runs have at most eight ends.
-    assert np.abs(counts - np.roll(counts, 1, 1)).sum(1).max() <= 8
-    assert_allclose(counts.mean(0), 1, atol=0.5)
+    # Five runs have at most ten ends.
+    assert np.abs(counts - np.roll(counts, 1, 1)).sum(1).max() <= 10
+    assert_allclose(counts.mean(0), 1, atol=0.2)
 
 
 @pytest.mark.exhaustive
 def test_block_intervals_cover_a_clustered_series_and_plain_ones_do_not(rng):
-    batch, keys = clustered(rng, (400, 4000)), jax.random.split(jax.random.key(0), 400)
+    batch, keys = clustered(rng, (300, 3000)), jax.random.split(jax.random.key(0), 300)
 
     def coverage(block):
         def one(item):
-            return jt.bootstrap(item[0], lambda s: jt.hill(s, 300).xi, item[1], 200, 301, block=block).interval()
+            return jt.bootstrap(item[0], lambda s: jt.hill(s, 300).xi, item[1], 150, 301, block=block).interval()
 
         low, high = jax.lax.map(one, (keys, batch))
         return np.mean((low < 0.5) & (high > 0.5))

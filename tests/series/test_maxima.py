@@ -10,8 +10,8 @@ import jaxtail as jt
 
 def loglik(x, xi, scale, loc):
     with np.errstate(all="ignore"):
-        base = 1 + xi * (x - loc) / scale
-        total = np.sum(-np.log(scale) - (1 + 1 / xi) * np.log(base) - base ** (-1 / xi))
+        logs = np.log1p(xi * (x - loc) / scale)
+        total = np.sum(-np.log(scale) - (1 + 1 / xi) * logs - np.exp(-logs / xi))
     return total if np.isfinite(total) and xi > -1 else -1e9
 
 
@@ -104,3 +104,13 @@ def test_a_moving_location_reaches_scipys_maximum(rng):
     )
     assert fit.names[3] == "year"
     assert abs(fit.coefficients[3] - 0.03) < 3 * fit.se[3] < 0.03
+
+
+@pytest.mark.exhaustive
+def test_a_summit_below_the_edge_of_the_range_says_so(rng):
+    batch = stats.genextreme.rvs(0.7, size=(300, 15), random_state=rng)
+    fits = jax.vmap(lambda x: jt.fit(jt.GEV, x))(batch)
+    # At xi = -1 the law is an exponential that falls from the largest value.
+    edge = -15 * (np.log(batch.max(1) - batch.mean(1)) + 1)
+    assert np.any(fits.loglik < edge)
+    assert_array_equal(fits.status == jt.Status.LOCAL_MAXIMUM, fits.loglik < edge)
