@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import inspect
 import shutil
 import sys
 import warnings
@@ -41,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     steps.mkdir(parents=True, exist_ok=True)
     module = importlib.import_module(f"experiments.studies.{config.study}")
     command = f"python -m experiments configs/{arguments.config.name}" + " --quick" * arguments.quick
-    report = Report(folder, f"# {module.TITLE}\n\n{module.__doc__.strip()}\n\n{_LEGEND.format(command)}")
+    report = Report(folder, f"# {module.TITLE}\n\n{inspect.getdoc(module)}\n\n{_LEGEND.format(command)}")
     with warnings.catch_warnings():
         # The studies fit unsuitable models on purpose, and measure their errors themselves.
         warnings.filterwarnings("ignore", "the claims contradict")

@@ -46,7 +46,7 @@ def outcomes(listing: Listing, losses: np.ndarray, years: np.ndarray) -> np.ndar
     rows = []
     for year in range(years.min() + _FIRST_YEARS, listing.until + 1):
         before, terms = years < year, {"inflation": listing.inflation, "reporting_threshold": listing.threshold}
-        history = jt.experience(losses[before], years[before], as_of=year, **terms)  # type: ignore[arg-type]
+        history = jt.experience(losses[before], years[before], as_of=year, **terms)
         fit = history.fit()
         (model, rate), (models, rates) = history.model(fit), history.draws(jax.random.key(year), fit, _DRAWS)
         for start, width in listing.layers:

@@ -23,7 +23,7 @@ LAWS = {
     "Lognormal, sigma 1.5": jt.Truncated(jt.LogNormal(-1.0, 1.5), 1.0),
 }
 METHODS = ("jaxtail", "Burning cost", "Dropping claims", "Pareto", "Pareto, dropping claims")
-_FACTORS, _SIZES = (1 + INFLATION) ** (AS_OF - YEARS), np.array([EXPOSURE[year] for year in YEARS])
+_FACTORS, _SIZES = (1 + INFLATION) ** (AS_OF - YEARS), np.array([EXPOSURE[year] for year in YEARS.tolist()])
 
 
 @dataclasses.dataclass(frozen=True)

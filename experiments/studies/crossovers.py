@@ -28,7 +28,8 @@ def write(
 
     def levels(law: jt.Distribution, n: int, ks: np.ndarray, key: Array) -> dict[str, np.ndarray]:
         samples = (jt.prepare(draw(own, law), where=np.arange(size) < n) for own in jax.random.split(key, count))
-        return {"levels": np.array([law.cdf(jt.crossover(*_estimates(sample, ks), law)) for sample in samples])}
+        pairs = (_estimates(sample, ks) for sample in samples)
+        return {"levels": np.array([law.cdf(jt.crossover(tail, model, law)) for tail, model in pairs])}
 
     for (i, (name, law)), n in itertools.product(enumerate(laws.items()), thresholds):
         ks = np.round((1 - thresholds[n][:, i]) * n).astype(np.int32)

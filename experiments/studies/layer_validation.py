@@ -78,9 +78,8 @@ def _tests(x: np.ndarray, share: float) -> dict[str, Any]:
     starts = [jt.fit_champernowne(x, method) for method in ("ml", "qm")]
     tail = jt.gpd(x, round((1 - share) * len(x)))
     above = x[x > tail.threshold]
-    tests = [
-        kolmogorov_smirnov(np.asarray(model.cdf(x))) for model in (*starts, *(jt.kmce(x, start) for start in starts))
-    ]
+    models: list[Any] = [*starts, *(jt.kmce(x, start) for start in starts)]
+    tests = [kolmogorov_smirnov(np.asarray(model.cdf(x))) for model in models]
     figures = [
         tail.threshold,
         len(above),

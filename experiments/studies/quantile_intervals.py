@@ -68,7 +68,7 @@ def study(settings: Settings, run: Run, report: Report) -> None:
     results, rows = [], []
     for name, law in _LAWS.items():
         truth, simulate = np.asarray(law.quantile(q))[:, None], functools.partial(_simulate, law, settings.n)
-        options = {"truth": truth, "intervals": True}
+        options: dict[str, Any] = {"truth": truth, "intervals": True}
         others = run.summaries(name, simulate, statistic, settings.replicates, **options)
         tilted = run.summaries(f"{name}, tilting", simulate, tilting, settings.replicates, draws_of=name, **options)
         results.append(result := {figure: np.concatenate([others[figure], tilted[figure]]) for figure in others})

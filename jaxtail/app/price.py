@@ -104,7 +104,7 @@ def _layers(arguments: argparse.Namespace) -> list[Layer]:
         if len(given := getattr(arguments, name) or [default]) not in (1, count):
             raise ValueError(f"give --{name.replace('_', '-')} once, or once for each of the {count} layers")
         terms.append(given * (count // len(given)))
-    return [Layer(*ends, *own) for ends, *own in zip(arguments.layer, *terms, strict=True)]  # type: ignore[call-arg]
+    return [Layer(*ends, *own) for ends, *own in zip(arguments.layer, *terms, strict=True)]
 
 
 def _check_arguments(arguments: argparse.Namespace) -> None:

@@ -62,9 +62,8 @@ class ProgramStore:
         with contextlib.suppress(Exception):
             digest, content = (saved := path.read_bytes())[:_DIGEST_BYTES], saved[_DIGEST_BYTES:]
             if digest == hashlib.sha256(name + content).digest():
-                return serialize_executable.deserialize_and_load(
-                    *pickle.loads(content), execution_devices=jax.local_devices()[:1]
-                )
+                code, inputs, outputs = pickle.loads(content)
+                return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=[device])
         # A call to a library such as LAPACK works only in a process that has lowered one.
         if "stablehlo.custom_call" in (lowered := lower()).as_text():
             return lowered.compile()

@@ -39,7 +39,8 @@ def coordinates(start: Distribution, claims: Landmarks, free: dict[str, Range], 
         def stepped(point: Array) -> Array:
             return jnp.stack(list(start._stepped(point, claims).values()))  # type: ignore[union-attr]
 
-        return Coordinates(stepped, origin, *(start._step_limits() or (-high, high)), reachable)
+        least, most = start._step_limits() or (-high, high)
+        return Coordinates(stepped, origin, least, most, reachable)
     first = [named_leaves(start)[name] for name in free]
     size = named_leaves(start)["scale"] if start._step_limits() else claims.median
     units = [size if name.rsplit(".")[-1] in _AMOUNTS else 1 for name in free]

@@ -27,7 +27,7 @@ class Line:
     attachment: Any
     width: Any
 
-    def sf(self, y: Array) -> Array:
+    def sf(self, y: Any) -> Array:
         """For y below the width."""
         return self.model.sf(self.attachment + y)
 

@@ -69,7 +69,7 @@ class Sample(HasStatus):
         return np.False_ if self.at_most is None else self.present & (self.at_most < jnp.inf)
 
     @property
-    def upper_ends(self) -> Array | None:
+    def upper_ends(self) -> Any:
         """What each censored claim is known not to exceed, by its bound or its truncation; or None."""
         ends = [end for end in (self.at_most, self.truncated_above) if end is not None]
         return jnp.minimum(ends[0], ends[-1]) if ends else None

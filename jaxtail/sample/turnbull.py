@@ -19,7 +19,7 @@ def turnbull(sample: Sample) -> tuple[Array, Array, Array, Array]:
     shares the bounded claims out among their points, and takes Kaplan and Meier's estimate of the result.
     """
     bounded, entries = sample.is_bounded, sample.truncated_below
-    tops = jnp.where(bounded, sample.at_most, sample.values)
+    tops = jnp.where(bounded, sample.upper_ends, sample.values)
     points = sort_on_device(tops if entries is None else jnp.concatenate([tops, entries]))[0]
     fixed, sample, tops, dtype, size = *lax.stop_gradient((points, sample, tops)), points.dtype, len(points)
     # The first of the points that tie with each claim's top, and the first that is not above its value.

@@ -70,6 +70,7 @@ def block_maxima(
     names, blocks = _blocks(
         np.arange(len(values)) // as_count(size, "size") if labels is None else labels, by, len(values)
     )
+    maxima: Any
     if xp is np:
         maxima, counts = np.full(len(names), -np.inf, values.dtype), np.bincount(blocks, values > -np.inf, len(names))
         np.maximum.at(maxima, blocks, values)

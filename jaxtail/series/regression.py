@@ -107,4 +107,5 @@ def _fit(sample: Sample, covariates: Array, obstacle: Array, names: tuple[str, .
     )
     variances = jnp.diagonal(covariance_at(loglik, figures, best.point, jnp.full(len(names), status == 0)))
     results = figures(best.point), jnp.sqrt(jnp.where(status == 0, variances, 1)), loglik(best.point)
-    return GEVRegression(*(jnp.where(status == 0, result, jnp.nan) for result in results), status, names)  # type: ignore[call-arg]
+    coefficients, errors, total = (jnp.where(status == 0, result, jnp.nan) for result in results)
+    return GEVRegression(coefficients, errors, total, status, names)

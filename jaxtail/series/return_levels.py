@@ -63,7 +63,7 @@ def maxima_return_level(data: Any, period: Any, level: Any = 0.95, **columns: Un
         level: Of the interval, which holds the levels that a likelihood-ratio test does not reject.
 
     >>> import jaxtail as jt
-    >>> round(float(jt.maxima_return_level(jt.datasets.portpirie(), 100).high), 2)  # doctest: +SKIP
+    >>> round(float(jt.maxima_return_level(jt.datasets.portpirie(), 100).high), 2)
     5.26
     """
     sample, period = padded(as_sample(data, columns, keep_rows=True, bounds=True)), as_floats(period, "period")

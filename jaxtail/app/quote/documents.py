@@ -1,6 +1,7 @@
 """`--report` and `--xlsx`: a quote to hand on."""
 
 import argparse
+import functools
 import math
 from typing import Any
 
@@ -33,11 +34,8 @@ def write_report(
             )
 
     pictures = {"The model should run through the largest claims. The layers are shaded.": pages.image(survival)}
-    by_year = (
-        [pages.image(lambda ax, layer=layer: _years(ax, result, layer)) for layer in result["layers"]]
-        if "years" in result
-        else []
-    )  # type: ignore[misc]
+    layers = result["layers"] if "years" in result else []
+    by_year = [pages.image(functools.partial(_years, result=result, layer=layer)) for layer in layers]
     pages.write_page(
         arguments.report,
         "quote.html",

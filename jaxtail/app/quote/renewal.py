@@ -84,10 +84,10 @@ def history_of(arguments: argparse.Namespace, claims: Claims, notes: list[str]) 
         raise ValueError("with --date, --truncated-below must be one amount: the share of each deductible is not known")
     terms = {name: getattr(arguments, name) for name in ("as_of", "since", "until")}
     terms |= {"censored": claims.sample.censored, "reporting_threshold": None if points is None else float(points[0])}
-    tables, decimal = {}, MARKS[arguments.decimal]
+    tables: dict[str, dict[int, float]] = {}
     for name, columns in (("exposure", ("exposure",)), ("index", ("index",)), ("development", ("amount", "count"))):
         if path := getattr(arguments, name):
-            tables |= read_yearly(f"--{name}", path, columns, decimal)
+            tables |= read_yearly(f"--{name}", path, columns, MARKS[arguments.decimal])
     terms |= {
         "exposure": tables.get("exposure"),
         "development": tables.get("amount"),

@@ -69,13 +69,8 @@ def quote(result: dict[str, Any], layer: dict[str, Any]) -> Table:
     ]
     table: Table = [["", "estimate", f"{percent(result['level'])} from", "to"]]
     for label, key, kind in rows:
-        table.append(
-            [
-                label,
-                Figure(layer[key], kind),
-                *([Figure(end, kind) for end in layer.get(f"{key}_interval", ())] or ["", ""]),
-            ]
-        )
+        ends: list[Any] = [Figure(end, kind) for end in layer.get(f"{key}_interval", ())]
+        table.append([label, Figure(layer[key], kind), *(ends or ["", ""])])
     return table if result["replicates"] else [row[:2] for row in table]
 
 

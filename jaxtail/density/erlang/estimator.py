@@ -12,6 +12,7 @@ from jaxtail.density.erlang.search import candidates
 from jaxtail.density.splice import Spliced
 from jaxtail.distributions.gamma import standardised
 from jaxtail.distributions.mixed_erlang import MixedErlang
+from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit, covariance_at
 from jaxtail.inference.two_parts import TAILS, Body, Tail, log_likelihood
 from jaxtail.numerics.checks import as_count, as_positive, is_traced, on_device, one_of
@@ -79,8 +80,8 @@ def fit_mixed_erlang(
         tail: "pareto" or "gpd".
         max_components: The most shapes to try.
 
-    >>> import jaxtail as jt
-    >>> fit = jt.fit_mixed_erlang(jt.datasets.danish(), threshold=17.0, truncated_below=1.0)  # doctest: +SKIP
+    Warns:
+        TailWarning: If concrete claims without `at_most` contradict the fit; see `jt.check_fit`.
     """
     one_of(tail, "tail", TAILS)
     sample = positive_claims(as_sample(data, columns, keep_rows=True, bounds=True), "fit_mixed_erlang")
@@ -90,6 +91,8 @@ def fit_mixed_erlang(
     fit = _fit(sample, threshold, tail, as_count(max_components, "max_components"))
     if is_traced(fit) or failed(int(fit.status)):
         return fit
+    if sample.at_most is None and (sample.truncated_above is None or sample.censored is sample.truncated_below is None):
+        warn_if_contradicted(fit.distribution, sample)
     shapes, weights = np.asarray(fit.body.shapes), np.asarray(fit.body.weights)
     used = np.flatnonzero(weights > 0)[np.argsort(shapes[weights > 0])]
     body = fit.body._replaced(**on_device({"shapes": shapes[used], "weights": weights[used]}))
@@ -145,7 +148,11 @@ def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
         jnp.append(reach, highest),
         allow_flat=True,
     )
-    own = (~best.converged, Status.NOT_CONVERGED) if tail is None else inherited(tail.status(best._replace(flat=False)))
+    own = (
+        (~best.converged, Status.NOT_CONVERGED)
+        if tail is None
+        else inherited(tail.status(best._replace(flat=jnp.asarray(False))))
+    )
     status = first_failure(inherited(obstacle), own)
 
     def model(point: Array) -> tuple[Any, dict[str, Array]]:
