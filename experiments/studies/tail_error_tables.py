@@ -59,11 +59,11 @@ def write(
         title = f"Table {number}: {where}, delta = {delta}, in units of {_UNITS[whole, delta]:g}"
         title += f" ({np.isnan(replicates[..., : len(columns), whole, delta]).sum()} fits failed)"
         report.table(f"table_{number}", title, ["Law", "n", *columns, *["CML at", "GPD at"] * (1 - whole)], rows)
-        report.reproduces(f"Table {number}", *(part[..., whole, delta] for part in (mean, error, printed)), within=0.25)
+        part = ..., whole, delta
+        report.reproduces(f"Table {number}", mean[part], error[part], printed[part], 0.25)
     for column, name in enumerate(_COLUMNS):
-        report.reproduces(
-            f"Tables 5.1 to 5.6, {name}", *(part[:, :, column] for part in (mean, error, printed)), within=0.25
-        )
+        own = np.s_[:, :, column]
+        report.reproduces(f"Tables 5.1 to 5.6, {name}", mean[own], error[own], printed[own], 0.25)
     _claims(report, mean)
     _curves(report, laws, thresholds, by_size)
 

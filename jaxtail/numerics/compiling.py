@@ -23,12 +23,9 @@ _IN_CHUNKS = {
 _OPTIONS: dict[str, dict[str, Any]] = {
     "plain": _OLDER_GENERATOR,
     "quick": _OLDER_GENERATOR | {"xla_backend_optimization_level": 0},
-    # For programs that work in chunks that fit the cache; and for those that also run thousands of times.
+    # For programs that work in chunks that fit the cache. The newer generator's code is faster, which pays if long.
     "chunked": _OLDER_GENERATOR | _IN_CHUNKS,
-    "short chunks": _OLDER_GENERATOR
-    | _IN_CHUNKS
-    | {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True},
-    "replicates": _IN_CHUNKS,
+    "long": _IN_CHUNKS,
 }
 # The array lengths up to which the optimiser costs a single run more than it saves: for one pass, and for a solver.
 SHORT, FEW = 2**16, 2**12
@@ -65,7 +62,7 @@ def _options(kind: str) -> dict[str, Any] | None:
     return None
 
 
-def outermost_jit(function: Callable[..., Any], kind: str = "replicates", **settings: Any) -> Any:
+def outermost_jit(function: Callable[..., Any], kind: str = "long", **settings: Any) -> Any:
     """JAX refuses compiler options inside another jit."""
     return jax.jit(function, compiler_options=_options(kind), **settings)
 
@@ -98,8 +95,7 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
             return function(*arguments)
 
     @functools.cache
-    def outer(kind: str) -> Any:
-        short = kind in ("quick", "short chunks")
+    def outer(kind: str, short: bool) -> Any:
         return outermost_jit(for_short_arrays if short else function, kind, static_argnums=fixed)
 
     @functools.wraps(function)
@@ -111,10 +107,12 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
         if under_trace(dynamic):
             return inner(*arguments)
         size = max([getattr(leaf, "size", 1) for leaf in jax.tree.leaves(dynamic)] + [1])
-        own = "short chunks" if kind == "chunked" and size <= FEW else kind
-        own = "quick" if size <= max(quick_up_to, _quick_up_to.get()) else own
+        if size <= max(quick_up_to, _quick_up_to.get()):
+            own = "quick", True
+        else:
+            own = ("long" if size > SHORT else kind, size <= FEW) if kind == "chunked" else (kind, False)
         given = tuple(arguments[place] for place in fixed)
-        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(own).lower(*arguments))
-        return stored(*dynamic) if stored else outer(own)(*arguments)
+        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(*own).lower(*arguments))
+        return stored(*dynamic) if stored else outer(*own)(*arguments)
 
     return call

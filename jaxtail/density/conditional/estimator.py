@@ -131,7 +131,7 @@ def _smoother(
     return dataclasses.replace(smoother, bandwidths=widths), survival
 
 
-@program
+@program(kind="long")
 def _estimate(
     sample: Sample,
     start: Distribution,

@@ -7,17 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import gammaincc
 
 from jaxtail.density.erlang.search import candidates
 from jaxtail.density.splice import Spliced
-from jaxtail.distributions.gamma import standardised
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit, covariance_at
 from jaxtail.inference.two_parts import TAILS, Body, Tail, log_likelihood
 from jaxtail.numerics.checks import as_count, as_positive, is_traced, on_device, one_of
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.incomplete_gamma import log_shares_at_given_shape
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
@@ -99,7 +98,12 @@ def fit_mixed_erlang(
     return dataclasses.replace(fit, distribution=body if threshold is None else fit.distribution._replaced(body=body))
 
 
-@program(static=("kind", "most"))
+def _survivals(shapes: Array, scale: Array, x: Array) -> Array:
+    """A row for each shape. A fit needs no far tail, and this takes a fraction of the time of `MixedErlang.sf`."""
+    return gammaincc(lax.stop_gradient(shapes)[:, None], (jnp.clip(x, 1e-10 * scale, 1e5 * scale) / scale)[None])
+
+
+@program(static=("kind", "most"), kind="chunked")
 def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
     dtype, n, low = sample.values.dtype, sample.n.astype(sample.values.dtype), lowest_entry(sample)
     threshold = jnp.asarray(jnp.inf if given is None else given, dtype)
@@ -120,8 +124,7 @@ def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
         """The mixture, and its probabilities of a loss up to the threshold and of one that can be on file too."""
         (scale, shapes, shares), logits = proposal, jnp.append(0, point[1:most])
         scale = scale * jnp.exp(point[0])
-        t = jnp.where(ends == jnp.inf, 20, standardised(jnp.clip(ends, 1e-20 * scale, 1e8 * scale), scale))
-        above = jnp.exp(log_shares_at_given_shape(shapes[:, None], t[None])[1])
+        above = _survivals(shapes, scale, ends)
         within = jnp.maximum(above[:, 0] - above[:, 1], 1e-15)
         weights = shares * jnp.exp(logits) / within
         weights /= weights.sum()
@@ -129,7 +132,12 @@ def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
 
     def loglik(proposal: tuple, point: Array) -> Array:
         mixture, beyond, within = parts(proposal, point)
-        body = Body(lambda x: (mixture.sf(x) - beyond) / within, lambda x: mixture.logpdf(x) - jnp.log(within))
+
+        def sf(x: Array) -> Array:
+            above = _survivals(mixture.shapes, mixture.scale, x)
+            return (jnp.sum(mixture.weights[:, None] * above, 0) - beyond) / within
+
+        body = Body(sf, lambda x: mixture.logpdf(x) - jnp.log(within))
         return log_likelihood(sample, threshold, body, *((0, None) if tail is None else tail.law(point[most:])))
 
     rough = jnp.clip(jnp.nan_to_num(curve.sf(threshold), nan=0.1), 1 / n, 0.99)

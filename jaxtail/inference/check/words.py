@@ -57,7 +57,7 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
         warn(message, TailWarning)
 
 
-@program(quick_up_to=FEW)
+@program(kind="long", quick_up_to=FEW)
 def _exceedances(model: Any, sample: Sample, covariates: Array | None) -> CheckRows:
     claims = claims_side(sample)
     model = model if covariates is None else portfolio(model, sample, covariates)
