@@ -87,6 +87,7 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
         assert_allclose(gradient[row] @ direction, expected, rtol=2e-4, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_second_derivatives_inside_a_callers_scan(estimator):
     if not estimator.differentiable:
         pytest.skip("it gives a whole number")

@@ -70,6 +70,7 @@ def test_the_gaps_at_the_ends_of_a_sweep_and_traced_calls_do_not_warn():
         assert np.isnan(jax.jit(lambda fit: fit.quantile(0.5))(jt.hill(X, 100)))
 
 
+@pytest.mark.exhaustive
 def test_results_under_truncation_say_which_losses_they_describe(rng):
     truth = stats.lognorm(1.5)
     x = truth.isf(truth.sf(2) * rng.random(4000))

@@ -60,10 +60,8 @@ def peaks(claims: Claims, arguments: argparse.Namespace) -> tuple[Claims, dict[s
         raise ValueError("--decluster needs --date, with dates and not only years")
     if arguments.by:
         raise ValueError("--decluster works on one series; choose it with --where in place of --by")
-    threshold, run = (
-        _threshold(claims, arguments.threshold),
-        None if arguments.decluster == "auto" else arguments.decluster,
-    )
+    threshold = _threshold(claims, arguments.threshold)
+    run = None if arguments.decluster == "auto" else arguments.decluster
     found = decluster(claims.sample.values[order], threshold, run)
     facts = {"threshold": threshold, "run": int(found.run), "exceedances": int(found.exceedances), "rows": claims.n}
     return claims.take(np.sort(order[np.asarray(found.is_peak)])), {"clusters": facts}

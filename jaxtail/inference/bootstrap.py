@@ -67,10 +67,10 @@ def bootstrap(
     replicates: int = 1000,
     top: int | None = None,
     *,
-    block: int | None = None,
     chunk: int | None = None,
     devices: Sequence[Any] | None = None,
     progress: Callable[[int], object] | None = None,
+    block: int | None = None,
     **columns: Unpack[Columns],
 ) -> Bootstrap:
     """Apply a statistic to resamples of the claims, drawn with replacement.

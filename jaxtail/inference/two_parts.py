@@ -8,9 +8,7 @@ from jax import Array, lax
 
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.numerics.newton import Optimum
 from jaxtail.numerics.special import expm1_ratio
-from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.sample import Sample
 
 TAILS = ("pareto", "gpd")
@@ -83,7 +81,3 @@ class Tail(NamedTuple):
         """The mass, xi, and for a GPD the logarithm of its scale."""
         mass, law = self.law(point)
         return jnp.stack([mass, 1 / law.alpha] if self.kind == "pareto" else [mass, law.xi, jnp.log(law.scale)])
-
-    def status(self, best: Optimum) -> Array:
-        ran_away = jnp.any(best.held[-1 if self.kind == "pareto" else -2 :]) | (best.converged & best.flat)
-        return first_failure((ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))

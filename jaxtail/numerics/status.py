@@ -26,7 +26,7 @@ class Status(IntEnum):
     OK = 0, "the estimate can be used"
     NOT_FINITE = 1, "the data hold a NaN or an infinite value"
     INVALID_FLAG = 2, "censored or where holds something other than 0 and 1"
-    BEYOND_TRUNCATION = 3, "a value lies beyond its own truncation point, or that point is NaN"
+    BEYOND_TRUNCATION = 3, "a value lies beyond its own truncation point or bound, or that point is NaN"
     TOO_FEW = 4, "there are too few claims"
     TOO_TIED = 5, "the largest values are too tied: too many of them are equal"
     INVALID_K = 6, "k is not between 1 and n - 1, or the threshold is not below the largest value"

@@ -61,7 +61,8 @@ def _fit(method: str, sample: Sample, curve: ProductLimit, given: Array) -> tupl
         return log_likelihood(sample, threshold, body, *tail.law(point))
 
     best = maximise(lambda point: loglik(point) / jnp.maximum(k, 1).astype(dtype), *tail.start(rough))
-    status = first_failure(inherited(obstacle), inherited(tail.status(best)))
+    ran_away = jnp.any(best.held[1:]) | (best.converged & best.flat)
+    status = first_failure(inherited(obstacle), (ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))
     mass, xi, *log_scale = tail.figures(best.point)
     covariance = covariance_at(loglik, tail.figures, best.point, ~best.held & (status == 0))
     covariance = jnp.where(jnp.isnan(covariance), jnp.eye(len(covariance), dtype=dtype), covariance)

@@ -44,6 +44,7 @@ def test_a_quantile_below_the_threshold_is_the_claims_own(as_json, run):
 
 
 @pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+@pytest.mark.exhaustive
 def test_the_prior_and_the_check_are_the_librarys(as_json, prior):
     losses, result = jt.datasets.danish(), as_json("analyze", "--example", "danish", "--prior", prior)
     fit = jt.fit_tail(losses, prior)

@@ -69,7 +69,7 @@ def test_day_and_month_must_be_settled(refused, tmp_path):
         jt.Layer(100.0, 100.0, 100.0, reinstatements=[1.0, 0.5]),
         jt.Layer(150.0, 400.0, 30.0, 700.0),
         jt.Layer(50.0, 100.0, reinstatements=[]),
-        pytest.param(jt.Layer(200.0, np.inf, 100.0), marks=pytest.mark.exhaustive),
+        jt.Layer(200.0, np.inf, 100.0),
     ],
 )
 @pytest.mark.exhaustive

@@ -78,6 +78,7 @@ def test_the_bound_on_c_is_an_option():
     assert jt.fit_champernowne(LOSS, max_c=8.0).loglik > jt.fit_champernowne(LOSS).loglik
 
 
+@pytest.mark.exhaustive
 def test_censored_and_truncated_claims(rng):
     x, entry = rng.pareto(2, 2000), rng.exponential(0.2, 2000)
     x, entry = x[x > entry], entry[x > entry]
@@ -91,6 +92,7 @@ def test_censored_and_truncated_claims(rng):
     assert 0 <= jt.fit_champernowne(x, censored=censored, truncated_below=entry).loglik + best.fun + 1e-9 < 1e-3
 
 
+@pytest.mark.exhaustive
 def test_the_quantile_mean_fit_matches_both():
     x = np.asarray(jt.Champernowne(2.5, 1.0, 0.5).quantile((np.arange(N) + 0.5) / N))
     fit = jt.fit_champernowne(x, "qm")

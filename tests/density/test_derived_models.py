@@ -18,6 +18,7 @@ def reporting(x):
     return 0.2 + 0.8 * x / (1 + x)
 
 
+@pytest.mark.exhaustive
 def test_the_correction_equals_quadrature():
     result, pdf = jt.underreporting(jt.LogNormal(0.0, 1.0), reporting, rate=10.0), stats.lognorm(1.0).pdf
 

@@ -134,6 +134,7 @@ def test_the_edges(ours, scipy):
 
 
 @families
+@pytest.mark.exhaustive
 def test_draws_follow_the_law(ours, scipy):
     assert stats.kstest(ours.sample(jax.random.key(1), 1000), scipy.cdf).pvalue > 0.001
 

@@ -75,6 +75,7 @@ WINDOWS = [
     [exhaustive(*case, when=index > 3) for index, case in enumerate(WINDOWS)],
     ids=[f"{type(case[0]).__name__}-{case[2]}" for case in WINDOWS],
 )
+@pytest.mark.exhaustive
 def test_a_window_of_any_probability(base, tails, low, high, dtype):
     law, (below, above) = jt.Truncated(base, float(low), float(high)), tails(mp.mpf(high))
 

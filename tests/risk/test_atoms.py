@@ -52,6 +52,7 @@ def test_a_quantile_on_an_atom_moves_with_the_width_and_its_probability_with_the
     assert_allclose(slopes[1, 0], slope(year, point, np.array([1, 0]))[1], rtol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_atoms_that_are_too_many_to_list_are_warned_of():
     with pytest.warns(jt.TailWarning, match="too many ways to list"):
         jt.compound_poisson(LOSS, 2e4, attachment=5e6, width=100.0)

@@ -60,6 +60,7 @@ def test_a_layers_range_is_that_of_simulated_burning_costs(rng):
 
 @pytest.mark.parametrize("n", [exhaustive(100), 1000])
 @pytest.mark.parametrize("kind", ["complete", "censored below", *map(exhaustive, ("censored", "below", "above"))])
+@pytest.mark.exhaustive
 def test_a_right_model_is_seldom_warned_of_and_a_wrong_one_mostly(rng, kind, n):
     samples = [filtered_claims(rng, n, kind) for _ in range(300)]
     assert share_warned(lambda *_: PARETO, samples) <= 0.07
@@ -117,6 +118,7 @@ def policies(rng, n, limited):
 
 
 @pytest.mark.parametrize("n", [1500, exhaustive(100_000)])
+@pytest.mark.exhaustive
 def test_a_model_with_covariates_is_the_mean_over_its_policies(rng, n):
     x, size, _ = policies(rng, n, limited=False)
     fit = jt.tail_regression(x, size, threshold=1.5)

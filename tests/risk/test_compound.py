@@ -120,6 +120,7 @@ def test_the_price_is_differentiable_in_each_claim_and_lowers_for_cuda(rng):
     assert "callback" not in jax.export.export(price, platforms=["cuda"])(x).mlir_module()
 
 
+@pytest.mark.exhaustive
 def test_a_tail_fit_needs_an_attachment_above_its_threshold():
     fit = jt.hill(jt.datasets.danish(), 200)
     assert_allclose(

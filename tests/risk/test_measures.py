@@ -23,6 +23,7 @@ def test_pareto_closed_forms(dtype):
 @pytest.mark.parametrize(
     "law", [jt.Pareto(1.0), jt.Pareto(0.6), jt.Champernowne(1.0, 2.0, 1.0), jt.GAndH(1, 1, 1, 1.2)]
 )
+@pytest.mark.exhaustive
 def test_an_infinite_mean_gives_inf(law):
     assert law.mean() == jt.tail_value_at_risk(law) == jt.layer_cost(law, 5.0) == jt.mean_excess(law, 5.0) == np.inf
     assert np.isfinite(jt.layer_cost(law, 5.0, 1e6))

@@ -49,6 +49,7 @@ def test_the_filter_equals_a_dense_gaussian_process():
 
 @pytest.mark.parametrize("censored_share", [0.0, exhaustive(0.3)])
 @pytest.mark.parametrize("method", ["fit_tail", exhaustive("fit_tail_pareto")])
+@pytest.mark.exhaustive
 def test_a_small_league_is_won_with_intervals_that_cover(censored_share, method):
     results = [score(family, {method: 150}, 2000, censored_share, seed=1)[method] for family in LEAGUE]
     column = {name: np.array([result[name] for result in results]) for name in results[0]}

@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import gammaincc
 
+from jaxtail.density.erlang.likelihood import Problem
 from jaxtail.density.erlang.search import candidates
 from jaxtail.density.splice import Spliced
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.inference.check.words import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit, covariance_at
-from jaxtail.inference.two_parts import TAILS, Body, Tail, log_likelihood
+from jaxtail.inference.two_parts import TAILS, Tail
 from jaxtail.numerics.checks import as_count, as_positive, is_traced, on_device, one_of
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.newton import Optimum, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
@@ -90,17 +90,13 @@ def fit_mixed_erlang(
     fit = _fit(sample, threshold, tail, as_count(max_components, "max_components"))
     if is_traced(fit) or failed(int(fit.status)):
         return fit
-    if sample.at_most is None and (sample.truncated_above is None or sample.censored is sample.truncated_below is None):
+    is_checkable = sample.truncated_above is None or (sample.censored is None and sample.truncated_below is None)
+    if is_checkable and sample.at_most is None:
         warn_if_contradicted(fit.distribution, sample)
     shapes, weights = np.asarray(fit.body.shapes), np.asarray(fit.body.weights)
     used = np.flatnonzero(weights > 0)[np.argsort(shapes[weights > 0])]
     body = fit.body._replaced(**on_device({"shapes": shapes[used], "weights": weights[used]}))
     return dataclasses.replace(fit, distribution=body if threshold is None else fit.distribution._replaced(body=body))
-
-
-def _survivals(shapes: Array, scale: Array, x: Array) -> Array:
-    """A row for each shape. A fit needs no far tail, and this takes a fraction of the time of `MixedErlang.sf`."""
-    return gammaincc(lax.stop_gradient(shapes)[:, None], (jnp.clip(x, 1e-10 * scale, 1e5 * scale) / scale)[None])
 
 
 @program(static=("kind", "most"), kind="chunked")
@@ -118,75 +114,38 @@ def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
     curve = lax.stop_gradient(survival_curve(dataclasses.replace(sample, truncated_above=None)))
     proposals = candidates(curve, *lax.stop_gradient((low, high)), most)
     tail = None if given is None else Tail.above(kind, threshold, sample)
-    ends = jnp.stack([low, threshold])
-
-    def parts(proposal: tuple, point: Array) -> tuple[MixedErlang, Array, Array]:
-        """The mixture, and its probabilities of a loss up to the threshold and of one that can be on file too."""
-        (scale, shapes, shares), logits = proposal, jnp.append(0, point[1:most])
-        scale = scale * jnp.exp(point[0])
-        above = _survivals(shapes, scale, ends)
-        within = jnp.maximum(above[:, 0] - above[:, 1], 1e-15)
-        weights = shares * jnp.exp(logits) / within
-        weights /= weights.sum()
-        return MixedErlang(shapes, weights, scale), jnp.sum(weights * above[:, 1]), jnp.sum(weights * within)
-
-    def loglik(proposal: tuple, point: Array) -> Array:
-        mixture, beyond, within = parts(proposal, point)
-
-        def sf(x: Array) -> Array:
-            above = _survivals(mixture.shapes, mixture.scale, x)
-            return (jnp.sum(mixture.weights[:, None] * above, 0) - beyond) / within
-
-        body = Body(sf, lambda x: mixture.logpdf(x) - jnp.log(within))
-        return log_likelihood(sample, threshold, body, *((0, None) if tail is None else tail.law(point[most:])))
-
     rough = jnp.clip(jnp.nan_to_num(curve.sf(threshold), nan=0.1), 1 / n, 0.99)
     start, lowest, highest = (jnp.zeros(0, dtype),) * 3 if tail is None else tail.start(rough)
     start, counts = jnp.pad(start, (most, 0)), 2 * jnp.arange(1, most + 1, dtype=dtype) + len(start)
-    heights = lax.stop_gradient(lax.map(lambda proposal: loglik(proposal, start), proposals))
-    # A shape that two components share would leave their weights undecided.
-    distinct = jax.vmap(lambda r, w: jnp.sum((r[None] == r[:, None]) & (w[None] * w[:, None] > 0)))(*proposals[1:])
-    choice = jnp.argmin(jnp.where(distinct == np.arange(1, most + 1), counts * jnp.log(n) - 2 * heights, jnp.inf))
-    proposal = jax.tree.map(lambda column: column[choice], proposals)
+
+    def bic(item: tuple) -> Array:
+        """Infinite if two components share a shape, which would leave their weights undecided."""
+        problem, count = Problem(sample, threshold, tail, *item[0]), item[1]
+        same = (problem.shapes[None] == problem.shapes[:, None]) & (jnp.outer(problem.shares, problem.shares) > 0)
+        return jnp.where(same.sum() > jnp.trace(same), jnp.inf, count * jnp.log(n) - 2 * problem.loglik(start))
+
+    choice = jnp.argmin(jnp.nan_to_num(lax.stop_gradient(lax.map(bic, (proposals, counts))), nan=jnp.inf))
+    problem = Problem(sample, threshold, tail, *(column[choice] for column in proposals))
     reach = jnp.where(np.arange(most) <= choice, 15, 0).astype(dtype)
-    best = maximise(
-        lambda point: loglik(proposal, point) / n,
-        start,
-        jnp.append(-reach, lowest),
-        jnp.append(reach, highest),
-        allow_flat=True,
-    )
-    own = (
-        (~best.converged, Status.NOT_CONVERGED)
-        if tail is None
-        else inherited(tail.status(best._replace(flat=jnp.asarray(False))))
-    )
-    status = first_failure(inherited(obstacle), own)
+    bounds = jnp.append(-reach, lowest), jnp.append(reach, highest)
+    # Components that overlap can leave their weights nearly free, which does the distribution no harm.
+    best = maximise(lambda point: problem.loglik(point) / n, start, *bounds, allow_flat=True)
+    ran_away = best.held[0] | jnp.any(best.held[most + 1 :])
+    status = first_failure(inherited(obstacle), (ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))
+    return _finished(problem, best, status, counts[choice])
 
-    def model(point: Array) -> tuple[Any, dict[str, Array]]:
-        mixture, beyond, within = parts(proposal, point)
-        if tail is None:
-            return mixture, {"scale": mixture.scale}
-        mass, law = tail.law(point[most:])
-        # From a share of the losses that can be on file to one of all losses.
-        mass = mass * within / (mass * within + (1 - mass) * (1 - beyond))
-        figures = {"scale": mixture.scale, "mass": mass, "xi": tail.figures(point[most:])[1]}
-        return Spliced(mixture, law, threshold, mass, status == 0), figures | (
-            {"tail scale": law.scale} if kind == "gpd" else {}
-        )
 
-    law, figures = model(best.point)
-    kept = np.array([0, *range(most, len(start))])
-    covariance = covariance_at(
-        lambda point: loglik(proposal, point),
-        lambda point: point.at[kept].set(jnp.stack(list(model(point)[1].values()))),
-        best.point,
-        ~best.held & (status == 0),
-    )[np.ix_(kept, kept)]
+def _finished(problem: Problem, best: Optimum, status: Array, count: Array) -> ErlangFit:
+    law, figures = problem.model(best.point, status == 0)
+    kept = np.array([0, *range(len(problem.shapes), len(best.point))])
+
+    def parameters(point: Array) -> Array:
+        return point.at[kept].set(jnp.stack(list(problem.model(point, status == 0)[1].values())))
+
+    covariance = covariance_at(problem.loglik, parameters, best.point, ~best.held & (status == 0))[np.ix_(kept, kept)]
     law, total = jax.tree.map(
         lambda leaf: jnp.where(status == 0, leaf, jnp.nan) if leaf.dtype.kind == "f" else leaf,
-        (law, loglik(proposal, best.point)),
+        (law, problem.loglik(best.point)),
     )
-    return ErlangFit(
-        law, total, covariance, status, sample.n, tuple(figures), _window=window(sample), _count=counts[choice]
-    )
+    sample = problem.sample
+    return ErlangFit(law, total, covariance, status, sample.n, tuple(figures), _window=window(sample), _count=count)
