@@ -63,7 +63,7 @@ class Mixture(Distribution):
     def _logsf(self, x: Array) -> Array:
         logs = [part.logsf(x) for part in self.components]
         below = self._mixed([-jnp.expm1(log) for log in logs])
-        return jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.5)), self._log_mixed(logs))
+        return jnp.where(below < 0.5, jnp.log1p(-jnp.minimum(below, 0.75)), self._log_mixed(logs))
 
     def _logsf_at_low(self) -> Any:
         return self._logsf(self._support()[0])

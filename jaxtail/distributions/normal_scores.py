@@ -8,14 +8,14 @@ from jax.scipy.special import erfc, ndtri
 
 from jaxtail.distributions import odds
 from jaxtail.numerics.logs import log, log1mexp
-from jaxtail.numerics.special import polynomial
+from jaxtail.numerics.special import OFF_CENTRE, polynomial
 
 # Of 1 / z^2, in P(Z > z) over the density and over 1 / z.
 _SERIES = [1, -1, 3, -15, 105, -945, 10395, -135135]
 
 
 def _log_upper(z: Array) -> Array:
-    """log P(Z > z) for z >= 0. The derivatives of JAX's `log_ndtr` lose their digits far out."""
+    """log P(Z > z) for z from about 0 up. The derivatives of JAX's `log_ndtr` lose their digits far out."""
     switch = 25.0 if z.dtype == jnp.float64 else 6.0
     near, far = jnp.where(z < switch, z, 0), jnp.where(z < switch, switch, z)
     factor = jnp.where(
@@ -26,17 +26,20 @@ def _log_upper(z: Array) -> Array:
 
 def logsf_of_score(z: Array) -> Array:
     """log P(Z > z)."""
-    small = erfc(jnp.where(z < 0, -z, 0) / 2**0.5) / 2
-    return jnp.where(z < 0, jnp.log1p(-small), _log_upper(jnp.where(z < 0, 0, z)))
+    low = z < -OFF_CENTRE
+    small = erfc(jnp.where(low, -z, 0) / 2**0.5) / 2
+    return jnp.where(low, jnp.log1p(-small), _log_upper(jnp.where(low, 0, z)))
 
 
 def odds_of_score(z: Array) -> Array:
-    smaller = _log_upper(jnp.where(z < 0, -z, z))
-    return jnp.where(z < 0, -1, 1) * (log1mexp(smaller) - smaller)
+    low = z < -OFF_CENTRE
+    smaller = _log_upper(jnp.where(low, -z, z))
+    return jnp.where(low, -1, 1) * (log1mexp(smaller) - smaller)
 
 
 def score_of_odds(level: Array) -> Array:
-    return jnp.where(level < 0, -1, 1) * _upper_score(odds.log_below(jnp.where(level < 0, level, -level)))
+    low = level < -OFF_CENTRE
+    return jnp.where(low, -1, 1) * _upper_score(odds.log_below(jnp.where(low, level, -level)))
 
 
 def score_of_logsf(log_p: Array) -> Array:

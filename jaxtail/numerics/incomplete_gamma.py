@@ -30,7 +30,7 @@ def log_shares(shape: Array, t: Array) -> tuple[Array, Array]:
     near = x <= _SERIES_UP_TO
     series, small = jnp.ones_like(x), jnp.where(near, x, 0)
     for term in range(24 if is_exact else 14, 0, -1):
-        series = 1 + series * small / (shape + term)
+        series = 1 + series * (small / (shape + term))
     x = jnp.where(near, _SERIES_UP_TO, x)
     upper = ~near & (x >= shape)
     gap, side = jnp.where(upper, x - shape, jnp.maximum(shape - x, 0)), jnp.where(upper, 1, -1).astype(x.dtype)

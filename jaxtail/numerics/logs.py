@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.compiling import is_short
-from jaxtail.numerics.special import divide, polynomial, reciprocal, series_limit
+from jaxtail.numerics.special import OFF_CENTRE, divide, polynomial, reciprocal, series_limit
 
 # artanh(s) / s = 1 + s^2 * numerator(s^2) / denominator(s^2), to 3e-18 for |s| < 0.21. The latter is Legendre's P9.
 _DENOMINATOR = np.array([12155.0, -25740, 18018, -4620, 315])
@@ -137,7 +137,7 @@ def _shares_jvp(primals: tuple, tangents: tuple) -> tuple:
 
 def softplus(t: Array) -> Array:
     """log(1 + exp(t)). JAX's own has the wrong derivatives at 0 once a loop has dropped its rule."""
-    return jnp.where(t > 0, t, 0) + jnp.log1p(jnp.exp(jnp.where(t > 0, -t, t)))
+    return jnp.where(t > OFF_CENTRE, t, 0) + jnp.log1p(jnp.exp(jnp.where(t > OFF_CENTRE, -t, t)))
 
 
 def log1p_ratio(z: Array) -> Array:
@@ -150,10 +150,9 @@ def log1p_ratio(z: Array) -> Array:
 
 def log1mexp(x: Array) -> Array:
     """log(1 - exp(x)) for x < 0."""
-    near_zero = x > -math.log(2)
-    return jnp.where(
-        near_zero, jnp.log(-jnp.expm1(jnp.where(near_zero, x, -1))), jnp.log1p(-jnp.exp(jnp.where(near_zero, -1, x)))
-    )
+    # The two forms overlap, for the reason given at OFF_CENTRE.
+    near, far = jnp.where(x > -2, x, -1), jnp.where(x > -0.25, -1, x)
+    return jnp.where(x > -math.log(2), jnp.log(-jnp.expm1(near)), jnp.log1p(-jnp.exp(far)))
 
 
 def log_or_minus_inf(x: Array) -> Array:

@@ -9,6 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
+# XLA may round a value differently at each use, so exactly where two formulas meet it can mix their halves.
+# Users do ask for the median, so formulas change this far from it, or else overlap.
+OFF_CENTRE = 0.0371
+
 
 def polynomial(coefficients: Sequence[Any], x: Array) -> Array:
     """c0 + c1 x + c2 x^2 + ... by Horner's rule, unrolled so that it fuses."""
