@@ -97,9 +97,8 @@ def inverse(family: Any, below: Any, above: Any) -> Array:
     """The x with P(X <= x) = below and P(X > x) = above, from whichever is smaller and so more exact."""
     family, valid, (below, above) = aligned(family, below, above)
     inside = (below > 0) & (above > 0)
-    upper_half = inside & (above < 0.5)
     log_p = jnp.where(
-        upper_half, jnp.log(jnp.where(upper_half, above, 0.5)), jnp.log1p(-jnp.where(inside & ~upper_half, below, 0.5))
+        above < 0.5, jnp.log(jnp.where(inside, above, 0.5)), jnp.log1p(-jnp.where(inside & (below < 0.75), below, 0.5))
     )
     low, high = family._support()
     end = jnp.where(below == 0, low, jnp.where(above == 0, high, jnp.nan))
@@ -132,9 +131,14 @@ def variance(family: Any) -> Array:
     return jnp.where(valid, family._variance(), jnp.nan)
 
 
-@program
 def std(family: Any) -> Array:
-    return _through(safe_sqrt, variance(family))
+    """Two programs, as the variance's can be slow to compile and is then shared."""
+    return _root(variance(family))
+
+
+@program
+def _root(square: Array) -> Array:
+    return _through(safe_sqrt, square)
 
 
 @program

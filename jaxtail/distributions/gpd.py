@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.pareto import exponential_area
 from jaxtail.distributions.ranges import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log1p_ratio
 from jaxtail.numerics.special import divide, expm1_ratio
@@ -26,6 +27,7 @@ class GPD(Distribution):
     loc: Any = 0.0
     _ranges: ClassVar = {"xi": REAL, "scale": POSITIVE, "loc": REAL}
     _edge: ClassVar = "loc"
+    _is_smooth = True
 
     @classmethod
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
@@ -49,9 +51,11 @@ class GPD(Distribution):
         return at_loc, jnp.where(self.xi == -1, at_loc, jnp.where(self.xi < -1, jnp.inf, -jnp.inf))
 
     def _logsf(self, x: Array) -> Array:
-        excess = divide(x - self.loc, self.scale)
+        return -self._depth(divide(x - self.loc, self.scale))
+
+    def _depth(self, excess: Array) -> Array:
         # Rounding can put a point just inside the support on or past the pole.
-        return -excess * log1p_ratio(jnp.maximum(self.xi * excess, jnp.finfo(x.dtype).epsneg - 1))
+        return excess * log1p_ratio(jnp.maximum(self.xi * excess, jnp.finfo(excess.dtype).epsneg - 1))
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         return self.loc - self.scale * log_p * expm1_ratio(-self.xi * log_p)
@@ -67,3 +71,10 @@ class GPD(Distribution):
     def _limited_mean(self, limit: Array) -> Array:
         depth = -self._logsf(limit)
         return self.loc + self.scale * depth * expm1_ratio((self.xi - 1) * depth)
+
+    def _layer(self, low: Array, high: Array) -> Array:
+        start = -self._logsf(low)
+        # The excesses over `low` have the same xi, and this scale.
+        scale = self.scale * jnp.exp(self.xi * start)
+        span = self._depth(divide(jnp.where(high < jnp.inf, high, low) - low, scale))
+        return exponential_area(self.scale, self.xi - 1, start, span, high == jnp.inf)

@@ -11,6 +11,13 @@ from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.special import expm1_ratio
 
 
+def exponential_area(scale: Array, growth: Array, start: Array, span: Array, unlimited: Array) -> Array:
+    """The integral of scale * exp(growth * t) over a span from `start`, or without end."""
+    whole = -1 / jnp.where(growth < 0, growth, -1)
+    area = scale * jnp.exp(growth * start) * jnp.where(unlimited, whole, span * expm1_ratio(growth * span))
+    return jnp.where(unlimited & (growth >= 0), jnp.inf, area)
+
+
 class Pareto(Distribution):
     """P(X > x) = (x / scale)^-alpha for x >= scale.
 
@@ -22,6 +29,7 @@ class Pareto(Distribution):
     scale: Any = 1.0
     _ranges: ClassVar = {"alpha": POSITIVE, "scale": POSITIVE}
     _edge: ClassVar = "scale"
+    _is_smooth = True
 
     @classmethod
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
@@ -53,3 +61,7 @@ class Pareto(Distribution):
     def _limited_mean(self, limit: Array) -> Array:
         span = log_ratio(limit, self.scale)
         return self.scale * (1 + span * expm1_ratio((1 - self.alpha) * span))
+
+    def _layer(self, low: Array, high: Array) -> Array:
+        span = log_ratio(jnp.where(high < jnp.inf, high, low), low)
+        return exponential_area(self.scale, 1 - self.alpha, log_ratio(low, self.scale), span, high == jnp.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.prefix import positions, prefix_sum, suffix_sum
-from jaxtail.risk.lines import Line
+from jaxtail.risk.lines import Line, MeasuredLine
 
 # The counts that are listed for one line, and their combinations for several.
 _MOST_COUNTS, _MOST_ATOMS = 1024, 4096
@@ -35,7 +35,7 @@ class Atoms(NamedTuple):
         return jnp.pad(suffix_sum(self.masses), (0, 1))[jnp.searchsorted(self.totals, x, side="right")]
 
 
-def atoms_of(lines: list[Line], limited: tuple[bool, ...]) -> Atoms:
+def atoms_of(lines: list[MeasuredLine], limited: tuple[bool, ...]) -> Atoms:
     """`limited` marks the lines that may have a finite width."""
     length = min(_MOST_COUNTS, int(_MOST_ATOMS ** (1 / sum(limited)) + 1e-9))
     zero = jnp.zeros_like(lines[0].rate)
@@ -43,7 +43,7 @@ def atoms_of(lines: list[Line], limited: tuple[bool, ...]) -> Atoms:
     full_rates, other_rates = [], []
     for line, has_limit in zip(lines, limited, strict=True):
         width = jnp.where(line.width < jnp.inf, line.width, 0)
-        paying, full = line.rate * line.sf(zero), line.full_rate
+        paying, full = line.rate * line.reach, line.full_rate
         other = jnp.maximum(paying - full, 0)
         full_rates.append(full)
         other_rates.append(other)

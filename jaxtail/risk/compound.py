@@ -23,7 +23,7 @@ from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.atoms import Atoms, atoms_of, with_steps
-from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
+from jaxtail.risk.lines import Line, MeasuredLine, as_batch, as_lines, measured
 
 _GRIDS = 8
 
@@ -85,12 +85,11 @@ def default_points(rate: float) -> int:
     return 2 ** min(max(math.ceil(math.log2(100 * rate**0.75 + 1)), 13), 21)
 
 
-def _spans(lines: list[Line]) -> Array:
+def _spans(lines: list[MeasuredLine]) -> Array:
     """From twice an ordinary year to one that is exceeded with a probability of about 1e-9."""
     ordinary, extreme = jnp.zeros_like(lines[0].rate), jnp.zeros_like(lines[0].rate)
     for line in lines:
-        reach = line.sf(0 * line.rate)
-        largest, rare = line.isf(jnp.minimum(reach / 2, jnp.array([1, 1e-9], reach.dtype) / line.rate))
+        largest, rare = line.isf(jnp.minimum(line.reach / 2, jnp.array([1, 1e-9], line.rate.dtype) / line.rate))
         bulk = line.rate * line.between(0 * largest, largest)
         ordinary += bulk + largest
         extreme += 2 * rare + (bulk + 8 * largest) * (4 + 30 * line.dispersion)
@@ -124,7 +123,7 @@ def _lattice_survival(line: Line, step: Array, points: int) -> Array:
     return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step
 
 
-def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -> tuple[Array, Array, Array]:
+def _on_grid(lines: list[MeasuredLine], atoms: Atoms | None, span: Array, points: int) -> tuple[Array, Array, Array]:
     """P(total > x) at the cells' middles, the rounding noise in it, and the quantiles' error from the lattice."""
     dtype, step = span.dtype, span / points
     tilt = (14.0 if dtype == jnp.float64 else 7.0) / (2 * points)
@@ -143,7 +142,7 @@ def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -
         variance += line.rate * jnp.sum(survival * (2 * np.arange(points, dtype=dtype) + 1))
         variance += line.dispersion * (line.rate * survival.sum()) ** 2
         # Rounding a payment to the lattice adds at most this much variance.
-        added += line.rate * jnp.minimum(survival[0], line.sf(0 * step) / 4)
+        added += line.rate * jnp.minimum(survival[0], line.reach / 4)
     transform, steps = -jnp.expm1(exponent), 0
     if atoms is not None:
         at_one = elsewhere = jnp.zeros((), dtype)
@@ -159,16 +158,16 @@ def _on_grid(lines: list[Line], atoms: Atoms | None, span: Array, points: int) -
 
 
 @program(static=("points", "limited"))
-def annual_loss(lines: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
-    dtype = working_dtype(lines)
-    lines = [Line(line.model, *(jnp.asarray(v, dtype) for v in list(vars(line).values())[1:])) for line in lines]
+def annual_loss(given: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
+    lines = measured(given)
+    dtype = lines[0].rate.dtype
     spans, atoms = _spans(lines), atoms_of(lines, limited) if any(limited) else None
     survival, noise, errors = lax.map(lambda span: _on_grid(lines, atoms, span, points), spans)
     x = spans[:, None] * ((np.arange(points, dtype=dtype) + 0.5) / points)[None]
     fresh = (x > jnp.append(0, x[:-1, -1])[:, None]).ravel()
     # The table ends where the probabilities sink into the noise. Cells that a finer grid covers repeat its last.
     lost = prefix_max((fresh & ~(survival > 30 * noise).ravel()).astype(jnp.int32)) > 0
-    any_payment = -jnp.expm1(sum(line.log_none_of(line.rate * line.sf(0 * line.rate)) for line in lines))
+    any_payment = -jnp.expm1(sum(line.log_none_of(line.rate * line.reach) for line in lines))
     x, survival = jnp.append(0, x.ravel()), jnp.append(any_payment, survival.ravel())
     kept = prefix_max(jnp.where(jnp.append(True, fresh & ~lost), jnp.arange(len(x), dtype=jnp.int32), 0))
     x, survival = x[kept], survival[kept]

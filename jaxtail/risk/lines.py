@@ -31,12 +31,6 @@ class Line:
         """For y below the width."""
         return self.model.sf(self.attachment + y)
 
-    def isf(self, p: Array) -> Array:
-        reach = self.sf(0 * p)
-        pays = p < reach
-        payment = self.model.isf(jnp.where(pays, p, jnp.maximum(reach / 2, 1e-30))) - self.attachment
-        return jnp.where(pays, jnp.clip(payment, 0, self.width), 0)
-
     def between(self, low: Any, high: Any) -> Array:
         return self.model._between(*(self.attachment + jnp.minimum(end, self.width) for end in (low, high)))
 
@@ -46,13 +40,6 @@ class Line:
         safe = jnp.where(mixed, self.dispersion, 1)
         return jnp.where(mixed, -jnp.log1p(safe * expected) / safe, -expected * (1 - self.dispersion * expected / 2))
 
-    @property
-    def full_rate(self) -> Array:
-        """The losses a year that exhaust the layer. One exactly at its top does so too."""
-        limited = self.width < jnp.inf
-        top = (self.attachment + jnp.where(limited, self.width, 0)) * (1 - 2 * jnp.finfo(self.rate.dtype).eps)
-        return jnp.where(limited, self.rate * self.model.sf(jnp.maximum(top, self.attachment)), 0)
-
     def variance(self) -> Array:
         """Of the year's total."""
         law, share = (self.model._above(), self.model.mass) if isinstance(self.model, TailFit) else (self.model, 1)
@@ -60,9 +47,42 @@ class Line:
         mean = self.rate * jnp.where(square < jnp.inf, self.between(0 * self.rate, jnp.inf), 0)
         return times(self.rate * share, jnp.where(self.rate > 0, square, 0)) + self.dispersion * mean**2
 
+
+@record
+class MeasuredLine(Line):
+    """A line with two figures that are often needed. Each use of the model lengthens the compilation.
+
+    Attributes:
+        reach: The probability that a loss pays anything.
+        full_rate: The losses a year that exhaust the layer. One exactly at its top does so too.
+    """
+
+    reach: Array
+    full_rate: Array
+
+    def isf(self, p: Array) -> Array:
+        pays = p < self.reach
+        payment = self.model.isf(jnp.where(pays, p, jnp.maximum(self.reach / 2, 1e-30))) - self.attachment
+        return jnp.where(pays, jnp.clip(payment, 0, self.width), 0)
+
     @property
     def valid(self) -> Array:
-        return ~jnp.isnan(self.sf(jnp.zeros_like(self.rate)) + self.rate + self.dispersion + self.width)
+        return ~jnp.isnan(self.reach + self.rate + self.dispersion + self.width)
+
+
+def measured(lines: list[Line]) -> list[MeasuredLine]:
+    """All in one precision."""
+    dtype = jnp.result_type(*(line.model.sf(line.attachment) for line in lines))
+
+    def one(line: Line) -> MeasuredLine:
+        terms = line.rate, line.dispersion, line.attachment, line.width
+        rate, dispersion, attachment, width = (jnp.asarray(term, dtype) for term in terms)
+        top = (attachment + jnp.where(width < jnp.inf, width, 0)) * (1 - 2 * jnp.finfo(dtype).eps)
+        reach, full = line.model.sf(jnp.stack([attachment, jnp.maximum(top, attachment)]))
+        full_rate = jnp.where(width < jnp.inf, rate * full, 0)
+        return MeasuredLine(line.model, rate, dispersion, attachment, width, reach, full_rate)
+
+    return list(map(one, lines))
 
 
 def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> list[Line]:
@@ -97,7 +117,3 @@ def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) ->
 def as_batch(d: Any) -> Batch | None:
     """Plausible tails, bare or spliced, as a batch; None for any other model."""
     return Batch(d) if is_draws(d) else d if isinstance(d, Batch) else None
-
-
-def working_dtype(lines: list[Line]) -> Any:
-    return jnp.result_type(*(line.model.sf(line.attachment) for line in lines))

@@ -20,7 +20,7 @@ from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.risk.lines import Line, as_batch, as_lines, working_dtype
+from jaxtail.risk.lines import Line, MeasuredLine, as_batch, as_lines, measured
 
 _BLOCK = 2**16
 _LARGEST_EXACT_MEAN = 1e5
@@ -106,9 +106,9 @@ def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tu
 
 @program(static=("years", "blocks"))
 def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | None, ...]) -> SimulatedYears:
-    dtype = working_dtype(lines)
     parts = [
-        _totals(jax.random.fold_in(key, index), lines[index], years, most, dtype) for index, most in enumerate(blocks)
+        _totals(jax.random.fold_in(key, index), line, years, blocks[index])
+        for index, line in enumerate(measured(lines))
     ]
     finite = [(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]
     return _as_years(parts, finite, lines)
@@ -121,8 +121,8 @@ def simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years
 
 @program(static=("years", "blocks"))
 def _simulate_tower(key: Array, lines: list[Line], layers: list[Any], years: int, blocks: int | None) -> SimulatedYears:
-    pairs, dtype = list(zip(lines, layers, strict=True)), working_dtype(lines)
-    parts = [layer.paid(_totals(key, line, years, blocks, dtype)) for line, layer in pairs]
+    pairs = list(zip(lines, layers, strict=True))
+    parts = [layer.paid(_totals(key, line, years, blocks)) for line, layer in zip(measured(lines), layers, strict=True)]
     finite = [
         (line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) | (layer.cover < jnp.inf) for line, layer in pairs
     ]
@@ -163,9 +163,10 @@ def poisson_counts(key: Array, means: Array) -> Array:
     return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
 
 
-def _totals(key: Array, line: Line, years: int, blocks: int | None, dtype: Any) -> Array:
+def _totals(key: Array, line: MeasuredLine, years: int, blocks: int | None) -> Array:
     """The losses of all years form one stream, which is drawn a block at a time."""
-    rate, dispersion = lax.stop_gradient(jnp.nan_to_num(jnp.asarray([line.rate, line.dispersion], dtype)))
+    dtype = line.rate.dtype
+    rate, dispersion = lax.stop_gradient(jnp.nan_to_num(jnp.stack([line.rate, line.dispersion])))
     mixing_key, count_key, loss_key = jax.random.split(loops.varying_like(key, rate), 3)
     shape = 1 / jnp.where(dispersion > 0, dispersion, 1)
     mixing = loops.cond(

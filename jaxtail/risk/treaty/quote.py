@@ -225,7 +225,7 @@ def quote_of(
         -jnp.expm1(line.log_none_of(line.full_rate)),
         layer.paid(var),
         layer.paid(var) + numerical.times(1 / (1 - pricing.q), areas[1]),
-        line.rate * line.sf(0 * start),
+        line.rate * line.reach,
         numerical.times(share, line.between(0 * start, jnp.inf)),
     )
     invalid = jnp.isnan(pricing.loading + pricing.sd_loading + pricing.q + start + cover)
