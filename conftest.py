@@ -14,7 +14,9 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 # The tests mostly wait for the compiler. Set XLA_FLAGS, even to nothing, to test fully optimised code.
 _OLDER_EMITTERS = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
-_QUICKLY = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+_QUICKLY = (
+    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true --xla_cpu_opt_preset=FAST_COMPILE"
+)
 os.environ.setdefault("XLA_FLAGS", f"{_QUICKLY} --xla_cpu_parallel_codegen_split_count=1{_OLDER_EMITTERS}")
 # Tracing makes millions of objects that live on, and the collector would visit them again and again.
 gc.set_threshold(100_000, 20, 100)
@@ -24,11 +26,11 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 @pytest.fixture(autouse=True)
 def room_for_compiled_programs() -> Iterator[None]:
-    """Each compiled kernel takes three memory maps, and Linux allows a process 65,530 by default."""
+    """Each compiled kernel takes three memory maps, of Linux's 65,530, and slows the freeing of every other."""
     start, maps = time.monotonic(), Path("/proc/self/maps")
     yield
     # A quick test has compiled little, and counting would take longer than it did.
-    if time.monotonic() - start > 1 and maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+    if time.monotonic() - start > 1 and maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
         jax.clear_caches()
         gc.collect()
 

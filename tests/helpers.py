@@ -42,6 +42,19 @@ def slope(function, x, direction, step=1e-6):
     return (np.asarray(function(x + step * direction)) - np.asarray(function(x - step * direction))) / (2 * step)
 
 
+def gradient_and_slope(function, x, directions, step=1e-6):
+    """Along each direction, by autodiff and by finite differences. One compiled program serves both."""
+    both = jax.jit(jax.value_and_grad(function))
+    return np.asarray(directions) @ both(x)[1], [slope(lambda x: both(x)[0], x, way, step) for way in directions]
+
+
+def optimised(function):
+    """`jax.jit` for a long simulation, which repays the optimiser that the other tests skip."""
+    return jax.jit(
+        function, compiler_options={"xla_backend_optimization_level": 2, "xla_llvm_disable_expensive_passes": False}
+    )
+
+
 def largest_array(function, *arguments):
     """The most elements in any array that the traced function makes."""
 

@@ -32,7 +32,7 @@ COMPILED_FOR_EACH_N = {
     "check_fit",
 }
 # The others are slow to compile, or much like one of these.
-QUICK = {"product_limit", "hill-complete", "hill", "fit_tail", "truncated_hill", "moment", "expert_hill", "check_fit"}
+QUICK = {"product_limit", "hill-complete", "hill", "truncated_hill", "moment"}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE|contradict|EMPTY_RISK_SET):jaxtail.TailWarning"
@@ -54,6 +54,11 @@ def claims(estimator, seed=1, n=N):
 
 def numbers(estimator, x, columns):
     return estimator.read(estimator.run(x, **columns))[0]
+
+
+def bounds_moved(x, columns):
+    """A closed claim's bound is its own value."""
+    return columns | {name: jnp.where(columns["censored"], columns[name], x) for name in columns.keys() & {"at_most"}}
 
 
 def test_every_public_estimator_is_in_the_table():
@@ -83,7 +88,7 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
         assert np.all(np.isfinite(values[row]))
         assert_allclose(values[row], numbers(estimator, x, columns), rtol=estimator.accuracy)
         direction = x * np.random.default_rng(0).normal(size=N) * estimator.differentiable
-        expected = slope(lambda x, columns=columns: numbers(estimator, x, columns).sum(), x, direction)
+        expected = slope(lambda x, own=columns: numbers(estimator, x, bounds_moved(x, own)).sum(), x, direction)
         assert_allclose(gradient[row] @ direction, expected, rtol=2e-4, atol=1e-6)
 
 

@@ -21,6 +21,7 @@ DRAWS = {
 
 
 @pytest.mark.parametrize("name", DRAWS)
+@pytest.mark.exhaustive
 def test_both_kinds_of_key_draw_alike_and_a_seed_is_refused(name):
     assert_array_equal(DRAWS[name](jax.random.PRNGKey(3)), DRAWS[name](jax.random.key(3)))
     for wrong in (3, jax.random.split(jax.random.key(3))):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from tests.helpers import exhaustive, filtered_claims
+from tests.helpers import filtered_claims
 
 
 @pytest.fixture
@@ -36,6 +36,7 @@ def test_the_json_equals_the_library(as_json, claims_file):
     assert_allclose([last["value"], *last["interval"]], [fit.quantile(last["q"]), *fit.quantile_interval(last["q"])])
 
 
+@pytest.mark.exhaustive
 def test_a_quantile_below_the_threshold_is_the_claims_own(as_json, run):
     arguments = "analyze", "--example", "danish", "--k", 100, "--quantile", 0.5
     row = as_json(*arguments)["quantiles"][0]
@@ -43,7 +44,7 @@ def test_a_quantile_below_the_threshold_is_the_claims_own(as_json, run):
     assert re.search(r"50% quantile +1.778 +the claims' own", run(*arguments)[1])
 
 
-@pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+@pytest.mark.parametrize("prior", ["losses", "pareto"])
 @pytest.mark.exhaustive
 def test_the_prior_and_the_check_are_the_librarys(as_json, prior):
     losses, result = jt.datasets.danish(), as_json("analyze", "--example", "danish", "--prior", prior)

@@ -21,6 +21,7 @@ def grouped(tmp_path):
     return tmp_path / "x.csv"
 
 
+@pytest.mark.exhaustive
 def test_each_group_equals_the_library_and_a_failed_one_says_why(as_json, grouped):
     result = as_json("analyze", grouped, "--by", "line")
     hostile, second, lone = result["groups"]

@@ -61,6 +61,7 @@ def test_an_empirical_body_is_the_claims_below_the_threshold():
     assert_allclose(law.mean(), np.minimum(DANISH, u).mean() + tail.mass * u * tail.xi / (1 - tail.xi))
 
 
+@pytest.mark.exhaustive
 def test_a_fitted_body_is_scaled_to_the_tails_mass():
     tail = jt.epd(DANISH, 199)
     law, u = jt.splice(jt.LogNormal(0.7, 0.7), tail), float(tail.threshold)

@@ -48,6 +48,5 @@ def test_a_law_without_a_lowest_value_keeps_its_mean_when_cut_or_spliced(limit):
 
 @pytest.mark.exhaustive
 def test_the_gradient_of_a_truncated_mean_in_its_end():
-    slope = jax.jacfwd(lambda high: jt.Truncated(G_AND_H, high=high).mean())(20.0)
-    law = jt.Truncated(G_AND_H, high=20.0)
-    assert_allclose(slope, G_AND_H.pdf(20.0) / G_AND_H.cdf(20.0) * (20 - law.mean()), rtol=1e-6)
+    mean, slope = jax.jvp(lambda high: jt.Truncated(G_AND_H, high=high).mean(), (20.0,), (1.0,))
+    assert_allclose(slope, G_AND_H.pdf(20.0) / G_AND_H.cdf(20.0) * (20 - mean), rtol=1e-6)

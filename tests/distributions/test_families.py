@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
 
 import jaxtail as jt
-from tests.helpers import slope, tolerance
+from tests.helpers import exhaustive, slope, tolerance
 
 
 class ByFormula(stats.rv_continuous):
@@ -56,7 +56,8 @@ def extended_pareto(kappa):
 
 
 FAMILIES = [
-    (jt.Champernowne(2.5, 3.0), stats.fisk(2.5, scale=3)),
+    # SciPy's fisk is the same law, but loses the far tail.
+    (jt.Champernowne(2.5, 3.0), stats.burr12(2.5, 1, scale=3)),
     (jt.Champernowne(2.5, 3.0, 1.0), ByFormula(a=0)(lambda x: 31 / ((x + 1) ** 2.5 + 30))),
     (jt.LogNormal(1.0, 1.5), stats.lognorm(1.5, scale=np.e)),
     (jt.Weibull(0.6, 2.0), stats.weibull_min(0.6, scale=2)),
@@ -85,7 +86,12 @@ FAMILIES = [
     (jt.MixedErlang([1, 3], [3, 1], 2.0), ByFormula(a=0)(lambda x: (1 + x / 8 + x**2 / 32) * mpmath.exp(-x / 2))),
 ]
 P = np.array([0.999, 0.9, 0.5, 0.1, 1e-3, 1e-6, 1e-9])
-families = pytest.mark.parametrize(("ours", "scipy"), FAMILIES, ids=[repr(ours) for ours, _ in FAMILIES])
+QUICK = jt.Pareto, jt.GPD, jt.LogNormal, jt.Champernowne, Lomax
+families = pytest.mark.parametrize(
+    ("ours", "scipy"),
+    [exhaustive(*case, when=not isinstance(case[0], QUICK)) for case in FAMILIES],
+    ids=[repr(ours) for ours, _ in FAMILIES],
+)
 
 
 def test_every_family_is_in_the_table():
@@ -139,22 +145,23 @@ def test_draws_follow_the_law(ours, scipy):
     assert stats.kstest(ours.sample(jax.random.key(1), 1000), scipy.cdf).pvalue > 0.001
 
 
+@jax.jit
+@jax.value_and_grad
+def of_every_method(family, x):
+    parts = family.logpdf(x)[:-1], family.pdf(x), family.sf(x), jnp.log(family.isf(P[1:5]))
+    return sum(part.sum() for part in parts) + family.limited_mean(x[1])
+
+
 @pytest.mark.exhaustive
 @families
-def test_gradients_equal_finite_differences_despite_a_point_outside(ours, scipy):
+def test_gradients_equal_finite_differences_at_the_median_too_and_despite_a_point_outside(ours, scipy):
     theta, unravel = ravel_pytree(ours)
     x = np.append(scipy.isf(P[1:5]), -1.0)
-
-    @jax.jit
-    def total(theta):
-        family = unravel(theta)
-        parts = family.logpdf(x)[:-1], family.pdf(x), family.sf(x), jnp.log(family.isf(P[1:5]))
-        return sum(part.sum() for part in parts) + family.limited_mean(x[1])
-
     direction = np.linspace(1, 2, len(theta)) * (theta != 0) * np.isfinite(theta)
     # Whole numbers cannot move.
     direction *= np.arange(len(theta)) >= len(getattr(ours, "shapes", ()))
-    assert_allclose(jax.grad(total)(theta) @ direction, slope(total, theta, direction), rtol=1e-6)
+    expected = slope(lambda theta: of_every_method(unravel(theta), x)[0], theta, direction)
+    assert_allclose(ravel_pytree(of_every_method(unravel(theta), x)[1])[0] @ direction, expected, rtol=1e-6)
 
 
 def test_invalid_parameters_raise_or_give_nan():
@@ -179,6 +186,20 @@ def test_gpd_is_continuous_with_the_exponential(xi, dtype):
         assert_allclose(jax.value_and_grad(function)(xi), [value, gradient], rtol=1e-5)
 
 
+@pytest.mark.parametrize("xi", [-0.6, -1e-9, 0.3, 1.0, 1.7])
+def test_layers_in_closed_form_keep_their_digits_however_narrow_or_far(xi, dtype):
+    def area(low, high):
+        with mpmath.workdps(40):
+            return float(mpmath.quad(lambda x: max(1 + xi * x, 0) ** (-1 / mpmath.mpf(xi)), [low, high]))
+
+    end = 1 / 0.6 if xi == -0.6 else np.inf
+    low, width = np.array([0.0, 0.5, 1.0, 32.0]), np.array([1.0, 2.0**-20, 8.0, 2.0**-10])
+    expected = [area(min(a, end), min(a + b, end)) for a, b in zip(low, width, strict=True)]
+    assert_allclose(jt.layer_cost(jt.GPD(xi), low, width), expected, rtol=tolerance(dtype, 1e-11, 2e-5))
+    if xi == 1:
+        assert_allclose(jt.layer_cost(jt.Pareto(1.0), 1 + low, width), expected, rtol=tolerance(dtype, 1e-11, 2e-5))
+
+
 def test_gpd_has_no_density_below_its_location():
     assert jt.GPD(0.25, 1.0, 0.25).pdf(0) == 0
     assert jt.GPD(0.25, 1.0, 0.25).logpdf(0) == -np.inf
@@ -194,6 +215,7 @@ def test_the_g_and_h_inverts_its_definition(dtype):
     assert_allclose(law.mean(), mean[0], rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_root_search_that_has_converged_is_not_undone_by_rounding():
     law, x = jt.GAndH(6527.0, 12_264.0, 2.5, 0.07), np.exp(np.linspace(-25, 35, 6001))
     assert_allclose(jt.Truncated(law, 0.0).logpdf(x), law.logpdf(x) - law.logsf(0.0), rtol=1e-12)

@@ -11,7 +11,7 @@ from jax.scipy.special import log_ndtr
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from tests.helpers import exhaustive, slope, tolerance
+from tests.helpers import slope, tolerance
 
 
 def normal(z):
@@ -71,9 +71,7 @@ WINDOWS = [
 
 
 @pytest.mark.parametrize(
-    ("base", "tails", "low", "high"),
-    [exhaustive(*case, when=index > 3) for index, case in enumerate(WINDOWS)],
-    ids=[f"{type(case[0]).__name__}-{case[2]}" for case in WINDOWS],
+    ("base", "tails", "low", "high"), WINDOWS, ids=[f"{type(case[0]).__name__}-{case[2]}" for case in WINDOWS]
 )
 @pytest.mark.exhaustive
 def test_a_window_of_any_probability(base, tails, low, high, dtype):
@@ -107,11 +105,14 @@ def test_a_window_of_any_probability(base, tails, low, high, dtype):
 
 @pytest.mark.exhaustive
 def test_a_far_window_has_gradients():
+    @jax.jit
+    @jax.value_and_grad
     def mean(point):
         return jt.Truncated(jt.LogNormal(point[0], point[1]), point[2], point[3]).mean()
 
     for point in np.array([[12, 0.3, 4800, 5000], [0, 0.1, 50, 50.2]]):
-        assert_allclose(jax.grad(mean)(point), [slope(mean, point, axis) for axis in np.eye(4)], rtol=1e-4, atol=1e-6)
+        expected = [slope(lambda point: mean(point)[0], point, axis) for axis in np.eye(4)]
+        assert_allclose(mean(point)[1], expected, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.exhaustive

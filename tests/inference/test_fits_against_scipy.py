@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import jaxtail as jt
-from tests.helpers import tolerance
+from tests.helpers import optimised, tolerance
 
 
 def hazard_law(log_hazard, log_rate):
@@ -100,6 +100,7 @@ def test_a_fit_is_as_likely_as_scipys_best(name, side, rng):
     assert summits >= 1 or (name, side) == ("burr", "above")
 
 
+@pytest.mark.exhaustive
 def test_the_weibull_of_the_danish_losses_above_their_threshold(dtype):
     fit = jt.fit(jt.Weibull, jt.datasets.danish(), truncated_below=1.0)
     found = fit.distribution.shape, fit.distribution.scale, fit.loglik
@@ -111,7 +112,7 @@ def test_a_lognormal_fit_exists_just_where_the_log_excesses_vary_less_than_an_ex
     low = stats.norm(9, 2).ppf(0.9)
     logs = stats.norm(9, 2).isf(0.1 * rng.random((600, 300)))
     logs[:100] = low + rng.exponential(size=(100, 300))
-    fits = jax.vmap(lambda x: jt.fit(jt.LogNormal, x, truncated_below=np.exp(low)))(np.exp(logs))
+    fits = optimised(jax.vmap(lambda x: jt.fit(jt.LogNormal, x, truncated_below=np.exp(low))))(np.exp(logs))
     exists = logs.std(1) < logs.mean(1) - low
     assert 20 < np.sum(~exists) < 80
     assert np.all(fits.status == np.where(exists, jt.Status.OK, jt.Status.NO_MAXIMUM))

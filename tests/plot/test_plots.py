@@ -55,6 +55,7 @@ def test_the_uncensored_share():
     assert_allclose(share, (np.cumsum(~censored[np.lexsort([~censored, -loss])])[:-1]) / k)
 
 
+@pytest.mark.exhaustive
 def test_a_true_model_lies_on_truncated_claims_in_every_plot(rng):
     law, x = jt.LogNormal(0.0, 1.0), rng.lognormal(size=20_000)
     sample = jt.prepare(x[x > 1], truncated_below=1.0)

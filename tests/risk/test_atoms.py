@@ -18,6 +18,7 @@ def literal_years(rng, rate, attachment, width, dispersion=0.0, years=1_000_000)
     return np.bincount(np.repeat(np.arange(years), counts), payments, years)
 
 
+@pytest.mark.exhaustive
 def test_the_steps_of_a_narrow_layer(dtype):
     year = jt.compound_poisson(LOSS, 3.0, attachment=5e6, width=1e5)
     paying, full, counts = 3 * 5**-1.25, 3 * 5.1**-1.25, np.arange(1, 4)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxtail as jt
 from jaxtail.inference.check.chance import order_range, share_range
-from tests.helpers import exhaustive, filtered_claims, tolerance
+from tests.helpers import filtered_claims, optimised, tolerance
 
 DANISH = jt.datasets.danish()
 PARETO = jt.Pareto(2.0, 1.0)
@@ -19,10 +19,8 @@ def quietly(*arguments, **options):
         return jax.device_get(jt.check_fit(*arguments, **options))
 
 
-def share_warned(model_of, samples, **options):
-    batch = jax.tree.map(lambda *columns: np.stack(columns), *samples)
-    status = jax.jit(jax.vmap(lambda x, c: jt.check_fit(model_of(x, c), x, **options, **c).status))(*batch)
-    return np.mean(status == jt.Status.CONTRADICTED)
+def stacked(samples):
+    return jax.tree.map(lambda *columns: np.stack(columns), *samples)
 
 
 @pytest.mark.parametrize("tail", [0.025, 0.002])
@@ -58,20 +56,25 @@ def test_a_layers_range_is_that_of_simulated_burning_costs(rng):
     assert np.all(np.abs(np.mean(burn > rows.high, 0) - 0.025) < 0.015)
 
 
-@pytest.mark.parametrize("n", [exhaustive(100), 1000])
-@pytest.mark.parametrize("kind", ["complete", "censored below", *map(exhaustive, ("censored", "below", "above"))])
+@pytest.mark.parametrize("n", [100, 1000])
+@pytest.mark.parametrize("kind", ["complete", "censored below", "censored", "below", "above"])
 @pytest.mark.exhaustive
 def test_a_right_model_is_seldom_warned_of_and_a_wrong_one_mostly(rng, kind, n):
-    samples = [filtered_claims(rng, n, kind) for _ in range(300)]
-    assert share_warned(lambda *_: PARETO, samples) <= 0.07
-    assert share_warned(lambda *_: jt.Pareto(4.0, 1.0), samples) > 0.9
+    samples = stacked([filtered_claims(rng, n, kind) for _ in range(300)])
+    statuses = optimised(jax.vmap(lambda model, x, columns: jt.check_fit(model, x, **columns).status, (None, 0, 0)))
+    right, wrong = (np.mean(statuses(jt.Pareto(alpha), *samples) == jt.Status.CONTRADICTED) for alpha in (2.0, 4.0))
+    assert right <= 0.07
+    assert wrong > 0.9
 
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("estimator", [lambda x, c: jt.fit_tail(x, **c), lambda x, c: jt.gpd(x, 100, **c)])
 def test_a_fitted_tail_of_the_right_kind_is_seldom_warned_of(rng, estimator):
-    samples = [filtered_claims(rng, 1000, "censored below") for _ in range(200)]
-    assert share_warned(estimator, samples, attachment=10.0, width=20.0) <= 0.1
+    def status(x, columns):
+        return jt.check_fit(estimator(x, columns), x, attachment=10.0, width=20.0, **columns).status
+
+    samples = stacked([filtered_claims(rng, 1000, "censored below") for _ in range(200)])
+    assert np.mean(jax.jit(jax.vmap(status))(*samples) == jt.Status.CONTRADICTED) <= 0.1
 
 
 def test_a_model_of_all_losses_is_conditioned_on_those_on_file(rng):
@@ -117,7 +120,7 @@ def policies(rng, n, limited):
     return (np.minimum(x, limit), size, {"censored": x > limit}) if limited else (x, size, {})
 
 
-@pytest.mark.parametrize("n", [1500, exhaustive(100_000)])
+@pytest.mark.parametrize("n", [1500, 100_000])
 @pytest.mark.exhaustive
 def test_a_model_with_covariates_is_the_mean_over_its_policies(rng, n):
     x, size, _ = policies(rng, n, limited=False)
@@ -133,7 +136,7 @@ def test_limits_that_go_with_the_covariates_raise_no_false_alarm(rng):
         fit = jt.tail_regression(x, size, threshold=1.2, **columns)
         return jt.check_fit(fit, x, covariate=size, **columns).status != 0
 
-    batch = jax.tree.map(lambda *columns: np.stack(columns), *(policies(rng, 2000, limited=True) for _ in range(60)))
+    batch = stacked([policies(rng, 2000, limited=True) for _ in range(60)])
     assert np.mean(jax.jit(lambda batch: jax.lax.map(lambda one: warned(*one), batch))(batch)) <= 0.1
 
 

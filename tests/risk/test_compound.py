@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import jaxtail as jt
 from jaxtail.risk.simulation import poisson_counts
-from tests.helpers import largest_array, slope
+from tests.helpers import gradient_and_slope, largest_array
 
 KEY, Q = jax.random.key(0), np.array([0.995, 0.999])
 
@@ -116,7 +116,7 @@ def test_the_price_is_differentiable_in_each_claim_and_lowers_for_cuda(rng):
         )
 
     direction = x * rng.normal(size=200)
-    assert_allclose(jax.grad(price)(x) @ direction, slope(price, x, direction, 1e-5), rtol=0.01)
+    assert_allclose(*gradient_and_slope(price, x, [direction], 1e-5), rtol=0.01)
     assert "callback" not in jax.export.export(price, platforms=["cuda"])(x).mlir_module()
 
 

@@ -139,12 +139,12 @@ def test_a_price_has_a_gradient_in_the_inflation_and_in_each_claim(rng):
             + history.burning_cost(layer).mean
         )
 
-    point, compiled = np.append(0.06, losses), jax.jit(premium)
-    gradient = jax.jit(jax.grad(premium))(point)
+    point, both = np.append(0.06, losses), jax.jit(jax.value_and_grad(premium))
+    value, gradient = both(point)
     for direction in (np.eye(len(point))[0], np.append(0, losses * rng.normal(size=len(losses)))):
-        assert_allclose(gradient @ direction, slope(compiled, point, direction, 1e-7), rtol=5e-3)
-    assert_allclose(compiled(point), premium(point))
-    assert np.isnan(compiled(np.append(0.06, np.append(50.0, losses[1:]))))
+        assert_allclose(gradient @ direction, slope(lambda point: both(point)[0], point, direction, 1e-7), rtol=5e-3)
+    assert_allclose(value, premium(point))
+    assert np.isnan(both(np.append(0.06, np.append(50.0, losses[1:])))[0])
 
 
 @pytest.mark.exhaustive

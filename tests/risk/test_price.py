@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from tests.helpers import compilations, exhaustive, slope, tolerance
+from tests.helpers import compilations, exhaustive, gradient_and_slope, tolerance
 
 SUNDT = jt.Pareto(1.2, 100.0)
 LIMITS = np.array([300.0, 300.0, 650.0, np.inf])
@@ -117,10 +117,8 @@ def test_gradients_in_the_terms_and_no_compilation_for_others():
             jt.Pareto(point[0], 100.0), point[1], jt.Layer(*point[2:5], reinstatements=[point[5], 0.5]), sd_loading=0.1
         ).loaded_premium
 
-    point, compiled = np.array([1.2, 2.0, 150.0, 150.0, 100.0, 1.0]), jax.jit(premium)
-    assert_allclose(
-        jax.jit(jax.grad(premium))(point), [slope(compiled, point, axis, 1e-3) for axis in np.eye(6)], rtol=5e-3
-    )
+    point = np.array([1.2, 2.0, 150.0, 150.0, 100.0, 1.0])
+    assert_allclose(*gradient_and_slope(premium, point, np.eye(6), 1e-3), rtol=5e-3)
     premium(point)
     with compilations() as seen:
         premium(1.1 * point)

@@ -59,6 +59,7 @@ def test_turnbulls_estimate_equals_a_literal_iteration(claims, deductibles, dtyp
     assert_allclose(curve.sf(at), expected, atol=tolerance(dtype, 1e-6, 1e-4))
 
 
+@pytest.mark.exhaustive
 def test_bounds_at_infinity_change_nothing(rng):
     x, entries = rng.random(200) ** -0.6, rng.choice([0.5, 1.0, 1.5], 200)
     columns = {"censored": rng.random(200) < 0.3, "truncated_below": entries, "where": x > entries}

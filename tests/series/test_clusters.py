@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
+from tests.helpers import optimised
 
 
 def literal_index(series, threshold):
@@ -92,7 +93,7 @@ def test_block_intervals_cover_a_clustered_series_and_plain_ones_do_not(rng):
         def one(item):
             return jt.bootstrap(item[0], lambda s: jt.hill(s, 300).xi, item[1], 150, 301, block=block).interval()
 
-        low, high = jax.lax.map(one, (keys, batch))
+        low, high = optimised(lambda items: jax.lax.map(one, items))((keys, batch))
         return np.mean((low < 0.5) & (high > 0.5))
 
     assert coverage(None) < 0.8 < 0.88 <= coverage(50)

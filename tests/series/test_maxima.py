@@ -46,6 +46,7 @@ def test_blocks_by_the_calendar(rng):
     assert jt.block_maxima([1.0, 5.0, 2.0, 3.0], labels=["b", "b", "a", "a"]).values.tolist() == [3, 5]
 
 
+@pytest.mark.exhaustive
 def test_port_pirie_has_the_figures_of_evd(dtype):
     fit = jt.fit(jt.GEV, jt.datasets.portpirie())
     assert_allclose(

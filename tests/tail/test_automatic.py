@@ -47,8 +47,8 @@ def test_the_filter_equals_a_dense_gaussian_process():
     assert np.ptp(index.log_evidence - scenarios.log_weight - evidence) < 1e-3
 
 
-@pytest.mark.parametrize("censored_share", [0.0, exhaustive(0.3)])
-@pytest.mark.parametrize("method", ["fit_tail", exhaustive("fit_tail_pareto")])
+@pytest.mark.parametrize("censored_share", [0.0, 0.3])
+@pytest.mark.parametrize("method", ["fit_tail", "fit_tail_pareto"])
 @pytest.mark.exhaustive
 def test_a_small_league_is_won_with_intervals_that_cover(censored_share, method):
     results = [score(family, {method: 150}, 2000, censored_share, seed=1)[method] for family in LEAGUE]
@@ -131,6 +131,7 @@ def test_xi_is_the_index_from_ten_times_beyond_the_claims_on():
     assert_allclose(local[2], fit.xi, rtol=0.005)
 
 
+@pytest.mark.exhaustive
 def test_deductibles_and_limits_are_undone(rng):
     x, columns = filtered_claims(rng, 20_000, "censored below")
     fit = jt.fit_tail(x, **columns)
@@ -147,6 +148,7 @@ def test_padding_changes_nothing():
     assert_allclose([padded.xi, *padded.quantile_interval(0.999)], [fit.xi, *fit.quantile_interval(0.999)])
 
 
+@pytest.mark.exhaustive
 def test_probabilities_quantiles_and_layers_agree(dtype):
     fit, p, rtol = jt.fit_tail(DANISH), np.array([0.05, 1e-3, 1e-4, 1e-20]), tolerance(dtype, 1e-7, 1e-4)
     with pytest.warns(jt.TailWarning, match="far beyond the data"):
@@ -164,6 +166,7 @@ def test_probabilities_quantiles_and_layers_agree(dtype):
     assert "The mean is infinite" in repr(heavy)
 
 
+@pytest.mark.exhaustive
 def test_a_batch_of_fits_answers_like_each():
     fits, q = jax.vmap(jt.fit_tail)(np.stack([DANISH, PARETO])), np.array([0.99, 0.995, 0.999])
     assert_allclose(fits.quantile(q[:, None])[:, 1], jt.fit_tail(PARETO).quantile(q))

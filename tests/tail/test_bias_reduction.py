@@ -13,6 +13,7 @@ DANISH = jt.datasets.danish()
 LOSS, _, CENSORED = jt.datasets.lossalae()
 
 
+@pytest.mark.exhaustive
 def test_figures_from_reins(dtype):
     """ReIns 1.0.15 at k = 199."""
     rtol = tolerance(dtype, 1e-9, 2e-4)

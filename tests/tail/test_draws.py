@@ -5,12 +5,13 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.tail.automatic.average import averages
-from tests.helpers import exhaustive, filtered_claims, slope
+from tests.helpers import exhaustive, filtered_claims, gradient_and_slope, optimised
 
 DANISH, KEY = jt.datasets.danish(), jax.random.key(0)
 
 
 @pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+@pytest.mark.exhaustive
 def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dtype):
     fit = jt.fit_tail(DANISH, prior)
     tails = fit.draws(KEY, 4000)
@@ -70,7 +71,7 @@ def test_a_layers_interval_covers(rng, kind):
         return jax.numpy.quantile(costs, np.array([0.025, 0.975]))
 
     samples = jax.tree.map(lambda *columns: np.stack(columns), *(filtered_claims(rng, 1000, kind) for _ in range(200)))
-    low, high = jax.jit(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
+    low, high = optimised(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
     assert np.mean((low < 0.08) & (high > 0.08)) > 0.9
     assert np.median(high / low) < 6
 
@@ -78,9 +79,12 @@ def test_a_layers_interval_covers(rng, kind):
 @pytest.mark.exhaustive
 def test_the_mean_price_has_a_gradient_in_the_claims(rng):
     x = rng.pareto(2, 200) + 1
-    price = jax.jit(lambda x: jt.layer_cost(jt.fit_tail(x).draws(KEY, 8), 6.0, 20.0).mean())
+
+    def price(x):
+        return jt.layer_cost(jt.fit_tail(x).draws(KEY, 8), 6.0, 20.0).mean()
+
     direction = x * rng.normal(size=200)
-    assert_allclose(jax.grad(price)(x) @ direction, slope(price, x, direction, 1e-7), rtol=1e-4)
+    assert_allclose(*gradient_and_slope(price, x, [direction], 1e-7), rtol=1e-4)
 
 
 def test_bad_arguments_are_named():

@@ -38,6 +38,7 @@ def test_closed_forms_are_the_optimum_of_the_perturbed_likelihood(penalty):
     [("entropy", None, 0.7), ("reversed_entropy", None, OPINIONS), ("squared", np.array([9, 80]), OPINIONS)],
     ids=["one opinion", "interpolated", "exact"],
 )
+@pytest.mark.exhaustive
 def test_a_function_gives_what_its_closed_form_gives(penalty, k, opinions):
     closed, own = (jt.expert_hill(SAMPLE, k, opinions, STRENGTHS, form) for form in (penalty, PENALTIES[penalty]))
     assert_allclose([own.xi, own.se, own.status], [closed.xi, closed.se, closed.status], rtol=1e-8)

@@ -94,6 +94,7 @@ def test_a_long_sample_gives_the_same_in_blocks(rng):
 
 
 @pytest.mark.parametrize("kind", ["complete", "censored below"])
+@pytest.mark.exhaustive
 def test_a_fixed_threshold_and_a_known_lower_end(kind, rng):
     x, columns = filtered_claims(rng, 256, kind)
     closed, thresholds = ~columns.get("censored", x < 0), np.array([1.0, 1.7, np.sort(x)[-40]])

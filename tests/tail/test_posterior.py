@@ -24,6 +24,7 @@ def test_the_gamma_and_mdi_estimates_equal_equations_24_and_25():
 
 
 @pytest.mark.parametrize(("low", "high"), [(0.0, 50.0), (1.2, 1.6), (3.0, 4.0), (0.1, 0.2)])
+@pytest.mark.exhaustive
 def test_the_uniform_prior_is_stable_at_any_k(low, high, dtype):
     ks = np.array([1, 3, 100, 2000])
     with mpmath.workdps(1500):

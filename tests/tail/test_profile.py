@@ -32,6 +32,7 @@ def test_the_pareto_tail(k):
 
 
 @pytest.mark.parametrize("k", [25, 200])
+@pytest.mark.exhaustive
 def test_the_generalized_pareto_tail(k):
     def loglik(xi, scale, mass):
         return stats.genpareto.logpdf(DANISH[:k], xi, DANISH[k], scale).sum() + stats.binom.logpmf(k, N, mass)

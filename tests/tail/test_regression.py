@@ -55,6 +55,7 @@ def test_it_recovers_the_coefficients_and_its_intervals_cover(rng, model):
     assert_allclose([*fits.coefficients[0].ravel(), fits.loglik[0] / 1000], [*best.x, -best.fun], atol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_the_paretos_scale_follows_the_chance_of_exceeding_the_threshold(rng):
     group = rng.integers(0, 2, 20_000)
     x = (1 + group) * rng.random(20_000) ** -0.5

@@ -58,6 +58,7 @@ def test_each_rule_equals_its_literal_form(method, dtype):
         assert jt.select_k(x, method) == LITERAL[method](x)
 
 
+@pytest.mark.exhaustive
 def test_the_double_bootstrap_agrees_with_plain_resampling(rng):
     x = stats.burr12(2, 1).isf((np.arange(3000) + 0.5) / 3000)
 
@@ -92,6 +93,7 @@ def test_the_spacings_average_to_hills_estimate(rng):
 
 
 @pytest.mark.parametrize("function", [jt.select_k, jt.fit_tail])
+@pytest.mark.exhaustive
 def test_tied_or_few_claims_allow_no_choice(rng, function):
     with pytest.raises(ValueError, match="too tied"):
         function(rng.integers(7, 13, 115))

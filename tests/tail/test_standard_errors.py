@@ -60,6 +60,7 @@ def test_on_pareto_claims(kind):
     assert_calibrated(simulated(summaries(ESTIMATORS[kind], 200**0.5), 2000, kind), 0.5)
 
 
+@pytest.mark.exhaustive
 def test_on_a_bounded_tail():
     law, estimators = jt.GPD(-0.3, 1.0, 100.0), {"moment": jt.moment, "generalized_hill": jt.generalized_hill}
     assert_calibrated(simulated(summaries(estimators, law.quantile(0.995)), 2000, law=law), -0.3)

@@ -28,6 +28,7 @@ def test_weissmans_quantile_and_its_interval():
 
 
 @estimators
+@pytest.mark.exhaustive
 def test_intervals_cover_on_pareto_data(estimator):
     def covered(key):
         fit = estimator(jt.Pareto(2.0).sample(key, 600), 300)
