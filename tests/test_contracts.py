@@ -31,6 +31,7 @@ COMPILED_FOR_EACH_N = {
     "layer_ratios",
     "check_fit",
 }
+ON_DEVICE_STEPS = "broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze", "_reduce_all"
 # The others are slow to compile, or much like one of these.
 QUICK = {"product_limit", "hill-complete", "hill", "truncated_hill", "moment"}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
@@ -160,7 +161,9 @@ def test_another_number_of_claims_compiles_nothing(estimator):
     estimator.run(x, **columns)
     with compilations() as compiled:
         estimator.run(longer, **longer_columns)
-    assert set(compiled) <= {"jit(covariate_by_rank)", "jit(between_claims)"}
+    # Arrays on a GPU are padded and cut where they are, which takes a few programs of one step.
+    steps = () if jax.default_backend() == "cpu" else ON_DEVICE_STEPS
+    assert set(compiled) <= {f"jit({name})" for name in ("covariate_by_rank", "between_claims", *steps)}
 
 
 def test_the_compilation_counter_counts():

@@ -25,7 +25,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         result = shielded(*arguments, **keywords)
         if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (
-            reason := reason_for_nan(result, (*arguments, *keywords.values()))
+            reason := _undebugged(reason_for_nan, result, (*arguments, *keywords.values()))
         ):
             warn(f"{function.__name__} gives NaN: {reason}", NaNWarning)
         return result
@@ -34,25 +34,23 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _shielded(function: Callable[P, T]) -> Callable[P, T]:
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        return _undebugged(on_any_mesh, function, arguments, keywords)
+
+    return call
+
+
+def _undebugged(function: Callable[..., T], *arguments: Any) -> T:
     """JAX's debugging modes are meant for the caller's own code.
 
     Here NaN stands for "no estimate", in padding and at a k that is too small; counts mix with amounts on purpose;
     and the solvers' loops would take minutes step by step.
     """
-
-    @functools.wraps(function)
-    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        if not _is_debugging():
-            return on_any_mesh(function, arguments, keywords)
-        with (
-            jax.debug_nans(False),
-            jax.debug_infs(False),
-            jax.disable_jit(False),
-            jax.numpy_dtype_promotion("standard"),
-        ):
-            return on_any_mesh(function, arguments, keywords)
-
-    return call
+    if not _is_debugging():
+        return function(*arguments)
+    with jax.debug_nans(False), jax.debug_infs(False), jax.disable_jit(False), jax.numpy_dtype_promotion("standard"):
+        return function(*arguments)
 
 
 def _is_debugging() -> bool:

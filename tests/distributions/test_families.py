@@ -124,9 +124,10 @@ def test_means_equal_quadrature(ours, scipy):
     low = max(scipy.support()[0], 0)
     limits = scipy.isf(P[1:5])
     pieces = [integrate.quad(scipy.sf, a, b, epsrel=1e-11)[0] for a, b in zip([low, *limits], limits, strict=False)]
-    assert_allclose(ours.limited_mean(limits), low + np.cumsum(pieces), rtol=1e-8)
+    *limited, unlimited = ours.limited_mean(np.append(limits, np.inf))
+    assert_allclose(limited, low + np.cumsum(pieces), rtol=1e-8)
     assert_allclose(jt.layer_cost(ours, limits[:-1], np.diff(limits)), pieces[1:], rtol=1e-8)
-    assert_allclose([ours.mean(), ours.limited_mean(np.inf)], scipy.mean(), rtol=1e-8)
+    assert_allclose([ours.mean(), unlimited], scipy.mean(), rtol=1e-8)
 
 
 @families

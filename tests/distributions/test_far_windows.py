@@ -85,11 +85,11 @@ def test_a_window_of_any_probability(base, tails, low, high, dtype):
         return float(mass_above(x) / mass_above(low))
 
     q, rtol = np.array([0.01, 0.5, 0.99]), tolerance(dtype, 1e-9, 3e-3)
-    x = np.asarray(law.quantile(q), float)
+    levels = np.append(1 - 1e-6, 10.0 ** -np.arange(0.25, 16, 0.5))
+    # In the shape of `levels`, so that the two share a program.
+    x = np.asarray(law.quantile(np.resize(q, len(levels))), float)[:3]
     assert_allclose([[sf(point) for point in x], law.sf(x)], [1 - q, 1 - q], atol=rtol)
-    cuts = np.concatenate(
-        [[low], np.asarray(law.isf(np.append(1 - 1e-6, 10.0 ** -np.arange(0.25, 16, 0.5))), float), [high]]
-    )
+    cuts = np.concatenate([[low], np.asarray(law.isf(levels), float), [high]])
     nodes, weights = np.polynomial.legendre.leggauss(20)
     area = sum(
         (b - a) / 2 * w * sf((a + b + t * (b - a)) / 2)

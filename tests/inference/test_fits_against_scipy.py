@@ -89,10 +89,16 @@ def scipys_best(rng, terms, truth, x, censored, side, bound):
 def test_a_fit_is_as_likely_as_scipys_best(name, side, rng):
     family, terms, truth, law = FAMILIES[name]
     summits = 0
+
+    def fitted(x, censored, bound):
+        return jt.fit(family, x, censored=censored, **{f"truncated_{side}": bound})
+
+    # Burr's search often runs away, and then takes all its steps.
+    fitted = optimised(fitted) if name == "burr" else fitted
     for _ in range(8):
         (x, censored, bound), unit = draw(rng, law, side), rng.choice([1e-6, 1, 1e9])
         height, is_summit = scipys_best(rng, terms, truth, x, censored, side, bound)
-        fit = jt.fit(family, unit * x, censored=censored, **{f"truncated_{side}": unit * bound})
+        fit = fitted(unit * x, censored, unit * bound)
         summits += is_summit
         assert fit.ok or not is_summit
         if fit.ok:
