@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, optimize, stats
 
 import jaxtail as jt
-from tests.helpers import exhaustive, slope, tolerance
+from tests.helpers import exhaustive, gradient_and_slope, slope, tolerance
 
 
 class ByFormula(stats.rv_continuous):
@@ -199,6 +199,14 @@ def test_layers_in_closed_form_keep_their_digits_however_narrow_or_far(xi, dtype
     assert_allclose(jt.layer_cost(jt.GPD(xi), low, width), expected, rtol=tolerance(dtype, 1e-11, 2e-5))
     if xi == 1:
         assert_allclose(jt.layer_cost(jt.Pareto(1.0), 1 + low, width), expected, rtol=tolerance(dtype, 1e-11, 2e-5))
+
+
+@pytest.mark.parametrize("xi", [-0.6, 0.0, 0.3])
+def test_a_gpd_layer_has_gradients_past_its_end_and_without_a_limit(xi):
+    def cost(point):
+        return jt.layer_cost(jt.GPD(point[0], point[1]), point[2], np.array([0.5, 9.0, np.inf])).sum()
+
+    assert_allclose(*gradient_and_slope(cost, np.array([xi, 1.0, 0.7]), np.eye(3)), rtol=1e-6)
 
 
 def test_gpd_has_no_density_below_its_location():
