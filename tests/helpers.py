@@ -87,6 +87,11 @@ def filtered_claims(rng, n, kind, xi=0.5):
     return x[keep][:n], {name: column[keep][:n] for name, column in columns.items()}
 
 
+def stacked(samples):
+    """One batch from a list of samples."""
+    return jax.tree.map(lambda *columns: np.stack(columns), *samples)
+
+
 def outside_data(name):
     """A claims file that cannot ship with the project, from the folder that JAXTAIL_DATA names."""
     if "JAXTAIL_DATA" not in os.environ:

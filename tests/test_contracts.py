@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 from jaxtail.numerics.public import public
 from tests.estimators import ESTIMATORS, HONOUR_BOUNDS
-from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope
+from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope, stacked
 
 N = 120
 # These return a value for each claim, or hand the claims to the user's function.
@@ -71,7 +71,7 @@ def test_every_public_estimator_is_in_the_table():
 def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
     samples = [claims(estimator, seed) for seed in (1, 2, 3)]
     samples[1][0][5] = np.nan
-    batch = jax.tree.map(lambda *columns: np.stack(columns), *samples)
+    batch = stacked(samples)
 
     def total(x, columns):
         values, status = jax.vmap(lambda x, columns: estimator.read(estimator.run(x, **columns)))(x, columns)
@@ -97,7 +97,7 @@ def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
 def test_second_derivatives_inside_a_callers_scan(estimator):
     if not estimator.differentiable:
         pytest.skip("it gives a whole number")
-    batch = jax.tree.map(lambda *columns: np.stack(columns), claims(estimator, 1), claims(estimator, 3))
+    batch = stacked([claims(estimator, 1), claims(estimator, 3)])
 
     def total(power):
         def one(data):

@@ -120,7 +120,7 @@ def load(arguments: argparse.Namespace) -> Source:
             records.notes.append(
                 f"above their limit: {row_list(records.rows[past])}; let them be censored at their own amount{way_out}"
             )
-        censored = (losses >= limit * (1 - 1e-9)) | (False if censored is None else censored)
+        censored = _at_limit(losses, limit) | (False if censored is None else censored)
     if below is not None:
         way_out = _way_out(records, ">=", "truncated_below", arguments)
         _require(
@@ -157,9 +157,13 @@ def load(arguments: argparse.Namespace) -> Source:
     return Source(Claims(dataclasses.replace(sample, rows=None), *ordered), records.group_names, summary)  # type: ignore[arg-type]
 
 
+def _at_limit(losses: np.ndarray, limit: Any) -> np.ndarray:
+    return losses >= limit * (1 - 1e-9)
+
+
 def _upper_bounds(records: Records, at_most: np.ndarray, censored: np.ndarray, limit: Any) -> np.ndarray | None:
     """inf for a closed claim, and for one whose loss and reserve both stop at its policy's limit."""
-    capped = False if limit is None else (records.losses >= limit * (1 - 1e-9)) & (at_most <= limit)
+    capped = False if limit is None else _at_limit(records.losses, limit) & (at_most <= limit)
     at_most = np.where(~censored | np.isnan(at_most) | capped, np.inf, at_most)
     _require(records, at_most >= records.losses, "--at-most lies below the loss of an open claim")
     if np.all(at_most == np.inf):

@@ -68,10 +68,6 @@ class GPD(Distribution):
         xi = jnp.where(self.xi < 0.5, self.xi, 0)
         return jnp.where(self.xi < 0.5, (self.scale / (1 - xi)) ** 2 / (1 - 2 * xi), jnp.inf)
 
-    def _limited_mean(self, limit: Array) -> Array:
-        depth = -self._logsf(limit)
-        return self.loc + self.scale * depth * expm1_ratio((self.xi - 1) * depth)
-
     def _layer(self, low: Array, high: Array) -> Array:
         start = -self._logsf(low)
         # The excesses over `low` have the same xi, and this scale.

@@ -58,10 +58,6 @@ class Pareto(Distribution):
         alpha = jnp.where(self.alpha > 2, self.alpha, 3)
         return jnp.where(self.alpha > 2, (self.scale / (alpha - 1)) ** 2 * alpha / (alpha - 2), jnp.inf)
 
-    def _limited_mean(self, limit: Array) -> Array:
-        span = log_ratio(limit, self.scale)
-        return self.scale * (1 + span * expm1_ratio((1 - self.alpha) * span))
-
     def _layer(self, low: Array, high: Array) -> Array:
         span = log_ratio(jnp.where(high < jnp.inf, high, low), low)
         return exponential_area(self.scale, 1 - self.alpha, log_ratio(low, self.scale), span, high == jnp.inf)

@@ -77,6 +77,15 @@ def running_once() -> Iterator[None]:
         _quick_up_to.reset(token)
 
 
+def _for_size(kind: str, size: int, quick_up_to: int) -> tuple[str, bool]:
+    """The kind of options for arrays of this size, and whether the program counts as short."""
+    if size <= quick_up_to:
+        return "quick", True
+    if kind != "chunked":
+        return kind, False
+    return "long" if size > SHORT else kind, size <= FEW
+
+
 def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str = "plain", quick_up_to: int = 0) -> Any:
     """A decorator in place of `jax.jit`. `static` names the static arguments, and `kind` the options of a CPU.
 
@@ -107,10 +116,7 @@ def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str 
         if under_trace(dynamic):
             return inner(*arguments)
         size = max([getattr(leaf, "size", 1) for leaf in jax.tree.leaves(dynamic)] + [1])
-        if size <= max(quick_up_to, _quick_up_to.get()):
-            own = "quick", True
-        else:
-            own = ("long" if size > SHORT else kind, size <= FEW) if kind == "chunked" else (kind, False)
+        own = _for_size(kind, size, max(quick_up_to, _quick_up_to.get()))
         given = tuple(arguments[place] for place in fixed)
         stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(*own).lower(*arguments))
         return stored(*dynamic) if stored else outer(*own)(*arguments)

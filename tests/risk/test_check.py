@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxtail as jt
 from jaxtail.inference.check.chance import order_range, share_range
-from tests.helpers import filtered_claims, optimised, tolerance
+from tests.helpers import filtered_claims, optimised, stacked, tolerance
 
 DANISH = jt.datasets.danish()
 PARETO = jt.Pareto(2.0, 1.0)
@@ -17,10 +17,6 @@ PARETO = jt.Pareto(2.0, 1.0)
 def quietly(*arguments, **options):
     with warnings.catch_warnings(action="ignore", category=jt.TailWarning):
         return jax.device_get(jt.check_fit(*arguments, **options))
-
-
-def stacked(samples):
-    return jax.tree.map(lambda *columns: np.stack(columns), *samples)
 
 
 @pytest.mark.parametrize("tail", [0.025, 0.002])

@@ -5,12 +5,12 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.tail.automatic.average import averages
-from tests.helpers import exhaustive, filtered_claims, gradient_and_slope, optimised
+from tests.helpers import filtered_claims, gradient_and_slope, optimised, stacked
 
 DANISH, KEY = jt.datasets.danish(), jax.random.key(0)
 
 
-@pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+@pytest.mark.parametrize("prior", ["losses", "pareto"])
 @pytest.mark.exhaustive
 def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dtype):
     fit = jt.fit_tail(DANISH, prior)
@@ -70,7 +70,7 @@ def test_a_layers_interval_covers(rng, kind):
         costs = jt.layer_cost(jt.fit_tail(x, **columns).draws(key, 200), 10.0, 40.0)
         return jax.numpy.quantile(costs, np.array([0.025, 0.975]))
 
-    samples = jax.tree.map(lambda *columns: np.stack(columns), *(filtered_claims(rng, 1000, kind) for _ in range(200)))
+    samples = stacked([filtered_claims(rng, 1000, kind) for _ in range(200)])
     low, high = optimised(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
     assert np.mean((low < 0.08) & (high > 0.08)) > 0.9
     assert np.median(high / low) < 6

@@ -5,7 +5,6 @@ In each, log(local index) = constant + slope * shape(t) + a random walk whose va
 
 import dataclasses
 import itertools
-import math
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +13,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
+from jaxtail.numerics.logs import log1mexp
 from jaxtail.numerics.records import record
 
 
@@ -148,5 +148,4 @@ def _with_zeros(group: Scenarios) -> Scenarios:
 
 def burr_shape(log_power: Any) -> Array:
     """-log(1 - t^r), from r log(t)."""
-    near_one = log_power > -math.log(2)
-    return -jnp.where(near_one, jnp.log(-jnp.expm1(jnp.minimum(log_power, -1e-9))), jnp.log1p(-jnp.exp(log_power)))
+    return -log1mexp(jnp.minimum(log_power, -1e-9))
