@@ -185,6 +185,7 @@ ESTIMATORS = [
     Estimator("hill-complete", jt.hill, tail_at_ks, kind="complete"),
     Estimator("hill", at_ks(jt.hill), tail),
     Estimator("hill-threshold", at_threshold, tail),
+    Estimator("hill-kernel", lambda x, **c: jt.hill(x, KS, kernel="biweight", **c), tail),
     Estimator("gpd-sweep", jt.gpd, tail_at_ks, kind="censored"),
     Estimator("gpd", at_ks(jt.gpd), tail),
     Estimator("select_k", jt.select_k, chosen_k, differentiable=False),

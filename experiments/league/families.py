@@ -28,11 +28,11 @@ class Family:
         return x, rng.random(shape) < censored_share if censored_share else None
 
 
-def _burr(xi: float, rho: float) -> Family:
+def burr(xi: float, rho: float) -> Family:
     return Family(f"Burr({xi:g}, {rho:g})", xi, lambda p: np.expm1(rho * np.log(p)) ** (-xi / rho))
 
 
-def _spliced(body: Any, start: float, tail: Any) -> Callable[[np.ndarray], np.ndarray]:
+def spliced(body: Any, start: float, tail: Any) -> Callable[[np.ndarray], np.ndarray]:
     return lambda p: np.where(p < body.sf(start), tail.isf(np.minimum(p / body.sf(start), 1)), body.isf(p))
 
 
@@ -79,12 +79,12 @@ def _larger_sf(x: np.ndarray) -> np.ndarray:
 LEAGUE = (
     Family("Pareto(0.5)", 0.5, lambda p: p**-0.5),
     Family("Frechet(0.5)", 0.5, stats.invweibull(2).isf),
-    _burr(0.5, -0.5),
-    _burr(1, -1),
-    _burr(0.5, -2),
+    burr(0.5, -0.5),
+    burr(1, -1),
+    burr(0.5, -2),
     Family("Absolute t(3)", 1 / 3, lambda p: stats.t.isf(p / 2, 3)),
     Family("Log-gamma(2)", 0.5, lambda p: np.exp(stats.gamma.isf(p, 2, scale=0.5))),
-    Family("Lognormal, then Pareto", 0.5, _spliced(stats.lognorm(0.7), 3, stats.pareto(2, scale=3))),
+    Family("Lognormal, then Pareto", 0.5, spliced(stats.lognorm(0.7), 3, stats.pareto(2, scale=3))),
 )
 
 # With the league, these were among the laws that the prior of `fit_tail` was tuned on.
@@ -97,7 +97,7 @@ TUNING = (
     Family("Absolute stable(1.5)", 2 / 3, _inverted(_stable_sf)),
     Family("Pareto-lognormal(2, 0.6)", 0.5, _inverted(_pareto_lognormal_sf)),
     Family("Two Paretos(1, 2)", 1.0, lambda p: (0.5 + np.sqrt(0.25 + 2 * p)) / (2 * p)),
-    Family("Weibull, then GPD", 0.6, _spliced(stats.weibull_min(1.2), 1.8, stats.genpareto(0.6, 1.8, 0.9))),
+    Family("Weibull, then GPD", 0.6, spliced(stats.weibull_min(1.2), 1.8, stats.genpareto(0.6, 1.8, 0.9))),
     Family("Exponential and Lomax", 0.7, _inverted(lambda x: 0.7 * np.exp(-x) + 0.3 * (1 + x / 2) ** (-1 / 0.7))),
     Family("Larger of lognormal and Frechet", 0.7, _inverted(_larger_sf)),
 )

@@ -1,1 +1,1 @@
-"""Real portfolios: the fit of `fit_tail`'s default prior, and the league that scores it."""
+"""Real portfolios, and the league that scores `fit_tail` on them."""

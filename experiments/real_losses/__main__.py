@@ -1,4 +1,4 @@
-"""`python -m experiments.real_losses`: fits the default prior, and prints the real tables of docs/league.md."""
+"""`python -m experiments.real_losses`: prints the real tables of docs/league.md."""
 
 import argparse
 import functools
@@ -7,29 +7,30 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from experiments.real_losses import league, prior
-from experiments.real_losses.portfolios import CONDITIONS, populations
-from jaxtail.tail.automatic.losses_prior import LEARNED, LossesPrior
+from experiments.priors.losses import MOST_STEPS, REPLICATES, Learner
+from experiments.real_losses import league
+from experiments.real_losses.portfolios import CONDITIONS, LEAGUE_DESIGNS, populations
+from jaxtail.tail.automatic.priors import LOSSES, Prior
 
 
 def _league(arguments: argparse.Namespace) -> None:
     @functools.cache
-    def fitter() -> prior.Fitter:
-        return prior.Fitter(list(populations(arguments.folder, prior.DESIGNS)), arguments.fit_replicates)
+    def learner() -> Learner:
+        found = Learner(arguments.learned_from, REPLICATES, MOST_STEPS)
+        # Each later search starts from this one.
+        found.learn()
+        return found
 
     @functools.cache
-    def prior_for(source: str) -> LossesPrior:
-        if arguments.shipped:
-            return LEARNED
-        constants = fitter().fit(without=source)
-        print(f"without {source}: {', '.join(map(str, constants))}", flush=True)
-        return constants
+    def prior_for(source: str) -> Prior:
+        is_unseen = arguments.learned_from is None or source not in learner().sources
+        return LOSSES if is_unseen else learner().learn(without=source)
 
     for condition in arguments.conditions:
         table: dict[str, dict] = {}
-        for population in populations(arguments.folder, league.DESIGNS):
-            constants = prior_for(population.source)
-            table |= league.cells(population, constants, arguments.replicates, condition, arguments.seed)
+        for population in populations(arguments.folder, LEAGUE_DESIGNS):
+            prior = prior_for(population.source)
+            table |= league.cells(population, prior, arguments.replicates, condition, arguments.seed)
         own = {name: cell[league.DEFAULT] for name, cell in table.items()}
         print(f"\n{condition}, {len(table)} cells\n\n{league.as_table(league.summary([*table.values()]), 'Method')}")
         covered, warned = ([cell[name] for cell in own.values()] for name in ("layer coverage", "warnings"))
@@ -40,25 +41,22 @@ def _league(arguments: argparse.Namespace) -> None:
 
 
 def main(argv: list[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description="Fit the default prior of fit_tail, or score it.")
-    parser.add_argument("task", choices=("prior", "league"))
+    parser = argparse.ArgumentParser(description="Score fit_tail on real portfolios.")
     parser.add_argument("folder", type=Path, help="CSV files, each a header and one column of positive amounts")
-    parser.add_argument("--fit-replicates", type=int, default=30, help="samples of each design, to fit the prior")
-    add = parser.add_argument_group(
-        "the league, which scores each file by a prior fitted without its source"
-    ).add_argument
-    add("--shipped", action="store_true", help="use the shipped prior instead, for files that it has not seen")
-    add("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
-    add("--replicates", type=int, default=200)
-    add("--seed", type=int, default=0)
-    add("--cells", action="store_true", help="also print each cell")
+    parser.add_argument(
+        "--learned-from",
+        type=Path,
+        metavar="FOLDER",
+        help="the prior's own portfolios; it is learned again without the source of each one that is scored",
+    )
+    parser.add_argument("--conditions", nargs="+", choices=CONDITIONS, default=CONDITIONS)
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cells", action="store_true", help="also print each cell")
     arguments = parser.parse_args(argv)
     jax.config.update("jax_enable_x64", True)
     try:
-        if arguments.task == "league":
-            _league(arguments)
-        else:
-            print(prior.Fitter(list(populations(arguments.folder, prior.DESIGNS)), arguments.fit_replicates).fit())
+        _league(arguments)
     except ValueError as error:
         parser.exit(1, f"error: {error}\n")
 

@@ -10,20 +10,17 @@ import numpy as np
 from jax import Array
 
 import jaxtail as jt
-from experiments.real_losses.portfolios import RARITIES, Design, Population
+from experiments.real_losses.portfolios import CLAIMS_IN_LAYER, RARITIES, Population
 from experiments.tables import markdown
 from jaxtail.tail.automatic.estimator import averaged_fit
-from jaxtail.tail.automatic.losses_prior import LossesPrior
+from jaxtail.tail.automatic.priors import Prior
 
-DESIGNS = Design(1, 250), Design(1, 1000), Design(0.1, 60)
 DEFAULT, RULES = "fit_tail", ("GPD, top 10%", "GPD, top 20%", "Hill, top 5%")
-# A layer attaches at the loss that this many of n claims exceed.
-_CLAIMS_IN_LAYER = 5
 _DRAWS, _LEVEL = 200, 0.95
 Figures = dict[str, float]
 
 
-def _fits(sample: jt.Sample, prior: LossesPrior, listing: bool) -> dict[str, Any]:
+def _fits(sample: jt.Sample, prior: Prior, listing: bool) -> dict[str, Any]:
     n = sample.size
     # A listing is all tail, so the rules take more of it.
     narrow, wide, few = (n // 2, n - 1, n // 4) if listing else (n // 10, n // 5, n // 20)
@@ -32,7 +29,7 @@ def _fits(sample: jt.Sample, prior: LossesPrior, listing: bool) -> dict[str, Any
 
 
 @jax.jit(static_argnums=0)
-def _answers(listing: bool, samples: dict[str, Array], prior: LossesPrior, attachment: Any, tops: Array) -> Any:
+def _answers(listing: bool, samples: dict[str, Array], prior: Prior, attachment: Any, tops: Array) -> Any:
     def one(item: tuple[Array, dict[str, Array]]) -> Any:
         sample = jt.prepare(**item[1])
         p, fits = 1 / (sample.size * np.array(RARITIES)), _fits(sample, prior, listing)
@@ -71,10 +68,10 @@ def _root_mean_square(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def cells(population: Population, prior: LossesPrior, replicates: int, condition: str, seed: int) -> dict[str, Any]:
+def cells(population: Population, prior: Prior, replicates: int, condition: str, seed: int) -> dict[str, Any]:
     """For each target that the population can tell, each method's figures."""
     design, truths = population.design, np.array([population.truth(rarity) for rarity in RARITIES])
-    attachment = np.quantile(population.losses, 1 - _CLAIMS_IN_LAYER / design.n)
+    attachment = np.quantile(population.losses, 1 - CLAIMS_IN_LAYER / design.n)
     samples, tops = population.samples(replicates, seed, condition), np.fmax(truths, truths[0])
     answers, burn, ends, warned = jax.device_get(_answers(design.share < 1, samples, prior, attachment, tops))
     found = {}

@@ -15,6 +15,8 @@ _SOURCES = {
 _FEWEST_BEYOND = 8
 # The targets are the losses that are exceeded once in n and once in 4n.
 RARITIES = (1, 4)
+# A layer attaches at the loss that this many of n claims exceed.
+CLAIMS_IN_LAYER = 5
 _CENSORED_SHARE = 0.3
 CONDITIONS = ("complete", "censored", "deductibles")
 
@@ -25,6 +27,9 @@ class Design:
 
     share: float
     n: int
+
+
+LEAGUE_DESIGNS = Design(1, 250), Design(1, 1000), Design(0.1, 60)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,8 +13,6 @@ from experiments.tables import markdown
 from jaxtail.inference.check.words import layer_name
 from jaxtail.numerics.tables import amount
 
-_CANDIDATES = (12, 40, 60, 80)
-
 
 def _cells(scores: dict[str, np.ndarray], layer: int) -> list[str]:
     return [format(figures[layer], "+.0%" if name == "Bias" else ".1%") for name, figures in scores.items()]
@@ -29,8 +27,8 @@ def _table(label: str, rows: dict[str, dict[str, np.ndarray]]) -> str:
     return markdown([label, "Claims in the layer", "Bias", "Coverage", *listings.METHODS], body)
 
 
-def _typical(books: list[listings.Book], count: int, seed: int, least_k: int | None) -> dict[str, np.ndarray]:
-    scores = [listings.scores(book, count, seed, least_k) for book in books]
+def _typical(books: list[listings.Book], count: int, seed: int) -> dict[str, np.ndarray]:
+    scores = [listings.scores(book, count, seed) for book in books]
     return {name: np.mean([own[name] for own in scores], 0) for name in scores[0]}
 
 
@@ -47,7 +45,7 @@ def _backtest(folder: Path) -> str:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Score the price of a renewal.")
-    parser.add_argument("task", choices=("tune", "simulated", "portfolios", "backtest"))
+    parser.add_argument("task", choices=("simulated", "portfolios", "backtest"))
     parser.add_argument("folder", type=Path, nargs="?", help="of the portfolios, or of the dated listings")
     parser.add_argument("--listings", type=int, default=100, help="for each law or portfolio")
     arguments = parser.parse_args(argv)
@@ -62,10 +60,8 @@ def main(argv: list[str] | None = None) -> None:
     elif arguments.task == "simulated":
         print(_table("Law", {name: listings.scores(book, count, 2) for name, book in listings.simulated_books()}))
     else:
-        is_real = arguments.task == "portfolios"
-        books = [book for _, book in (listings.real_books(arguments.folder) if is_real else listings.simulated_books())]
-        rows = {str(k): _typical(books, count, 1, k) for k in (_CANDIDATES[::3] if is_real else _CANDIDATES)}
-        print(f"The mean over {len(books)} books\n\n{_table('least_k', rows)}")
+        books = [book for _, book in listings.real_books(arguments.folder)]
+        print(_table("Books", {f"The mean of {len(books)}": _typical(books, count, 1)}))
 
 
 if __name__ == "__main__":

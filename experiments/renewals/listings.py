@@ -72,16 +72,14 @@ def real_books(folder: Path) -> Iterator[tuple[str, Book]]:
             yield file.stem, book
 
 
-def prices(key: jax.Array, book: Book, losses: np.ndarray, years: np.ndarray, least_k: int | None) -> np.ndarray:
+def prices(key: jax.Array, book: Book, losses: np.ndarray, years: np.ndarray) -> np.ndarray:
     """Each layer's expected cost by each of the `METHODS`, and then the two ends of our 95% interval."""
     terms: dict[str, Any] = {"as_of": AS_OF, "exposure": EXPOSURE}
     history = jt.experience(losses, years, inflation=INFLATION, reporting_threshold=book.threshold, **terms)
     trended, highest = losses * _FACTORS[years - YEARS[0]], book.threshold * _FACTORS[0]
     kept, layers = trended >= highest, np.array(book.layers)
     dropped = jt.experience(trended[kept], years[kept], reporting_threshold=highest, **terms)
-    fit, of_dropped = (
-        own.fit() if least_k is None else jt.fit_tail(own.sample, least_k=least_k) for own in (history, dropped)
-    )
+    fit, of_dropped = history.fit(), dropped.fit()
 
     def costs(model: Any, rate: Any) -> np.ndarray:
         return np.array([np.asarray(rate) * np.asarray(jt.layer_cost(model, *layer)) for layer in layers])
@@ -97,12 +95,12 @@ def prices(key: jax.Array, book: Book, losses: np.ndarray, years: np.ndarray, le
     )
 
 
-def scores(book: Book, count: int, seed: int, least_k: int | None = None) -> dict[str, np.ndarray]:
+def scores(book: Book, count: int, seed: int) -> dict[str, np.ndarray]:
     """For each layer: our bias and coverage, and each method's root mean square error, as shares of the true cost."""
     rng, results = np.random.default_rng(seed), []
     with progress("Pricing", count, "listings") as advance:
         for index in range(count):
-            results.append(prices(jax.random.key(index), book, *book.listing(rng), least_k))
+            results.append(prices(jax.random.key(index), book, *book.listing(rng)))
             advance(1)
     truth = book.rate * np.array([np.clip(book.losses - start, 0, width).mean() for start, width in book.layers])
     *errors, low, high = np.moveaxis(np.array(results) / truth - 1, 1, 0)

@@ -20,9 +20,9 @@ from jaxtail.numerics.tables import amount
 from jaxtail.risk.check import checked
 from jaxtail.sample.padding import lengthened, padded_to, standard_size
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.concerns import CONCERNS
-from jaxtail.tail.automatic.estimator import PRIORS, averaged_fit
-from jaxtail.tail.automatic.losses_prior import FURTHEST
+from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
+from jaxtail.tail.automatic.estimator import averaged_fit
+from jaxtail.tail.automatic.priors import PRIORS
 from jaxtail.tail.automatic.result import AveragedFit, beyond_the_data
 from jaxtail.tail.selection.select import REFUSALS, select_k
 from jaxtail.tail.tail_fit import TailFit
@@ -114,6 +114,7 @@ def _figures(
     status = jnp.where(failed(automatic.status) & chooses, automatic.status, fit.status)
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
+    figures["top"] = automatic.top.k, automatic.top.xi, jnp.stack(automatic.top.interval(level))
     figures["check"] = checked(fit, stand_ins, q, None, level)
     return figures | {"fit": fit, "concerns": automatic._concerns, "reach": automatic._reach}
 
@@ -139,6 +140,7 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "xi_interval": [low, high],
         "alpha": summary.alpha(float(figures["xi"])),
         "alpha_interval": [summary.alpha(high), summary.alpha(low)],
+        "top": _top(*figures["top"]) if request.method == "auto" and not error else None,
         "infinite_mean": None if error else bool(check.infinite_mean),
         "quantiles": [{"q": q, "value": x, "interval": ends, "observed": own} for q, (x, *ends), own in quantiles],
         "check": beside.as_json(check),
@@ -147,6 +149,13 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "error": error,
         "fit": figures["fit"],
     }
+
+
+def _top(k: Any, xi: Any, interval: Any) -> dict[str, Any]:
+    """The index among the largest claims."""
+    low, high = interval.tolist()
+    of_alpha = {"alpha": summary.alpha(float(xi)), "alpha_interval": [summary.alpha(high), summary.alpha(low)]}
+    return {"k": int(k), "xi": float(xi), "xi_interval": [low, high]} | of_alpha
 
 
 def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list[str]:

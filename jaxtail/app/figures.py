@@ -18,6 +18,7 @@ from jaxtail.app.claims import Claims
 from jaxtail.app.outputs import written_whole
 from jaxtail.numerics.compiling import SHORT
 from jaxtail.plot.canvas import ACCENT, legend
+from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -63,11 +64,13 @@ def getting_ready(claims: Claims, method: str) -> Iterator[None]:
 def painters(claims: Claims, request: Request, fit: TailFit) -> dict[str, Callable[[Any], Any]]:
     """For each picture, a function that draws it on an Axes."""
     k, sample = int(fit.k), dataclasses.replace(batch_member(claims)[0], rows=None)
+    # The automatic xi lies beyond the claims, where no path reaches.
+    marked, label = (fit.top, "xi among the largest claims") if isinstance(fit, AveragedFit) else (fit, "the answer")
 
     def against_k(method: str, ax: Any) -> None:
         path = _path(claims, method)
-        plot.path(path, ax, level=request.level, k=k if k <= len(path.xi) else None)
-        ax.axhline(float(fit.xi), color=ACCENT, linewidth=1, label="the answer")
+        plot.path(path, ax, level=request.level, k=int(marked.k) if marked.k <= len(path.xi) else None)
+        ax.axhline(float(marked.xi), color=ACCENT, linewidth=1, label=label)
         ax.set_title(f"{method} against k, {100 * request.level:g}% band")
         ax.set_xlim(min(10, claims.n / 10), None)
         legend(ax)

@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxtail.app import options
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.estimator import PRIORS
+from jaxtail.tail.automatic.priors import PRIORS
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
 from jaxtail.tail.expert.estimator import expert_hill

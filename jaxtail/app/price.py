@@ -19,7 +19,7 @@ from jaxtail.numerics.tables import amount
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.quote import Pricing
-from jaxtail.tail.automatic.losses_prior import FURTHEST
+from jaxtail.tail.automatic.concerns import FURTHEST
 from jaxtail.tail.tail_fit import TailFit
 
 SUMMARY = "Quote layers: their expected cost, premium and bad years, beside the burning cost."

@@ -62,12 +62,20 @@ def span(ends: list[float], show: Any = amount) -> str:
 
 def answer(result: dict[str, Any]) -> list[list[str]]:
     rows = [["", "estimate", f"{percent(result['level'])} interval"]]
-    rows.append(["xi", index(result["xi"]), span(result["xi_interval"], index)])
-    rows.append(["alpha = 1/xi", index(result["alpha"]), span(result["alpha_interval"], index)])
+    if top := result["top"]:
+        rows += _index_rows(f"xi among the largest {top['k']:,} claims", top)
+    rows += _index_rows("xi beyond the claims" if top else "xi", result)
     for row in result["quantiles"]:
         interval = "the claims' own" if _is_own(row) else span(row["interval"])
         rows.append([f"{percent(row['q'])} quantile", _quantile(row), interval])
     return rows
+
+
+def _index_rows(label: str, figures: dict[str, Any]) -> list[list[str]]:
+    return [
+        [label, index(figures["xi"]), span(figures["xi_interval"], index)],
+        ["alpha = 1/xi", index(figures["alpha"]), span(figures["alpha_interval"], index)],
+    ]
 
 
 def _is_own(row: dict[str, Any]) -> bool:
@@ -84,8 +92,8 @@ def meanings(result: dict[str, Any]) -> list[str]:
     lines = [f"The figures describe {result['describes']}.", f"Quantiles are per {unit}, not per year."]
     if any(_is_own(row) for part in (result, *result.get("groups", ())) for row in part["quantiles"]):
         lines.append("A quantile below the threshold is the claims' own.")
-    if result["prior"] == "losses":
-        lines.append("xi describes the tail beyond the largest claim. A tail that tapers is heavier among the claims.")
+    if result["top"]:
+        lines.append("The first xi is measured, and compares with a Hill plot. The second is where the fit settles.")
     if not result["infinite_mean"] and result["xi"] < 1 <= result["xi_interval"][1]:
         lines.append("The interval for xi reaches 1, so an infinite mean is not ruled out.")
     return lines
@@ -93,11 +101,13 @@ def meanings(result: dict[str, Any]) -> list[str]:
 
 def by_group(result: dict[str, Any]) -> list[list[str]]:
     header = ["group", "claims", "censored", "k", "xi", f"{percent(result['level'])} interval", "alpha"]
+    header += ["xi among the largest"] * bool(result["top"])
     rows = [header + [percent(row["q"]) for row in result["quantiles"]]]
     for group in result["groups"]:
         counts = ("n/a" if group[key] is None else f"{group[key]:,}" for key in ("n", "n_censored", "k"))
         xi = index(group["xi"]), span(group["xi_interval"], index), index(group["alpha"])
-        rows.append([printable(group["group"]), *counts, *xi, *map(_quantile, group["quantiles"])])
+        top = [index(group["top"]["xi"] if group["top"] else math.nan)] * bool(result["top"])
+        rows.append([printable(group["group"]), *counts, *xi, *top, *map(_quantile, group["quantiles"])])
     return rows
 
 

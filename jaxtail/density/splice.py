@@ -10,13 +10,14 @@ from jax import Array
 from jaxtail.distributions import evaluation, odds
 from jaxtail.distributions.base import Distribution, single
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.empirical import Empirical
 from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import ProductLimit, as_distribution, product_limit
-from jaxtail.tail.automatic.result import is_draws
+from jaxtail.tail.automatic.result import AveragedFit, is_draws
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
@@ -93,7 +94,8 @@ class Spliced(Distribution):
 def splice(body: Any, tail_fit: TailFit) -> Distribution:
     """One distribution from a body up to a tail fit's threshold, and that fit above it.
 
-    The tail keeps its own `mass`, and the body is scaled to the rest.
+    The tail keeps its own `mass`, and the body is scaled to the rest. A body of claims joins `jt.fit_tail` higher
+    up, where its curve leaves the claims, so that no figure depends on its k.
 
     Args:
         body: A fit or a distribution. Or claims, a Sample or a product-limit estimate, for an empirical body,
@@ -112,11 +114,31 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
     if not isinstance(getattr(body, "distribution", body), Distribution):
         curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {}, bounds=True)))
         body = as_distribution(curve)
+        if isinstance(tail_fit, AveragedFit) and tail_fit._posterior is not None:
+            return _checked(_joined_at_anchor(body, tail_fit), tail_fit)
     first = jax.tree.map(lambda leaf: on_host(leaf)[0], tail_fit) if is_draws(tail_fit) else tail_fit
-    result = joined(body := single(body, "body"), first)
-    if not is_traced(result) and not result._valid:
-        raise ValueError(f"the body has no probability below the threshold, {first.threshold:g}")
+    result = _checked(joined(body := single(body, "body"), first), first)
     return Batch(tail_fit, body, joined) if is_draws(tail_fit) else result
+
+
+def _checked(result: Spliced, fit: TailFit) -> Spliced:
+    if not is_traced(result) and not result._valid:
+        raise ValueError(f"the body has no probability below the threshold, {fit.threshold:g}")
+    return result
+
+
+@program
+def _joined_at_anchor(claims: Empirical, fit: AveragedFit) -> Spliced:
+    """The curve replaces the top `mass` of the claims. To scale the rest would jump when a claim passes the anchor."""
+    fit = fit._from_anchor()
+    amount, mass = harmless_where(~fit._usable, (fit.threshold, fit.mass))
+    rest = jnp.maximum(claims._survival - mass, 0) / jnp.where(mass < 1, 1 - mass, 1)
+    is_below = claims._values < amount
+    # Only the first value has no larger one, so it closes the body even if it is censored.
+    body = Empirical(
+        jnp.where(is_below, claims._values, amount), jnp.where(is_below, rest, 0).at[0].set(0), claims._valid
+    )
+    return joined(body, fit)
 
 
 @program

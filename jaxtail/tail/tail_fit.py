@@ -239,7 +239,12 @@ class TailFit(HasStatus):
         infinite = np.count_nonzero(np.asarray(self.xi) >= 1) if self.method != "bounded_hill" else 0
         share = f" in {infinite:,} of {self.xi.size:,} fits" if self.xi.ndim else ""
         mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
-        return "\n".join(filter(None, [table(title, columns), mean, note_on(self.describes), self.message]))
+        lines = [table(title, columns), *self._remarks(), mean, note_on(self.describes), self.message]
+        return "\n".join(filter(None, lines))
+
+    def _remarks(self) -> list[str]:
+        """What an estimator prints below its table."""
+        return []
 
 
 @program

@@ -17,16 +17,10 @@ from jaxtail.sample.product_limit import right_truncated_risk, survival_curve
 from jaxtail.sample.requirements import only_right_truncated
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
+from jaxtail.tail.kernels import KERNELS
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.spacings import hill_sums, log_spacings
 from jaxtail.tail.tail_fit import TailFit
-
-# K(s) as a polynomial in s^2.
-_KERNELS = {
-    "indicator": [1.0],
-    "biweight": [15 / 8 * c for c in (1, -2, 1)],
-    "triweight": [35 / 16 * c for c in (1, -3, 3, -1)],
-}
 
 
 @public
@@ -51,7 +45,7 @@ def truncated_hill(data: Any, k: Any = None, kernel: str = "triweight", **column
     >>> round(float(jt.truncated_hill(x, k=2000, truncated_above=y, where=x <= y).xi), 1)
     0.5
     """
-    one_of(kernel, "kernel", _KERNELS)
+    one_of(kernel, "kernel", KERNELS)
     sample = only_right_truncated(as_sample(data, columns), "truncated_hill")
     warn_of_light_truncation(sample)
     return fit_path("truncated_hill", _path, sample, k, kernel=kernel)
@@ -84,12 +78,12 @@ def _path(sample: Sample, kernel: str) -> Estimate:
     scaled = survival * sample.size**0.5
     at_threshold = jnp.where(scaled[1:] > 0, scaled[1:], 1)
     xi = jnp.zeros_like(total)
-    for power, coefficient in enumerate(_KERNELS[kernel]):
+    for power, coefficient in enumerate(KERNELS[kernel]):
         moments = prefix_sum(prefix_sum(sample.size * weights * scaled ** (2 * power))[:-1] * spacings)
         xi += (2 * power + 1) * coefficient * divide(moments, at_threshold ** (2 * power)) / (sample.size * total)
     status = first_failure(*sums.failures, inherited(curve.status[1:]), (xi <= 0, Status.NONPOSITIVE_INDEX))
     ratio = jnp.clip(total / (weights[1:] * sums.k) - 1, 0, 1)
-    se = xi * _relative_se(_KERNELS[kernel], sums.k, survival[1:], jnp.where(status == 0, ratio, 0))
+    se = xi * _relative_se(KERNELS[kernel], sums.k, survival[1:], jnp.where(status == 0, ratio, 0))
     # Unlike a gap below the threshold, one above it leaves no estimate of xi.
     return Estimate(jnp.where(status == 0, xi, jnp.nan), status, jnp.where(status == 0, se, jnp.nan))
 

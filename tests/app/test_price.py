@@ -43,13 +43,12 @@ def test_the_default_price_takes_its_interval_from_plausible_tails(as_json):
 
 
 @pytest.mark.exhaustive
-def test_the_pareto_prior_gives_the_price_of_the_first_release(as_json):
+def test_the_pareto_prior_gives_the_librarys_price(as_json):
     result = as_json(*DANISH[:5], "--replicates", 20, "--layer", "20:50", "--prior", "pareto")
-    assert_allclose(
-        [result["annual_cost"], *result["annual_cost_interval"], result["var"]],
-        [51.9677532261, 22.6400162619, 63.3975097941, 164.853710203],
-        rtol=1e-9,
-    )
+    fit = jt.fit_tail(jt.datasets.danish(), "pareto")
+    assert_allclose(result["annual_cost"], 197 * jt.layer_cost(fit, 20, 30), rtol=1e-6)
+    assert_allclose(result["layers"][0]["alpha"], np.log(fit.sf(20) / fit.sf(50)) / np.log(2.5), rtol=1e-6)
+    assert result["annual_cost_interval"][0] < result["annual_cost"] < result["annual_cost_interval"][1]
 
 
 @pytest.mark.exhaustive

@@ -1,16 +1,11 @@
-import os
-from pathlib import Path
-
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from experiments.real_losses import league, prior
-from experiments.real_losses.__main__ import main
+from experiments.real_losses import __main__ as command
+from experiments.real_losses import league
 from experiments.real_losses.portfolios import Design, Population, populations
-from jaxtail.tail.automatic.losses_prior import LEARNED
 
 LOSSES = np.sort(np.random.default_rng(0).lognormal(0, 1.5, 20_000))[::-1]
 POPULATION = Population("lognormal", Design(1, 250), LOSSES)
@@ -42,27 +37,9 @@ def test_the_figures_of_a_cell():
 
 
 @pytest.mark.exhaustive
-def test_the_fit_of_the_prior_predicts_what_fit_tail_gives():
-    columns = {name: column[0] for name, column in POPULATION.samples(1, 0, "censored").items()}
-    answer = jax.jit(lambda x, censored: prior.predicted(LEARNED, prior.seen(x, censored, 2000)))(**columns)
-    real = jax.jit(lambda x, censored: (f := jt.fit_tail(x, censored=censored), f.quantile_interval(0.999)))
-    fit, (low, high) = real(**columns)
-    assert_allclose(answer["xi"], fit.xi, rtol=1e-3)
-    assert_allclose([answer["log_quantile"][1], answer["se"][1]], np.log([low * high, high / low]) / [2, 3.92], 1e-3)
-
-
-@pytest.mark.exhaustive
 def test_the_league_runs_on_a_folder_and_the_default_beats_the_rules_on_a_lognormal(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(league, "DESIGNS", (Design(1, 250),))
+    monkeypatch.setattr(command, "LEAGUE_DESIGNS", (Design(1, 250),))
     np.savetxt(tmp_path / "lognormal.csv", LOSSES, header="loss")
-    main(["league", str(tmp_path), "--shipped", "--replicates", "40", "--conditions", "complete"])
+    command.main([str(tmp_path), "--replicates", "40", "--conditions", "complete"])
     row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("| fit_tail |"))
     assert float(row.split("|")[2]) < 0.85
-
-
-@pytest.mark.exhaustive
-def test_the_program_repeats_the_shipped_constants(capsys):
-    if "JAXTAIL_DATA" not in os.environ:
-        pytest.skip("set JAXTAIL_DATA to a folder with portfolios/")
-    main(["prior", str(Path(os.environ["JAXTAIL_DATA"]) / "portfolios")])
-    assert capsys.readouterr().out.strip() == repr(LEARNED)

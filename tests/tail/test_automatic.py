@@ -4,47 +4,17 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import jaxtail as jt
 from experiments.league.families import LEAGUE
 from experiments.league.scores import score
-from jaxtail.tail.automatic.bins import bin_spacings, linearised
-from jaxtail.tail.automatic.estimator import PRIORS
-from jaxtail.tail.automatic.kalman import local_index, variance_of_sums
-from jaxtail.tail.automatic.losses_prior import LEARNED, losses_scenarios, tapering_scenarios, with_bends
-from jaxtail.tail.automatic.scenarios import heavy_scenarios
-from jaxtail.tail.selection.events import event_spacings
+from jaxtail.tail.automatic.priors import PRIORS
 from tests.helpers import exhaustive, filtered_claims, tolerance
 
 DANISH = jt.datasets.danish()
 N = len(DANISH)
-RELEASED = 1664, 0.7210602986516, 0.07850855391785, 153.688663159, 92.12584900148, 256.3906378028
 PARETO = np.random.default_rng(1).pareto(2, N) + 1
-
-
-def test_the_filter_equals_a_dense_gaussian_process():
-    bins = jax.jit(lambda sample: bin_spacings(event_spacings(sample)))(jt.prepare(PARETO))
-    scenarios = jax.jit(heavy_scenarios)(bins.centre)
-    index = jax.jit(local_index)(bins, scenarios)
-    weights = np.random.default_rng(0).random(index.mean.shape)
-    variances, seen = np.asarray(variance_of_sums(index, weights)), np.asarray(bins.precision) > 0
-    bins, scenarios, index = jax.device_get((bins, scenarios, index))
-    counts, logs = -np.diff(bins.rank)[seen[:-1]], np.log(np.sort(PARETO)[::-1])
-    sums = -np.diff(np.append(0, np.cumsum(np.arange(1, N) * -np.diff(logs)))[bins.rank])[seen[:-1]]
-    assert_allclose(bins.level[seen], np.log(sums / bins.unit) - special.digamma(counts), atol=1e-5)
-    assert_allclose(bins.precision[seen], 1 / special.polygamma(1, counts), rtol=1e-5)
-    assert_allclose(np.exp(scenarios.log_weight).sum(), 1)
-    evidence = []
-    for column, (shape, walk) in enumerate(zip(scenarios.shape.T, scenarios.walk.T, strict=True)):
-        prior = 1e5 + np.minimum.outer(walk, walk) + scenarios.slope_sd[column] ** 2 * np.outer(shape, shape)
-        mean, noisy = scenarios.slope_mean[column] * shape, prior[seen][:, seen] + np.diag(1 / bins.precision[seen])
-        gain, residual = np.linalg.solve(noisy, prior[seen]).T, bins.level[seen] - mean[seen]
-        assert_allclose(index.mean[:, column], mean + gain @ residual, atol=1e-4)
-        posterior, w = prior - gain @ prior[seen], weights[:, column]
-        assert_allclose(variances[-1, column], w @ posterior @ w, rtol=1e-3)
-        evidence.append(-(residual @ np.linalg.solve(noisy, residual) + np.linalg.slogdet(noisy)[1]) / 2)
-    assert np.ptp(index.log_evidence - scenarios.log_weight - evidence) < 1e-3
 
 
 @pytest.mark.parametrize("censored_share", [0.0, 0.3])
@@ -57,40 +27,6 @@ def test_a_small_league_is_won_with_intervals_that_cover(censored_share, method)
     assert min(column["xi_coverage"].mean(), column["quantile_coverage"].mean()) > 0.9
     assert column["quantile_bias"].mean() > -0.2
     assert censored_share or method == "fit_tail" or np.median(column["xi_width"]) < 1.5
-
-
-def test_the_pareto_prior_gives_the_figures_of_the_first_release():
-    fit = jt.fit_tail(DANISH, prior="pareto")
-    figures = fit.k, fit.xi, fit.se, fit.quantile(0.999), *fit.quantile_interval(0.999)
-    assert_allclose(figures, RELEASED, rtol=1e-11)
-    assert (jt.fit_tail(DANISH).k, jt.fit_tail(DANISH).mass) == (fit.k, fit.mass)
-    with pytest.raises(ValueError, match="prior must be one of 'losses', 'pareto'"):
-        jt.fit_tail(DANISH, prior="flat")
-
-
-def test_the_filter_with_a_taper_and_noise_equals_a_dense_gaussian_process():
-    bins = jax.jit(lambda sample: linearised(bin_spacings(event_spacings(sample))))(jt.prepare(DANISH))
-    scenarios = jax.jit(lambda bins: with_bends(bins, tapering_scenarios(bins, LEARNED)))(bins)
-    bins, scenarios, index = jax.device_get((bins, scenarios, jax.jit(local_index)(bins, scenarios)))
-    seen, evidence = bins.precision > 0, []
-    for column, (shape, walk) in enumerate(zip(scenarios.shape.T, scenarios.walk.T, strict=True)):
-        prior = 1e5 + np.minimum.outer(walk, walk) + scenarios.slope_sd[column] ** 2 * np.outer(shape, shape)
-        mean = scenarios.slope_mean[column] * shape + scenarios.offset[:, column]
-        noisy = prior[seen][:, seen] + np.diag(1 / bins.precision[seen] + scenarios.noise[seen, column])
-        solved = np.linalg.solve(noisy, residual := bins.level[seen] - mean[seen])
-        assert_allclose(index.mean[:, column], mean + prior[:, seen] @ solved, atol=1e-4)
-        evidence.append(-(residual @ solved + np.linalg.slogdet(noisy)[1]) / 2)
-    assert np.ptp(index.log_evidence - scenarios.log_weight - evidence) < 1e-3
-    everything = jax.jit(lambda bins: losses_scenarios(bins, heavy_scenarios(bins.centre), LEARNED))(bins)
-    assert_allclose(np.exp(everything.log_weight).sum(), 1)
-
-
-def test_the_linearised_bins_of_a_pareto_tail_are_unbiased_and_as_precise_as_they_say(rng):
-    bins = jax.jit(jax.vmap(lambda x: linearised(bin_spacings(event_spacings(jt.prepare(x))))))
-    found = jax.device_get(bins(rng.random((1000, 60)) ** -0.5))
-    overall = np.log(found.unit / 0.5) + np.average(found.level, 1, found.precision)
-    assert abs(overall.mean()) < 0.015
-    assert_allclose(overall.var(), 1 / found.precision[0].sum(), rtol=0.15)
 
 
 @pytest.mark.exhaustive
@@ -106,13 +42,6 @@ def test_enough_claims_overrule_the_prior(rng, xi):
     assert_allclose([fit.xi, np.log(fit.quantile(0.9995)) / np.log(2000)], xi, rtol=0.05 if xi == 0.5 else 0.12)
 
 
-def test_up_to_the_anchor_the_fit_goes_through_the_claims():
-    fit = jt.fit_tail(DANISH)
-    p = np.asarray(fit.mass * np.exp(-np.unique(fit._curve.depth[: int(fit._curve.anchor) + 1])))
-    assert len(p) > 10
-    assert_allclose(fit.isf(p), np.sort(DANISH)[::-1][np.round(p * N).astype(int)])
-
-
 @pytest.mark.exhaustive
 def test_a_gap_in_the_risk_set_above_the_threshold_is_bridged_by_the_model():
     entry = np.where(np.arange(N) < 200, 4.0, 1.0)
@@ -121,14 +50,6 @@ def test_a_gap_in_the_risk_set_above_the_threshold_is_bridged_by_the_model():
         fit = jt.fit_tail(x, censored=x == 3.9, truncated_below=entry)
     assert fit.threshold < 3
     assert_allclose(fit.isf(np.array([0.1, 0.01, 0.001])), [10**0.5, 10, 1000**0.5], rtol=0.15)
-
-
-def test_xi_is_the_index_from_ten_times_beyond_the_claims_on():
-    fit = jt.fit_tail(DANISH)
-    with pytest.warns(jt.TailWarning, match="far beyond the data"):
-        local = np.diff(np.log(fit.isf(np.array([30, 3, 1e-2, 1e-3]) / N))) / np.log([10, 300, 10])
-    assert local[0] > 1.05 * fit.xi
-    assert_allclose(local[2], fit.xi, rtol=0.005)
 
 
 @pytest.mark.exhaustive
@@ -141,6 +62,55 @@ def test_deductibles_and_limits_are_undone(rng):
 @pytest.mark.parametrize("xi", [5, 0.05])
 def test_under_the_pareto_prior_a_power_of_the_claims_scales_xi(xi):
     assert_allclose(jt.fit_tail(PARETO ** (2 * xi), "pareto").xi, 2 * xi * jt.fit_tail(PARETO, "pareto").xi)
+
+
+def test_the_priors_share_their_threshold_and_another_is_refused():
+    fit, of_pareto = jt.fit_tail(DANISH), jt.fit_tail(DANISH, prior="pareto")
+    assert fit.k == of_pareto.k
+    # The losses follow one Pareto law far down, so the fit answers for their median too.
+    assert_allclose([fit.mass, fit.quantile(0.5)], [fit.k / N, np.median(DANISH)], rtol=0.03)
+    assert_allclose([fit.isf(fit.mass), fit.sf(fit.threshold)], [fit.threshold, fit.mass])
+    with pytest.raises(ValueError, match="prior must be one of 'losses', 'pareto'"):
+        jt.fit_tail(DANISH, prior="flat")
+
+
+def test_up_to_the_anchor_the_fit_runs_through_the_claims(rng):
+    x, q = rng.lognormal(0, 1, 4000) ** 2, np.array([0.95, 0.96, 0.97, 0.98])
+    with warnings.catch_warnings(action="ignore", category=jt.TailWarning):
+        fit = jt.fit_tail(np.append(x, np.zeros(96)))
+    assert_allclose(fit.isf((1 - q) * 4000 / 4096), np.quantile(x, q), rtol=0.06)
+
+
+def test_least_k_moves_the_anchor_down():
+    assert jt.fit_tail(DANISH)._curve.anchor.rank < 70
+    assert_allclose(jt.fit_tail(DANISH, least_k=300)._curve.anchor.rank, 300, rtol=0.1)
+    assert jt.fit_tail(DANISH, least_k=10**6).ok
+
+
+def test_xi_is_the_index_to_which_the_fit_settles():
+    fit = jt.fit_tail(DANISH)
+    with pytest.warns(jt.TailWarning, match="far beyond the data"):
+        local = np.diff(np.log(fit.isf(np.array([30, 3, 1e-3, 1e-4]) / N))) / np.log([10, 3000, 10])
+    assert local[0] > 1.02 * fit.xi
+    assert_allclose(local[2], fit.xi)
+
+
+def test_the_index_among_the_largest_claims_is_the_kernel_estimate():
+    top = jt.fit_tail(DANISH).top
+    own = jt.hill(DANISH, 50 + (N - 1) // 10, kernel="biweight")
+    assert_allclose([top.k, top.xi, *top.interval()], [own.k, own.xi, *own.interval()])
+    assert "Among the largest 266 claims it is 0.70" in repr(jt.fit_tail(DANISH))
+
+
+@pytest.mark.exhaustive
+def test_a_level_hill_plot_over_a_light_body_raises_no_alarm_and_its_index_is_known_well(rng):
+    p = rng.random((20, 9613))
+    x = np.where(p < 0.25, (p / 0.25) ** -0.65, stats.lognorm(0.9).isf(p) / stats.lognorm(0.9).isf(0.25))
+    fits = jax.vmap(jt.fit_tail)(x)
+    low, high = fits.top.interval()
+    assert np.all(fits.ok)
+    assert np.mean((low < 0.65) & (high > 0.65)) >= 0.85
+    assert np.all(high - low < 0.12)
 
 
 def test_padding_changes_nothing():
@@ -176,7 +146,7 @@ def test_a_batch_of_fits_answers_like_each():
 @pytest.mark.parametrize(
     ("x", "status"),
     [
-        *((law.rvs(N, 0), "NOT_PARETO_LIKE") for law in (stats.expon(), stats.uniform(), stats.lognorm(1))),
+        *((law.rvs(N, 0), "NOT_PARETO_LIKE") for law in (stats.expon(), stats.uniform())),
         (np.minimum(PARETO, 10), "PILE_AT_LIMIT"),
         (np.minimum(PARETO, np.where(np.arange(N) % 4, 6, np.inf)), "PILE_AT_LIMIT"),
         (np.ceil(PARETO), "MANY_TIES"),

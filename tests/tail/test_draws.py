@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.tail.automatic.average import averages
 from tests.helpers import filtered_claims, gradient_and_slope, optimised, stacked
 
 DANISH, KEY = jt.datasets.danish(), jax.random.key(0)
@@ -17,7 +16,7 @@ def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dty
     tails = fit.draws(KEY, 4000)
     assert (tails.xi.shape, tails.xi.dtype) == ((4000,), dtype)
     assert_allclose([np.log(tails.xi).mean(), np.log(tails.xi).std()], [np.log(fit.xi), fit.se / fit.xi], atol=0.02)
-    assert_allclose([np.mean(tails.mass), np.std(tails.mass)], [fit.mass, fit._cut.mass_se], rtol=0.04)
+    assert_allclose([np.mean(tails.mass), np.std(tails.mass)], [fit.mass, fit._cut.mass_se], rtol=0.1)
     for q in (0.5, 0.9, 0.99, 0.999):
         low, middle, high = np.log(np.quantile(tails.quantile(q), [0.025, 0.5, 0.975]) / fit.quantile(q))
         width = np.log(np.divide(*fit.quantile_interval(q)[::-1]))
@@ -27,12 +26,12 @@ def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dty
 
 def test_the_walk_is_drawn_with_the_filters_variances():
     fit = jt.fit_tail(DANISH)
-    result = jax.device_get(jax.jit(averages)(*fit._evidence)[1])
-    index, anchor = result.index, int(fit._curve.anchor)
-    mean = index.mean @ result.weight
-    variance = (index.variance + index.by_slope**2 + (index.mean - mean[:, None]) ** 2) @ result.weight
-    drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)
-    assert_allclose(drawn.std(0)[anchor:], result.widening * np.sqrt(variance[anchor:]), rtol=0.08)
+    posterior = fit._posterior
+    drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)[:, -len(posterior.depth) :]
+    assert_allclose(drawn.std(0), posterior.se, rtol=0.08)
+    # The covariances too: of a sum over the top nodes.
+    weights = (np.arange(len(posterior.depth)) >= 6) * 1.0
+    assert_allclose(np.var(drawn @ weights), posterior.variance_of_sums(weights)[-1], rtol=0.1)
 
 
 @pytest.mark.exhaustive

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import jaxtail as jt
-from tests.helpers import filtered_claims, tolerance
+from tests.helpers import filtered_claims, simulated, tolerance
 
 
 def literal_hill(x, k, censored=False, truncated_below=0.0):
@@ -113,3 +113,35 @@ def test_a_fixed_threshold_and_a_known_lower_end(kind, rng):
     )
     with pytest.raises(ValueError, match="not both"):
         jt.hill(x, 5, threshold=2.0)
+
+
+KERNELS = {"biweight": lambda s: 15 / 8 * (1 - s**2) ** 2, "triweight": lambda s: 35 / 16 * (1 - s**2) ** 3}
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_kernel_gives_the_estimate_of_csorgo_deheuvels_and_mason(kernel, dtype):
+    x = np.sort(jt.datasets.danish())[::-1]
+    path = jt.hill(x, kernel=kernel)
+    for k in (2, 5, 200, 2000):
+        j = np.arange(1, k + 1)
+        expected = np.average(j * np.log(x[:k] / x[1 : k + 1]), weights=KERNELS[kernel](j / k))
+        assert_allclose(path.xi[k - 1], expected, rtol=1e-9 if dtype == np.float64 else 1e-4)
+    assert path.status[0] == jt.Status.TOO_FEW
+    assert path.xi.dtype == dtype
+
+
+@pytest.mark.exhaustive
+def test_a_kernel_is_unbiased_under_censoring_with_the_error_that_it_states():
+    xi, se = simulated(lambda s: ((fit := jt.hill(s, 200, kernel="biweight")).xi, fit.se), 500, "censored")
+    assert_allclose(xi.mean(), 0.5, rtol=0.015)
+    assert_allclose(xi.std(), se.mean(), rtol=0.1)
+
+
+def test_a_kernel_is_smooth_in_k_and_is_refused_where_it_cannot_serve():
+    x = jt.datasets.danish()
+    plain, smooth = (np.diff(jt.hill(x, kernel=name).xi[100:1000], 2) for name in ("indicator", "biweight"))
+    assert abs(smooth).max() < abs(plain).max() / 100
+    with pytest.raises(ValueError, match="kernel must be one of"):
+        jt.hill(x, kernel="gaussian")
+    with pytest.raises(ValueError, match="kernel cannot honour at_most"):
+        jt.hill(x, 100, kernel="biweight", censored=x > 50, at_most=2 * x)

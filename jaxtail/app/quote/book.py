@@ -9,12 +9,11 @@ from jaxtail.app.quote import lattice
 from jaxtail.app.quote.pieces import Pieces
 from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.risk.rating.experience import LEAST_K_OF_A_LISTING, Experience
+from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.rating.severity import Evidence
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.quote import Pricing
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.average import LEAST_K
 
 CHECKED_QUANTILES = np.array([0.99, 0.999])
 
@@ -27,7 +26,6 @@ class Book(NamedTuple):
     dispersion: float
     profile: Capped | None
     pricing: Pricing
-    least_k: int
 
     def quote(self, losses: Pieces, layer: Layer, cells: int) -> dict[str, float]:
         capped = losses if self.profile is None else losses.capped(self.profile.limits, self.profile.weights)
@@ -44,4 +42,4 @@ def book_of(
         if limits is None
         else Capped(Pareto(1.0), *np.unique(np.where(np.isnan(limits), np.inf, limits), return_counts=True))
     )
-    return Book(evidence, rate, dispersion, profile, pricing, LEAST_K if history is None else LEAST_K_OF_A_LISTING)
+    return Book(evidence, rate, dispersion, profile, pricing)

@@ -21,19 +21,20 @@ from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.padding import padded_to
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.estimator import PRIORS, averaged_fit
+from jaxtail.tail.automatic.estimator import averaged_fit
+from jaxtail.tail.automatic.priors import LOSSES
 from jaxtail.tail.selection.select import raise_if_no_choice
 
 _USUAL_DRAWS = 200
 
 
 @program(static=("count",), quick_up_to=SHORT)
-def _fit_and_check(sample: Sample, least_k: Array, seed: Array, layer: tuple, level: Array, count: int) -> tuple:
+def _fit_and_check(sample: Sample, seed: Array, layer: tuple, level: Array, count: int) -> tuple:
     """One program, whose arguments are the claims and the terms, so that other files and layers reuse it."""
-    fit = averaged_fit(sample, PRIORS["losses"], least_k)
+    fit = averaged_fit(sample, LOSSES)
     tails = fit.draws(jax.random.key(seed), count)
     steps = jnp.diff(survival_curve(sample).survival, append=1)
-    return dataclasses.replace(fit, _evidence=None), tails, steps, checked(fit, sample, CHECKED_QUANTILES, layer, level)
+    return fit, tails, steps, checked(fit, sample, CHECKED_QUANTILES, layer, level)
 
 
 class Drawn:
@@ -51,31 +52,33 @@ class Drawn:
 
     def _run(self, layer: Layer, level: float) -> tuple:
         sample, terms = padded_to(self.sample, len(self.book.evidence.values)), (layer.attachment, layer.width)
-        # The draws are spread evenly over the scenarios in a random order, so the first few are a fair sample too.
-        return jax.device_get(
-            _fit_and_check(sample, self.book.least_k, np.uint32(self.seed), terms, level, max(self.count, _USUAL_DRAWS))
-        )
+        # The draws are independent, so the first few are a fair sample too.
+        return jax.device_get(_fit_and_check(sample, np.uint32(self.seed), terms, level, max(self.count, _USUAL_DRAWS)))
 
     def check(self, layer: Layer, level: float) -> FitCheck:
         return self._run(layer, level)[-1]
 
     def _losses(self, index: int) -> Pieces:
         """As `Experience.model` and `Experience.draws`; or the given rate, shared out as the fit's mass is."""
-        evidence, fit, rng = self.book.evidence, self.fit, np.random.default_rng([self.seed, index + 1])
-        curve, own = (fit._curve, ()) if index < 0 else (self.tails._curve, index)
-        tail, used = tail_pieces(float(fit.threshold), curve.depth[own], curve.local_xi[own]), self.sample.size
-        values, factors = evidence.values[:used], 1 if index < 0 else rng.exponential(size=used)
-        counts, in_body = evidence.counts[:used] * factors, values <= fit.threshold
-        weights = (evidence.weights[:used] * counts if evidence.is_dated else self.steps * factors)[in_body]
+        evidence, used = self.book.evidence, self.sample.size
+        rng = np.random.default_rng([self.seed, index + 1])
+        curve = self.fit._curve if index < 0 else jax.tree.map(lambda leaf: leaf[index], self.tails._curve)
+        anchor = curve.anchor
+        tail = tail_pieces(float(anchor.amount), np.maximum(curve.depth - anchor.depth, 0), curve.local_xi)
+
+        factors = 1 if index < 0 else rng.exponential(size=used)
+        counts, in_body = evidence.counts[:used] * factors, evidence.shares_below(anchor.rank)[:used]
+        weights = in_body * (evidence.weights[:used] * counts if evidence.is_dated else self.steps * factors)
         if self.book.rate is None:
             seeing = evidence.coverage.exposure @ tail.above(evidence.coverage.thresholds)
             spread = 0 if index < 0 else np.log1p(evidence.variance)
             level = np.exp(spread**0.5 * rng.normal() - spread / 2)
-            rate, weights = level * counts[~in_body].sum() / seeing, level * weights
+            rate, weights = level * (counts @ (1 - in_body)) / seeing, level * weights
         else:
-            mass = float(fit.mass if index < 0 else self.tails.mass[index])
+            mass = float(np.exp(-anchor.depth))
             rate, weights = self.book.rate * mass, self.book.rate * (1 - mass) * weights / max(weights.sum(), 1e-300)
-        return with_body(tail, rate, values[in_body][::-1], weights[::-1])
+        values, is_kept = np.minimum(evidence.values[:used], anchor.amount), in_body > 0
+        return with_body(tail, rate, values[is_kept][::-1], weights[is_kept][::-1])
 
     def quote(self, layer: Layer, index: int) -> dict[str, Any]:
         losses, coverage = self._losses(index), self.book.evidence.coverage

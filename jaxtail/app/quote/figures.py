@@ -11,7 +11,17 @@ from jaxtail.risk.check import FitCheck
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.treaty.layer import Layer
 
-WITH_INTERVALS = ("cost_per_loss", "annual_cost", "premium", "loaded_premium", "var", "tvar", "frequency", "rate")
+WITH_INTERVALS = (
+    "cost_per_loss",
+    "annual_cost",
+    "premium",
+    "loaded_premium",
+    "var",
+    "tvar",
+    "frequency",
+    "rate",
+    "alpha",
+)
 
 
 def quoted(fitted: Fitted, layer: Layer, level: float, advance: Callable[[int], object]) -> dict[str, Any]:

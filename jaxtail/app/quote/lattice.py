@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxtail.app.quote.pieces import Pieces
-from jaxtail.risk.treaty.layer import Layer
+from jaxtail.risk.treaty.layer import Layer, alpha_within
 from jaxtail.risk.treaty.quote import Pricing
 
 # The cells of a year's grids: for the estimate, and for a replicate, which needs fewer digits.
@@ -143,5 +143,6 @@ def quote(losses: Pieces, layer: Layer, dispersion: float, pricing: Pricing, cel
         "var": float(layer.paid(var)),
         "tvar": float(layer.paid(var)) + max(beyond, 0) / (1 - pricing.q),
         "frequency": year.paying,
+        "alpha": float(alpha_within(layer, year.paying, year.full, year.mean)),
         "annual_total": year.mean,
     }

@@ -51,7 +51,7 @@ class Choice:
     def is_drawn(self) -> bool:
         return self.prior == "losses"
 
-    def fitted(self, sample: Sample, least_k: Any) -> tuple[Any, Any]:
+    def fitted(self, sample: Sample) -> tuple[Any, Any]:
         """The distribution of a claim like those on file, and the fit that it rests on."""
         if self.name in ("kmce", "champernowne"):
             fit = unchecked_champernowne(sample)
@@ -62,7 +62,7 @@ class Choice:
             k = select_k(completed(sample)) if self.k is None else self.k
             tail = (gpd if self.name == "gpd" else hill)(sample, k)
         else:
-            tail = fit_tail(sample, self.prior, least_k=least_k)
+            tail = fit_tail(sample, self.prior)
         return splice(sample, tail), tail
 
 
@@ -74,7 +74,7 @@ class Refitted:
         self.sample = dataclasses.replace(sample, rows=None)
         # With concrete claims, a model that cannot be fitted says why. Its message and the check hold any warning.
         with warnings.catch_warnings(action="ignore", category=TailWarning):
-            self.model, self.fit = choice.fitted(self.sample, book.least_k)
+            self.model, self.fit = choice.fitted(self.sample)
         if failed(self.fit.status):
             raise ValueError(f"no fit: {self.fit.message}")
 
@@ -126,7 +126,7 @@ def _refitted(
 ) -> dict[str, Any]:
     key = jax.random.fold_in(jax.random.key(seed), index)
     ranks = jnp.where(index < 0, positions(sample.size), resampled_ranks(key, sample.n, sample.size))
-    model = choice.fitted(claims_at(sample, ranks), book.least_k)[0]
+    model = choice.fitted(claims_at(sample, ranks))[0]
     # A resample has as many claims as the listing, so the error of their number comes on top.
     rate = _rate(
         model, sample.n * jnp.where(index < 0, 1, level_factor(key, 1 / sample.n + book.evidence.variance)), book

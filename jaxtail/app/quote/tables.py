@@ -64,6 +64,7 @@ def quote(result: dict[str, Any], layer: dict[str, Any]) -> Table:
         (f"Annual VaR at {q}", "var", "amount"),
         (f"Annual TVaR at {q}", "tvar", "amount"),
         ("Losses a year in the layer", "frequency", "factor"),
+        ("Pareto alpha within the layer", "alpha", "factor"),
         ("Claims on file in the layer", "observed_count", "count"),
         ("As many as the model expects", "expected_count", "count"),
     ]
@@ -128,7 +129,8 @@ def basis(result: dict[str, Any]) -> list[str]:
     """What the figures rest on."""
     model = "the claims, with a tail that may taper" if result["prior"] == "losses" else MODELS[result["model"]]
     counts = f"negative binomial, dispersion {result['dispersion']:g}" if result["dispersion"] else "Poisson"
-    lines = [f"Model: {model} (xi {summary.index(result['xi'])}, alpha {summary.index(result['alpha'])})"]
+    where = "beyond the claims, " if result["prior"] else ""
+    lines = [f"Model: {model} ({where}xi {summary.index(result['xi'])}, alpha {summary.index(result['alpha'])})"]
     if "years" not in result:
         return [*lines, f"{result['rate']:g} losses a year ({counts})"]
     span = f"{result['years'][0]['year']} to {result['years'][-1]['year']}"

@@ -14,8 +14,9 @@ from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import table
 from jaxtail.risk.measures import as_model, is_batch
 from jaxtail.risk.rating.counts import CountTest, Frequency, count_test
-from jaxtail.risk.rating.severity import Coverage, Evidence, drawn_distribution, drawn_rates, rated
+from jaxtail.risk.rating.severity import Coverage, Evidence, drawn_distribution, drawn_rates, rated, uncensored_ranks
 from jaxtail.risk.rating.timeline import namespace
+from jaxtail.risk.rating.weights import smooth_weights
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.padding import lengthened, padded
 from jaxtail.sample.prepare import as_column
@@ -23,9 +24,6 @@ from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
-
-# `python -m experiments.renewals tune` chose it on simulated listings, and `portfolios` scores it on real ones.
-LEAST_K_OF_A_LISTING = 80
 
 
 @record
@@ -161,13 +159,14 @@ class Experience(HasStatus):
         return BurningCost(mean, frequency, self.years, xp.where(used, paid, np.nan), counts)
 
     def fit(self, prior: str = "losses") -> AveragedFit:
-        """`jt.fit_tail` of the sample, with the `least_k` that suits a listing of large losses."""
-        return fit_tail(self.sample, prior, least_k=LEAST_K_OF_A_LISTING)
+        """`jt.fit_tail` of the sample."""
+        return fit_tail(self.sample, prior)
 
     def model(self, tail: TailFit) -> tuple[Distribution, Array]:
         """The distribution of a loss and the losses a year, for `jt.price`, from a tail fit to `sample` at one k.
 
-        Below the fit's threshold the claims stand for themselves, weighted as in `frequency`.
+        Below the fit's threshold the claims stand for themselves; with `jt.fit_tail`, up to where its curve leaves
+        them. They are weighted as in `frequency`, but without a jump where a claim passes another year's threshold.
         """
         if not isinstance(tail, TailFit) or is_batch(tail):
             raise ValueError("tail must be a tail fit at one k, such as history.fit()")
@@ -196,8 +195,9 @@ class Experience(HasStatus):
         variance = (dispersion * (test.expected**2).sum() / test.expected.sum() ** 2).astype(self._weights.dtype)
         columns = (
             lengthened(self.sample.values, size, -np.inf),
-            lengthened(self._weights, size, 0),
+            lengthened(smooth_weights(self.sample, self._coverage, self._weights), size, 0),
             lengthened(self._counts, size, 0),
+            uncensored_ranks(self.sample, size),
         )
         return Evidence(*columns, self._coverage.padded(), variance, np.bool_(True))
 

@@ -5,14 +5,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, on_host, reject
+from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, reject
 from jaxtail.numerics.public import public
 from jaxtail.risk.rating import timeline
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.rating.severity import Coverage
 from jaxtail.risk.rating.timeline import PARTS, by_year, namespace
+from jaxtail.risk.rating.weights import claim_counts, claim_weights
 from jaxtail.sample.prepare import as_sample
-from jaxtail.sample.sample import Sample
 
 
 @public
@@ -111,7 +111,7 @@ def experience(
     trended = xp.where(outside, np.nan, losses * factors).astype(losses.dtype)
     sample = as_sample(trended, {"censored": censored, "truncated_below": floors, "where": where}, keep_rows=True)
     coverage = jax.tree.map(lambda leaf: leaf.astype(sample.values.dtype), coverage)
-    weights = _weights(sample, coverage, places[sample.rows], xp)
+    weights = claim_weights(sample, coverage, places[sample.rows], xp)
     return Experience(
         sample,
         listed,
@@ -119,26 +119,6 @@ def experience(
         coverage,
         places[sample.rows],
         weights,
-        _counts(sample, weights, xp),
+        claim_counts(sample, weights, xp),
         as_of,
     )
-
-
-def _weights(sample: Sample, coverage: Coverage, places: Any, xp: Any) -> Any:
-    """One over the exposure that could have seen each claim (Horvitz and Thompson), and at least its own part's."""
-    order = xp.argsort(coverage.thresholds.ravel())
-    totals = xp.concatenate([xp.zeros(1, coverage.exposure.dtype), xp.cumsum(coverage.exposure.ravel()[order])])
-    seeing = totals[
-        xp.searchsorted(coverage.thresholds.ravel()[order], xp.maximum(on_host(sample.values), 0), side="right")
-    ]
-    seeing = xp.maximum(seeing, coverage.exposure.max(-1)[places])
-    return xp.where(sample.present, 1 / xp.where(seeing > 0, seeing, 1), 0)
-
-
-def _counts(sample: Sample, weights: Any, xp: Any) -> Any:
-    """A censored claim's weight is shared out among the larger claims, as in Kaplan and Meier's estimate."""
-    if sample.censored is None:
-        return xp.ones_like(weights) * sample.present
-    passes_on, at_risk = sample.censored & (xp.arange(sample.size) > 0), xp.cumsum(weights)
-    growth = xp.where(passes_on, at_risk / xp.where(passes_on, at_risk - weights, 1), 1)
-    return xp.where(passes_on | ~sample.present, 0, xp.cumprod(growth[::-1])[::-1])

@@ -10,11 +10,14 @@ from jax import Array
 
 from jaxtail.density.splice import Spliced, joined
 from jaxtail.distributions.empirical import Empirical
+from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_sum, tie_starts
 from jaxtail.numerics.records import record
 from jaxtail.sample.padding import lengthened
 from jaxtail.sample.sample import Sample
+from jaxtail.tail.automatic.result import AveragedFit
+from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
 # Listings of up to 64 years share their compiled programs.
@@ -51,12 +54,14 @@ class Evidence:
     Attributes:
         weights: One over the exposure that could have seen each; 0 in rows left out.
         counts: How many losses of its size each stands for: 1, except that censored claims pass theirs upwards.
+        ranks: The uncensored claims down to each.
         variance: What differences between the years add to the relative variance of the rate.
     """
 
     values: Any
     weights: Any
     counts: Any
+    ranks: Any
     coverage: Coverage
     variance: Any
     is_dated: Any
@@ -65,32 +70,61 @@ class Evidence:
     def of_undated(cls, sample: Sample, size: int) -> "Evidence":
         """As if the concrete claims were those of one year."""
         values, ones = lengthened(sample.values, size, -np.inf), lengthened(np.ones(sample.size), size, 0)
-        return cls(values, ones, ones, Coverage(np.zeros(1), np.ones(1)).padded(), np.float64(0), np.bool_(False))
+        coverage = Coverage(np.zeros(1), np.ones(1)).padded()
+        return cls(values, ones, ones, uncensored_ranks(sample, size), coverage, np.float64(0), np.bool_(False))
 
     def redrawn(self, key: Array, drawn: Any = True) -> "Evidence":
         """Under a Poisson process, the posterior multiplies each claim by an exponential variable."""
         factors = jax.random.exponential(key, self.counts.shape, self.counts.dtype)
         return dataclasses.replace(self, counts=self.counts * jnp.where(drawn, factors, 1))
 
-    def mass_and_rate(self, tail: TailFit) -> tuple[Array, Array]:
-        """The share of the losses above the fit's threshold, and all losses a year."""
-        in_tail = self.values > tail.threshold
-        above = jnp.sum(jnp.where(in_tail, self.counts, 0)) * tail.mass / self.coverage.on_file(tail, tail.threshold)
-        rate = above + jnp.sum(jnp.where(in_tail, 0, self.weights * self.counts))
-        return above / rate, rate
+    def shares_below(self, anchor_rank: Any) -> Any:
+        """How much of each claim belongs to the body. The anchor's rank is a real number, so one claim is split."""
+        return (self.ranks - anchor_rank).clip(0, 1)
+
+    def parted(self, fit: TailFit) -> "Parts":
+        if isinstance(fit, AveragedFit):
+            in_body, fit = self.shares_below(fit._curve.anchor.rank), fit._from_anchor()
+        else:
+            in_body = (self.values <= fit.threshold).astype(self.counts.dtype)
+        above = jnp.sum((1 - in_body) * self.counts) * fit.mass / self.coverage.on_file(fit, fit.threshold)
+        return Parts(fit, above, in_body * self.weights * self.counts)
+
+
+@record
+class Parts:
+    """A tail, the losses a year that it describes, and those that each claim below it stands for."""
+
+    tail: TailFit
+    tail_rate: Array
+    body_rates: Array
+
+    @property
+    def rate(self) -> Array:
+        return self.tail_rate + self.body_rates.sum()
+
+
+def uncensored_ranks(sample: Sample, size: int) -> Any:
+    observed = on_host(sample.values) > -np.inf
+    if sample.censored is not None:
+        observed &= ~on_host(sample.censored)
+    return lengthened(observed, size, False).cumsum().astype(sample.values.dtype)
 
 
 def weighted_claims(values: Array, weights: Array) -> Empirical:
     """From descending claims. Rows left out have no weight."""
     lowest = jnp.min(jnp.where(values > -jnp.inf, values, jnp.inf))
     values, above = jnp.maximum(values, lowest), jnp.pad(prefix_sum(weights), (1, 0))
-    return Empirical(values, above[tie_starts(values)] / above[-1], jnp.asarray(True))
+    total = jnp.where(above[-1] > 0, above[-1], 1)
+    return Empirical(values, above[tie_starts(values)] / total, jnp.asarray(True))
 
 
 @program
 def rated(evidence: Evidence, tail: TailFit) -> tuple[Spliced, Array]:
-    mass, rate = evidence.mass_and_rate(tail)
-    return joined(weighted_claims(evidence.values, evidence.weights * evidence.counts), tail, mass), rate
+    parts = evidence.parted(tail)
+    threshold = harmless_where(~parts.tail._usable, parts.tail.threshold)
+    body = weighted_claims(jnp.where(evidence.values > threshold, threshold, evidence.values), parts.body_rates)
+    return joined(body, parts.tail, parts.tail_rate / parts.rate), parts.rate
 
 
 def level_factor(key: Array, variance: Array) -> Array:
@@ -106,6 +140,6 @@ def drawn_distribution(evidence: Evidence, row: tuple[Array, TailFit]) -> Splice
 @program
 def drawn_rates(evidence: Evidence, rows: tuple[Array, TailFit]) -> Array:
     def one(row: tuple[Array, TailFit]) -> Array:
-        return evidence.redrawn(row[0]).mass_and_rate(row[1])[1] * level_factor(row[0], evidence.variance)
+        return evidence.redrawn(row[0]).parted(row[1]).rate * level_factor(row[0], evidence.variance)
 
     return jax.lax.map(one, rows)

@@ -59,6 +59,21 @@ class Layer:
         return (jnp if is_traced((self, total)) else np).clip(total - self.annual_deductible, 0, self.cover)
 
 
+def alpha_within(layer: Layer, entering: Any, exhausting: Any, total: Any) -> Any:
+    """The alpha of the Pareto law under which as many of the losses that enter the layer reach its top.
+
+    An unlimited layer has no top, so there it is the law with the same mean payment. `total` is the mean for a year.
+    """
+    xp = jnp if is_traced((layer, entering)) else np
+    is_limited = xp.asarray(layer.width < np.inf)
+    exists = (layer.attachment > 0) & (entering > 0) & xp.where(is_limited, exhausting > 0, total < np.inf)
+    attachment, entering = (xp.where(exists, value, 1) for value in (layer.attachment, entering))
+    width, exhausting = (xp.where(exists & is_limited, value, 1) for value in (layer.width, exhausting))
+    by_counts = xp.log(entering / exhausting) / xp.log1p(width / attachment)
+    by_mean = 1 + attachment * entering / xp.where(exists & ~is_limited, total, 1)
+    return xp.where(exists, xp.where(is_limited, by_counts, by_mean), np.nan)
+
+
 def as_tower(layers: Any) -> list[Layer]:
     """One layer or a list of them."""
     tower = list(layers) if isinstance(layers, list | tuple) else [layers]

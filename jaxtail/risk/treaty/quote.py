@@ -23,7 +23,7 @@ from jaxtail.numerics.tables import table
 from jaxtail.risk.compound import annual_loss, default_points
 from jaxtail.risk.lines import Line, as_batch, as_lines
 from jaxtail.risk.simulation import SimulatedYears, simulate_tower_years
-from jaxtail.risk.treaty.layer import Layer, as_tower
+from jaxtail.risk.treaty.layer import Layer, alpha_within, as_tower
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -47,6 +47,8 @@ class Quote(HasStatus):
         frequency: The losses a year that reach into the layer.
         cost_per_loss: The mean payment on one loss of any size, before the annual terms.
         status: Unless it is OK, every figure is NaN.
+        alpha: The Pareto alpha within the layer: the one that lets as many of the losses that enter it reach its top.
+            For an unlimited layer, the one with the same mean. NaN from an attachment of 0, or if no loss gets so far.
     """
 
     expected_loss: Array
@@ -62,6 +64,7 @@ class Quote(HasStatus):
     frequency: Array
     cost_per_loss: Array
     status: Array
+    alpha: Any = np.nan
 
     def __getitem__(self, layer: Any) -> "Quote":
         return jax.tree.map(lambda leaf: leaf[..., layer], self)
@@ -230,7 +233,9 @@ def quote_of(
     )
     invalid = jnp.isnan(pricing.loading + pricing.sd_loading + pricing.q + start + cover)
     status = jnp.where(invalid, jnp.int8(Status.INVALID_OPTION), year.status)
-    return Quote(*(jnp.where(status == 0, figure, jnp.nan) for figure in figures), status)  # type: ignore[call-arg]
+    alpha = alpha_within(layer, line.rate * line.reach, line.full_rate, year._expected)
+    *known, alpha = (jnp.where(status == 0, figure, jnp.nan) for figure in (*figures, alpha))
+    return Quote(*known, status, alpha)  # type: ignore[call-arg]
 
 
 def _deviation(year: Any, layer: Layer, expected: Array, may_be_unlimited: bool) -> Array:

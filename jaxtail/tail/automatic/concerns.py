@@ -1,41 +1,92 @@
 """Signs that the question is ill-posed. Each leaves the estimate standing."""
 
+import math
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics.prefix import positions, short_sums
+from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status
-from jaxtail.tail.automatic.average import Average
+from jaxtail.tail.automatic.bands import Bands
+from jaxtail.tail.automatic.curve import Curve
+from jaxtail.tail.automatic.posterior import Posterior
 from jaxtail.tail.selection.events import EventSpacings
 
 CONCERNS = (Status.PILE_AT_LIMIT, Status.MANY_TIES, Status.FEW_UNCENSORED, Status.NOT_PARETO_LIKE, Status.TOP_DEPARTS)
+# The fit is meant for losses up to this many times rarer than the largest claim, and warns of rarer ones.
+FURTHEST = 10
 _ENOUGH_UNCENSORED = 50
 _TOP_CLAIMS = 100
-# A prior that allows a taper errs far less on a light tail, so its alarm waits for more evidence.
-_LOG_ODDS_FOR_ALARM, _LOG_ODDS_WITH_TAPER = 1.0, 3.0
-_LARGEST_DEPARTURE, _DEPARTURE_AFTER_BENDING = 3.3, 2.5
+# A sign counts from so many standard errors.
+_CLEAR = 3.0
+_Z_OF_95, _THREAT = 1.96, 1.25
+# The trend of the local index is taken among about the largest eighth of the claims, and at most so many.
+_TREND_PARTS, _TREND_CLAIMS = 8, 300
 
 
-def concerns(events: EventSpacings, pareto_type: Average, result: Average) -> Array:
-    """Whether each of `CONCERNS` holds. `result` is `pareto_type` itself, unless the prior allows a taper."""
+def concerns(events: EventSpacings, bands: Bands, posterior: Posterior, curve: Curve) -> Array:
+    """Whether each of `CONCERNS` holds."""
     top, pile = jnp.minimum(events.count, _TOP_CLAIMS), _has_pile(events)
     tied = 4 * events.distinct[top] < top
+    few = events.count + 1 < _ENOUGH_UNCENSORED
+    trend = _trend(bands)
     # A pile or coarse rounding looks like a light tail, and is the thing to mend first.
-    light = result.light_odds > (_LOG_ODDS_FOR_ALARM if result is pareto_type else _LOG_ODDS_WITH_TAPER)
-    light &= ~pile & ~tied
-    # A fit that can bend follows a break part of the way, and so hides it.
-    departs = (_departure(pareto_type) > _LARGEST_DEPARTURE) & (_departure(result) > _DEPARTURE_AFTER_BENDING)
-    return jnp.stack(
-        [pile, tied & ~pile, events.count + 1 < _ENOUGH_UNCENSORED, light, departs & ~pile & ~tied & ~light]
+    light = _is_too_light(trend, bands, curve) & ~pile & ~tied
+    # A fit that can bend follows a break part of the way, so the claims' own rise counts too.
+    departs = (_departure(bands, posterior) > _CLEAR) | (trend.slope > _CLEAR * trend.slope_se)
+    return jnp.stack([pile, tied & ~pile, few, light, departs & ~pile & ~tied & ~light])
+
+
+class _Trend(NamedTuple):
+    """A straight line through log(local index) of the large claims. It has the value log(`index`) at `depth`."""
+
+    depth: Array
+    index: Array
+    slope: Array
+    slope_se: Array
+
+
+def _trend(bands: Bands) -> _Trend:
+    window = jnp.minimum(bands.spacings / _TREND_PARTS, _TREND_CLAIMS)
+    weights = bands.count / (1 + (bands.centre / window) ** 4)
+    shares = weights / weights.sum()
+    depth = jnp.sum(shares * bands.depth)
+    coefficients = shares * (bands.depth - depth) / jnp.sum(shares * (bands.depth - depth) ** 2)
+    return _Trend(
+        depth=depth,
+        index=jnp.exp(jnp.sum(shares * bands.log_index)),
+        slope=jnp.sum(coefficients * bands.log_index),
+        slope_se=jnp.sqrt(jnp.sum(coefficients**2 / jnp.maximum(bands.count, 1e-6))),
     )
 
 
-def _departure(result: Average) -> Array:
-    """The largest z-score of the residuals of the bins above any edge."""
-    precision, residuals = result.bins.precision, result.bins.level - result.over_scenarios(result.index.mean)
-    total, weight = short_sums(jnp.stack([precision * residuals, precision], 1), reverse=True).T
-    # The residual of a few claims is too skewed for a z-score.
-    return jnp.max(jnp.where(weight > 10, jnp.abs(total) * lax.rsqrt(jnp.maximum(weight, 1)), 0))
+def _is_too_light(trend: _Trend, bands: Bands, curve: Curve) -> Array:
+    """Whether the large claims are clearly lighter than the fit, and so much that it threatens the figures.
+
+    A generalized Pareto tail with the trend's index and slope has their sum for its xi. It is a threat if, at the
+    furthest depth that the fit is meant for, the fit lies a quarter above it, or the fit's whole interval does.
+    """
+    xi = trend.index + trend.slope
+    is_falling = trend.slope < -_CLEAR * trend.slope_se
+    is_lighter = is_falling & (xi + _Z_OF_95 * trend.slope_se < curve.local_xi[-1])
+
+    furthest = bands.top_depth + math.log(FURTHEST)
+    span = furthest - trend.depth
+    rise = jnp.log1p(trend.index * span * expm1_ratio(xi * span))
+    margin, _ = curve.log_margins(furthest, jnp.asarray(_Z_OF_95, xi.dtype))
+    overshoot = curve.height_at(furthest) - curve.height_at(trend.depth) - rise
+    return is_lighter & (overshoot > jnp.minimum(margin, math.log(_THREAT)))
+
+
+def _departure(bands: Bands, posterior: Posterior) -> Array:
+    """The largest z-score of the residuals of the bands above any rank."""
+    residuals = bands.log_index - posterior.mean[: len(bands.count)]
+    total, count = short_sums(jnp.stack([bands.count * residuals, bands.count], 1), reverse=True).T
+    # The residual of a few claims is too skewed for a z-score, and the body is not the fit's concern.
+    is_checked = (count > 10) & (bands.centre <= _TOP_CLAIMS)
+    return jnp.max(jnp.where(is_checked, jnp.abs(total) * lax.rsqrt(jnp.maximum(count, 1)), 0))
 
 
 def _has_pile(events: EventSpacings) -> Array:

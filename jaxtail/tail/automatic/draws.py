@@ -1,4 +1,7 @@
-"""Plausible tails: exact draws from the posterior over scenarios."""
+"""Plausible tails, with the mean and the covariance of the posterior.
+
+To pick a scenario for each draw would make it jump when the weights move. Each is a sum over all of them instead.
+"""
 
 import dataclasses
 
@@ -7,43 +10,61 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.prefix import positions
+from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.special import safe_sqrt
-from jaxtail.tail.automatic.average import Average
 from jaxtail.tail.automatic.curve import Curve
+from jaxtail.tail.automatic.posterior import Posterior
 
 
-def drawn_curves(key: Array, result: Average, curve: Curve, mass: Array, count: int) -> tuple[Curve, Array]:
-    """A batch of curves that have no error of their own, and the probability of exceeding the threshold for each."""
-    pieces, dtype = len(curve.depth), curve.depth.dtype
-    noise = jax.random.normal(key, (2 * pieces + 3, count), dtype)
-    of_scenario, of_slope, of_mass, of_walk, of_claims = noise[0], noise[1], noise[2], noise[3::2], noise[4::2]
-    # The scenarios are taken at even steps of their weights, in a random order, which steadies an interval's ends.
-    steps = (jnp.argsort(of_scenario).astype(dtype) + jax.random.uniform(jax.random.fold_in(key, 1), (), dtype)) / count
-    scenario = jnp.minimum(jnp.searchsorted(jnp.cumsum(result.weight), steps), len(result.weight) - 1)
-    local_xi = _local_indices(result, scenario, of_slope, of_walk)
+def drawn_curves(key: Array, posterior: Posterior, curve: Curve, count: int) -> Curve:
+    """A batch of curves that have no error of their own."""
+    nodes, scenarios = posterior.within.mean.shape
+    own_pieces = len(curve.depth) - nodes
+    # The noise runs from the far tail down, so that more bands in the body leave the tail's draws as they were.
+    noise = jax.random.normal(key, (nodes + 2, scenarios + 1, count), curve.depth.dtype)[::-1]
+    of_depth, of_index = noise[-own_pieces - 1 :, 0], noise[:, 1:]
 
-    # Up to the anchor the amounts stay, and their probabilities move as the product-limit estimate's could.
-    width, own = jnp.pad(jnp.diff(curve.depth), (0, 1)), positions(pieces) < curve.anchor
-    relative = safe_sqrt(jnp.pad(jnp.diff(curve.mass_error**2), (0, 1))) / jnp.where(width > 0, width, 1)
-    stretch = jnp.exp(jnp.where(own & (width > 0), relative, 0)[:, None] * of_claims)
-    depth = jnp.pad(jnp.cumsum(width[:, None] * stretch, 0)[:-1], ((1, 0), (0, 0)))
-    local_xi = jnp.where(own[:, None], curve.local_xi[:, None] / stretch, local_xi)
-    odds = mass * jnp.exp(curve.mass_error[0] / jnp.maximum(1 - mass, 1e-6) * of_mass)
-    exact = jnp.zeros_like(depth.T)
-    curves = dataclasses.replace(curve, depth=depth.T, local_xi=local_xi.T, se=exact, mass_error=exact)
-    return dataclasses.replace(curves, anchor=jnp.full(count, curve.anchor)), odds / (odds + 1 - mass)
+    def one(of_depth: Array, of_index: Array) -> Curve:
+        return _drawn_curve(curve, of_depth, _log_indices(posterior, of_index))
+
+    return jax.vmap(one, -1)(of_depth, of_index)
 
 
-def _local_indices(result: Average, scenario: Array, of_slope: Array, of_walk: Array) -> Array:
-    """A column for each draw. The walk is drawn from the top down, each bin given the one above it."""
-    index = jax.tree.map(lambda leaf: leaf[..., scenario], result.index)
-    fresh = safe_sqrt(index.variance - index.pull**2 * jnp.pad(index.variance[1:], ((0, 1), (0, 0))))
+def _drawn_curve(curve: Curve, noise: Array, log_indices: Array) -> Curve:
+    """Up to the anchor the amounts stay, and their probabilities move as the product-limit estimate's could."""
+    # The first step leads from a depth of 0 to the lowest claim, and the last to the anchor.
+    steps = jnp.diff(jnp.pad(curve.depth[: len(noise)], (1, 0)))
+    variances = jnp.diff(jnp.pad(curve.depth_variance[: len(noise)], (1, 0)))
+    spread = safe_sqrt(jnp.log1p(variances / jnp.maximum(steps, 1e-6) ** 2))
+    stretch = jnp.exp(spread * noise - spread**2 / 2)
 
-    def downwards(above: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
-        return (here := item[0] * above + item[1]), here
+    own_depth = short_sums(steps * stretch)
+    fitted_depth = curve.depth[len(noise) :] - curve.anchor.depth + own_depth[-1]
+    own_xi = curve.local_xi[: len(noise) - 1] / stretch[1:]
+    exact = jnp.zeros_like(curve.depth)
+    return dataclasses.replace(
+        curve,
+        depth=jnp.concatenate([own_depth, fitted_depth]),
+        local_xi=jnp.concatenate([own_xi, jnp.exp(log_indices)]),
+        anchor=dataclasses.replace(curve.anchor, depth=own_depth[-1]),
+        depth_variance=exact,
+        rise_se=exact,
+        far_se=exact[0],
+    )
 
-    walk = loops.scan(downwards, jnp.zeros_like(of_slope), (index.pull, fresh * of_walk), reverse=True)[1]
-    centre = result.over_scenarios(result.index.mean)[:, None]
-    away = index.mean + index.by_slope * of_slope[None] + walk - centre
-    return result.bins.unit * jnp.exp(centre + result.widening * away)
+
+def _log_indices(posterior: Posterior, noise: Array) -> Array:
+    """The walk is drawn from the top down, each node given the one above it."""
+    within = posterior.within
+    of_walk, of_slope, of_scenario = noise[:-2], noise[-2:-1], noise[-1:]
+    variance_above = jnp.pad(within.variance[1:], ((0, 1), (0, 0)))
+    fresh = safe_sqrt(within.variance - within.pull**2 * variance_above) * of_walk
+
+    def downwards(above: Array, node: tuple[Array, Array]) -> tuple[Array, Array]:
+        pull, own = node
+        here = pull * above + own
+        return here, here
+
+    walk = loops.scan(downwards, jnp.zeros_like(fresh[0]), (within.pull, fresh), reverse=True)[1]
+    away = walk + within.by_slope * of_slope + posterior.between * of_scenario
+    return posterior.mean + posterior.widening * jnp.sum(away * jnp.exp(posterior.log_weight / 2)[None], 1)

@@ -5,62 +5,69 @@ from typing import Any, Unpack
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.compiling import SHORT, program
-from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.average import LEAST_K, anchor_edge, averages, last_roomy_edge
-from jaxtail.tail.automatic.bins import bin_spacings
+from jaxtail.tail.automatic.bands import bands_of
 from jaxtail.tail.automatic.concerns import CONCERNS, concerns
 from jaxtail.tail.automatic.curve import fitted_curve
-from jaxtail.tail.automatic.losses_prior import LEARNED, LossesPrior
-from jaxtail.tail.automatic.result import AveragedFit
-from jaxtail.tail.cut import cut_at_every_k
+from jaxtail.tail.automatic.posterior import in_precision_of, posterior_of
+from jaxtail.tail.automatic.priors import LEAST_K, PRIORS, Prior
+from jaxtail.tail.automatic.result import AveragedFit, on_the_curve
+from jaxtail.tail.automatic.threshold import level_rank
+from jaxtail.tail.cut import Cut, cut_at_every_k
 from jaxtail.tail.estimate import Estimate
-from jaxtail.tail.selection.events import event_spacings
+from jaxtail.tail.kernels import kernel_mean, kernel_se
+from jaxtail.tail.selection.events import EventSpacings, event_spacings
 from jaxtail.tail.selection.select import obstacles, raise_if_no_choice, whole_sample
+from jaxtail.tail.tail_fit import TailFit
 
-PRIORS = {"losses": LEARNED, "pareto": None}
+# The threshold leaves at least this share of the claims above it, so that the fit serves the usual quantiles.
+_LEAST_SHARE = 0.055
+# "The largest claims", whose index `top` gives, are so many and a tenth of all.
+_TOP_CLAIMS, _TOP_KERNEL = 50, "biweight"
 
 
 @public
 def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **columns: Unpack[Columns]) -> AveragedFit:
-    """The tail, with no k to choose: a `TailFit` whose intervals allow for that choice and for bias.
+    """The tail, with no k to choose: a `TailFit` whose figures move smoothly with the claims.
 
     The local index m(t) = -d log(x) / d log(t) says how heavy the tail is at the tail probability t. In a Pareto
     tail it is constant. In most real portfolios it keeps falling through the largest claims: the tail tapers.
-    This is the posterior average over scenarios of m(t), and its quantiles follow the fitted m(t).
-    docs/automatic.md states the method in full.
+    This is the posterior average over seven scenarios of m(t), and its quantiles follow the fitted m(t). Its
+    intervals allow for bias. docs/automatic.md states the method in full.
 
-    `xi` is the index with which the fitted tail ends. A taper is carried on to the loss that is exceeded once in
-    ten times as many claims as are on file, and the tail is Pareto with the index `xi` from there. So where the
-    tail tapers, `xi` is below the index among the claims: take quantiles and prices from the fit, not from `xi`.
+    `xi` is the index to which the fitted tail settles beyond the claims. `top.xi` is the index among the largest
+    claims, which compares with a Hill plot. Take quantiles and prices from the fit, and not from either.
 
-    `k` is where Hill's estimator is expected to err least, or the largest 5.5% of the claims if that is more.
+    `k` reaches as far down as the claims follow one Pareto law, and takes in at least the largest 5.5%. The fit
+    answers for losses above that threshold. It may jump when a claim moves, but the answers do not depend on it.
 
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
         prior: "losses" was learned from real portfolios. "pareto" holds only tails that settle to Pareto's law; it
             is better where that is known, and on real claims its high quantiles are usually too large.
-        least_k: The fitted curve, and not the claims themselves, describes at least so many of the largest
-            uncensored claims, or nearly all if there are fewer. A layer among them gets a steadier price.
+        least_k: The fitted curve, and not the claims themselves, describes at least about so many of the largest
+            uncensored claims. It is rarely needed: the default is a third of a short listing, and up to 55.
 
     Raises:
         ValueError: If concrete data are too few or too tied for any estimate.
 
     Warns:
-        TailWarning: If the question is ill-posed: the tail is lighter than the prior allows, the largest claims
-            depart from the fit, claims pile up at a limit, many are tied, or few are uncensored. The estimate
+        TailWarning: If the question is ill-posed: the tail is so light that the figures are too large, the largest
+            claims depart from the fit, claims pile up at a limit, many are tied, or few are uncensored. The estimate
             stands, and `status` and `message` say the same. The quantile methods warn of a level far beyond the data.
 
     >>> import jaxtail as jt
-    >>> round(float(jt.fit_tail(jt.datasets.danish()).xi), 1)
-    0.6
+    >>> fit = jt.fit_tail(jt.datasets.danish())
+    >>> round(float(fit.xi), 1), round(float(fit.top.xi), 1)
+    (0.6, 0.7)
     """
     one_of(prior, "prior", PRIORS)
     least_k = least_k if is_traced(least_k) else as_count(least_k, "least_k")
@@ -72,29 +79,49 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
 
 
 @program(quick_up_to=SHORT)
-def averaged_fit(sample: Sample, prior: LossesPrior | None, least_k: Any = LEAST_K) -> AveragedFit:
-    """A prior of None is the Pareto-type one."""
+def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> AveragedFit:
     events = event_spacings(sample)
-    bins = bin_spacings(events)
-    pareto_type, result = averages(bins, prior)
-    start = jnp.minimum(pareto_type.best_edge, last_roomy_edge(bins, least_k))
-    anchor = start if prior is None else anchor_edge(bins, least_k)
-    rank = bins.rank[jnp.clip(positions(len(bins.rank)), start, anchor)]
-    # A cut lies below any claims that tie with the last one used.
-    used = events.end_of_ties(events.distinct[jnp.maximum(rank - 1, 0)] + 1)
-    k = events.k[jnp.clip(used, 1, len(events.k)) - 1]
-    cuts = jax.tree.map(lambda column: column[k - 1], cut_at_every_k(sample))
-    cut, xi = jax.tree.map(lambda column: column[0], cuts), result.local_xi[-1]
-    flags = concerns(events, pareto_type, result)
-    status = first_failure(
-        inherited(sample.status),
-        *obstacles(events),
-        (~jnp.isfinite(xi), Status.OVERFLOW),
-        inherited(survival_curve(sample).status[k[0]]),
-        *zip(flags, CONCERNS, strict=True),
+    bands = bands_of(sample, events)
+    prior = in_precision_of(bands, prior)
+    posterior = posterior_of(bands, prior)
+    curve = fitted_curve(bands, posterior, prior.ranks, least_k)
+
+    least_rank = jnp.maximum(_LEAST_SHARE * bands.spacings, curve.anchor.rank)
+    rank = jnp.ceil(jnp.maximum(level_rank(bands, posterior), least_rank)).astype(jnp.int32)
+    # The threshold lies below any claims that tie with the last one used.
+    rank = events.end_of_ties(events.distinct[jnp.maximum(rank - 1, 0)] + 1)
+    cut, cut_status = _cut_below(sample, events, rank)
+
+    xi = curve.local_xi[-1]
+    flags = concerns(events, bands, posterior, curve)
+    failure = first_failure(inherited(sample.status), *obstacles(events), (~jnp.isfinite(xi), Status.OVERFLOW))
+    status = first_failure(inherited(failure), inherited(cut_status), *zip(flags, CONCERNS, strict=True))
+    return AveragedFit(
+        Estimate(xi, status, xi * curve.far_se).masked(status),
+        on_the_curve(cut, curve),
+        "fit_tail",
+        top=_top_fit(sample, events, failure),
+        _curve=curve,
+        # The expected depth of the largest of n claims is log(n) plus Euler's constant.
+        _reach=jnp.minimum(jnp.exp(np.euler_gamma - bands.top_depth), 1),
+        _concerns=flags,
+        _posterior=posterior,
     )
-    # The hazards of n claims sum to log(n) plus Euler's constant.
-    reach = jnp.minimum(cut.mass * jnp.exp(np.euler_gamma + events.log_sf[0] - events.log_sf[used[0]]), 1)
-    estimate = Estimate(xi, status, xi * result.relative_se).masked(status)
-    evidence = bins, prior
-    return AveragedFit(estimate, cut, "fit_tail", fitted_curve(result, cuts, anchor), reach, flags, evidence)
+
+
+def _cut_below(sample: Sample, events: EventSpacings, spacings: Array) -> tuple[Cut, Array]:
+    """The cut that leaves so many spacings above it, and the status of its probability."""
+    k = events.k[jnp.clip(spacings, 1, jnp.maximum(events.count, 1)) - 1]
+    cut = jax.tree.map(lambda column: column[k - 1], cut_at_every_k(sample))
+    return cut, survival_curve(sample).status[k]
+
+
+def _top_fit(sample: Sample, events: EventSpacings, failure: Array) -> TailFit:
+    """`jt.hill` with a kernel, at a k that depends only on the number of claims."""
+    spacings = jnp.clip(_TOP_CLAIMS + events.count // 10, 1, jnp.maximum(events.count, 1))
+    cut, cut_status = _cut_below(sample, events, spacings)
+    count = spacings.astype(events.spacings.dtype)
+    xi = kernel_mean(events, _TOP_KERNEL, count)
+    status = first_failure(inherited(failure), (xi <= 0, Status.TOO_TIED), inherited(cut_status))
+    estimate = Estimate(xi, status, kernel_se(xi, _TOP_KERNEL, count))
+    return TailFit(estimate.masked(status), cut, f"hill, {_TOP_KERNEL}")

@@ -1,88 +1,93 @@
-"""The exact posterior of the local index under every scenario at once, by a Kalman filter over the bins.
+"""The exact posterior of log(local index) under every scenario at once, by a Kalman filter over the nodes.
 
-The filter runs on the data and on the scenario's shape side by side. Both enter linearly, so the slope
-follows by least squares on their innovations.
+The filter runs on the data and on the scenario's tilt side by side. Both enter linearly, so the slope follows by
+least squares on their innovations.
 """
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.records import record
-from jaxtail.tail.automatic.bins import Bins
 from jaxtail.tail.automatic.scenarios import Scenarios
 
-# Stands for a flat prior on the constant.
+# Stands for a flat prior on log(xi).
 _FLAT_PRECISION = 1e-8
 
 
 @record
-class LocalIndex:
-    """The posterior of log(local index / unit), with a row for each bin and a column for each scenario.
+class Filtered:
+    """The posterior within each scenario. The tables have a row for each node and a column for each scenario.
 
     Attributes:
-        log_evidence: The scenario's prior weight times its likelihood, up to a common factor.
+        log_likelihood: Of each scenario, up to a common term.
         mean: The posterior mean.
         by_slope: How the mean moves with an error of one standard deviation in the slope.
         variance: The variance, given the slope.
-        pull: Given the slope, the coefficient of the regression of a bin on the one above it.
+        pull: Given the slope, the coefficient of the regression of a node on the one above it.
     """
 
-    log_evidence: Array
+    log_likelihood: Array
     mean: Array
     by_slope: Array
     variance: Array
     pull: Array
 
 
-def local_index(bins: Bins, scenarios: Scenarios) -> LocalIndex:
-    """The bins' `level` and `precision` may have a column for each scenario."""
-    shape, walk = scenarios.shape, scenarios.walk
-    level, precision = (column.reshape(len(shape), -1) for column in (bins.level, bins.precision))
-    trend = scenarios.slope_mean[None] * shape
-    if scenarios.offset is not None and scenarios.noise is not None:
-        trend, precision = trend + scenarios.offset, precision / (1 + precision * scenarios.noise)
-    series = jnp.stack([level - trend, scenarios.slope_sd[None] * shape], 1)
-    steps = jnp.pad(jnp.maximum(walk[:-1] - walk[1:], 0), ((0, 1), (0, 0)))
+def filtered(log_index: Array, count: Array, scenarios: Scenarios) -> Filtered:
+    """`log_index` is observed at each node with the variance 1 / `count`, and the scenario's scatter."""
+    count = count[:, None]
+    discount = 1 / (1 + count * scenarios.scatter)
+    series = jnp.stack([log_index[:, None] - scenarios.trend, scenarios.tilt], 1)
+    steps = jnp.pad(jnp.maximum(scenarios.walk[:-1] - scenarios.walk[1:], 0), ((0, 1), (0, 0)))
 
     # Each loop keeps its state and its results in one array, which halves the kernels to compile.
-    def upwards(state: Array, item: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        mean, known, (seen, precision, step) = state[:2], state[2], item
-        surprise, gain = seen - mean, precision / (known + precision)
-        mean, weight, known = mean + gain[None] * surprise, gain * known, known + precision
-        pull = 1 / (1 + known * step)
-        return jnp.vstack([mean, known * pull]), jnp.vstack([mean, surprise, known, pull, weight])
+    def upwards(state: Array, node: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        mean, known = state[:2], state[2]
+        seen, precision, step = node
+        surprise = seen - mean
+        now_known = known + precision
+        mean = mean + (precision / now_known)[None] * surprise
+        pull = 1 / (1 + now_known * step)
+        return jnp.vstack([mean, now_known * pull]), jnp.vstack([mean, pull, surprise, now_known, known / now_known])
 
-    start = jnp.asarray(np.outer([0, 0, _FLAT_PRECISION], np.ones(shape.shape[1])), series.dtype)
-    rows = loops.scan(upwards, start, (series, precision, steps))[1]
-    filtered, surprise, known, pull, weight = rows[:, :2], rows[:, 2:4], rows[:, 4], rows[:, 5], rows[:, 6]
+    start = jnp.zeros((3, steps.shape[1]), steps.dtype).at[2].set(_FLAT_PRECISION)
+    rows = loops.scan(upwards, start, (series, count * discount, steps))[1]
+    pull, of_data, of_tilt, known, kept = (rows[:, place] for place in range(2, 7))
 
-    def downwards(above: Array, item: tuple[Array, Array]) -> tuple[Array, Array]:
-        row, step = item
-        mean, pull = row[:2], row[5]
-        return (here := jnp.vstack([mean + pull[None] * (above[:2] - mean), step * pull + pull**2 * above[2]])), here
+    def downwards(above: Array, node: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, step = node
+        mean, pull = row[:2], row[2]
+        here = jnp.vstack([mean + pull[None] * (above[:2] - mean), step * pull + pull**2 * above[2]])
+        return here, here
 
-    rows = loops.scan(downwards, jnp.vstack([filtered[-1], 1 / known[-1]]), (rows, steps), reverse=True)[1]
-    smoothed, variance = rows[:, :2], rows[:, 2]
+    top = jnp.vstack([rows[-1, :2], 1 / known[-1]])
+    smoothed = loops.scan(downwards, top, (rows, steps), reverse=True)[1]
 
-    of_data, of_shape = surprise[:, 0], surprise[:, 1]
-    slope_precision = 1 + jnp.sum(weight * of_shape**2, 0)
-    slope = jnp.sum(weight * of_shape * of_data, 0) / slope_precision
-    misfit = weight * (of_data - slope[None] * of_shape) ** 2 - jnp.log(jnp.where(weight > 0, weight, 1))
-    log_evidence = scenarios.log_weight - (misfit.sum(0) + slope**2 + jnp.log(slope_precision)) / 2
-    unexplained = series[:, 1] - smoothed[:, 1]
-    mean = trend + smoothed[:, 0] + slope[None] * unexplained
-    return LocalIndex(log_evidence, mean, unexplained * lax.rsqrt(slope_precision)[None], variance, pull)
+    # One over the variance of each surprise.
+    weight = count * discount * kept
+    slope_precision = 1 + jnp.sum(weight * of_tilt**2, 0)
+    slope = jnp.sum(weight * of_tilt * of_data, 0) / slope_precision
+    misfit = weight * (of_data - slope[None] * of_tilt) ** 2 - jnp.log(discount * kept)
+    unexplained_tilt = scenarios.tilt - smoothed[:, 1]
+    return Filtered(
+        log_likelihood=-(misfit.sum(0) + slope**2 + jnp.log(slope_precision)) / 2,
+        mean=scenarios.trend + smoothed[:, 0] + slope[None] * unexplained_tilt,
+        by_slope=unexplained_tilt * lax.rsqrt(slope_precision)[None],
+        variance=smoothed[:, 2],
+        pull=pull,
+    )
 
 
-def variance_of_sums(index: LocalIndex, weights: Array) -> Array:
-    """For each bin and scenario, the variance of the weighted sum of the bins up to that one."""
+def variance_of_sums(posterior: Filtered, weights: Array) -> Array:
+    """For each node and scenario, the variance of the weighted sum of the nodes up to that one."""
 
-    def add(state: tuple[Array, Array, Array], item: tuple[Array, ...]) -> tuple[tuple, Array]:
-        (carried, total, tilt), (weight, variance, pull, by_slope) = state, item
-        total, tilt = total + weight * variance * (weight + 2 * carried), tilt + weight * by_slope
-        return (pull * (carried + weight), total, tilt), total + tilt**2
+    def add(state: tuple[Array, Array, Array], node: tuple[Array, ...]) -> tuple[tuple, Array]:
+        carried, of_walk, of_slope = state
+        weight, variance, pull, by_slope = node
+        of_walk = of_walk + weight * variance * (weight + 2 * carried)
+        of_slope = of_slope + weight * by_slope
+        return (pull * (carried + weight), of_walk, of_slope), of_walk + of_slope**2
 
-    zero = jnp.zeros_like(weights[0])
-    return loops.scan(add, (zero, zero, zero), (weights, index.variance, index.pull, index.by_slope))[1]
+    zero = jnp.zeros_like(posterior.pull[0])
+    return loops.scan(add, (zero, zero, zero), (weights, posterior.variance, posterior.pull, posterior.by_slope))[1]

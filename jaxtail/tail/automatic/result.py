@@ -16,29 +16,36 @@ from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_pr
 from jaxtail.numerics.compiling import SHORT, program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
-from jaxtail.numerics.special import critical_value, safe_sqrt
+from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import TailWarning, failed, status_notes
-from jaxtail.tail.automatic.average import averages
-from jaxtail.tail.automatic.bins import Bins
-from jaxtail.tail.automatic.concerns import CONCERNS
+from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.curve import Curve
 from jaxtail.tail.automatic.draws import drawn_curves
-from jaxtail.tail.automatic.losses_prior import FURTHEST, LossesPrior
+from jaxtail.tail.automatic.posterior import Posterior
+from jaxtail.tail.cut import Cut
 from jaxtail.tail.estimate import Estimate, harmless_where
 from jaxtail.tail.tail_fit import TailFit
 
 
 @record
 class AveragedFit(TailFit):
-    """The result of `jt.fit_tail`: a `TailFit` whose `se` and intervals allow for the choice of k and for bias."""
+    """The result of `jt.fit_tail`: a `TailFit` whose `se` and intervals allow for bias.
 
+    Its `mass` is read off the fitted curve, and so is near the product-limit estimate but not equal to it.
+
+    Attributes:
+        top: The index among the largest claims, with its own interval: `top.xi` and `top.interval()`. It is
+            `jt.hill` with the biweight kernel on the largest `top.k`, which are 50 and a tenth of the claims.
+    """
+
+    top: TailFit
     _curve: Curve
     # P(X >= the largest uncensored claim).
     _reach: Array
     # Whether each of CONCERNS holds.
     _concerns: Array
-    # What gives the posterior again, which is too large to keep. Draws have none.
-    _evidence: tuple[Bins, LossesPrior | None] | None
+    # Draws have none.
+    _posterior: Posterior | None
 
     @property
     def _usable(self) -> Array:
@@ -52,7 +59,21 @@ class AveragedFit(TailFit):
         return "\n".join(status_notes(code) for code, holds in zip(CONCERNS, flags, strict=True) if holds)
 
     def _above(self) -> PiecewisePareto:
-        return PiecewisePareto(self._curve.depth, self._curve.local_xi, harmless_where(~self._usable, self.threshold))
+        threshold, mass = harmless_where(~self._usable, (self.threshold, self.mass))
+        return self._curve.above(threshold, -jnp.log(mass))
+
+    def _from_anchor(self) -> "AveragedFit":
+        """The same fit with the anchor for its threshold. Unlike k, the anchor moves smoothly."""
+        anchor = self._curve.anchor
+        mass = jnp.where(self._usable, jnp.exp(-anchor.depth), jnp.nan)
+        return dataclasses.replace(self, _source=dataclasses.replace(self._cut, threshold=anchor.amount, mass=mass))
+
+    def _remarks(self) -> list[str]:
+        if self.xi.ndim or np.isnan(self.top.xi):
+            return []
+        low, high = map(float, self.top.interval())
+        among = f"Among the largest {int(self.top.k):,} claims it is {float(self.top.xi):.3f}"
+        return [f"xi is the index beyond the claims. {among} (95% interval {low:.3f} to {high:.3f})."]
 
     def sf(self, x: ArrayLike) -> Array:
         return _for_each(_sf, self, as_floats(x, "x"))
@@ -91,7 +112,7 @@ class AveragedFit(TailFit):
         >>> bool(low < jt.layer_cost(fit, 50.0, 50.0) < high)
         True
         """
-        if self._evidence is None:
+        if self._posterior is None:
             raise ValueError("these tails are draws already; draw from the fit that they came from")
         if self.xi.ndim:
             raise ValueError(f"the fit is a batch of shape {self.xi.shape}; use jax.vmap over it")
@@ -111,7 +132,7 @@ class AveragedFit(TailFit):
 
 def is_draws(model: Any) -> bool:
     """Whether this is the whole batch that `draws` gave."""
-    return isinstance(model, AveragedFit) and model._evidence is None and np.ndim(model.xi) == 1
+    return isinstance(model, AveragedFit) and model._posterior is None and np.ndim(model.xi) == 1
 
 
 def beyond_the_data(reach: float) -> str:
@@ -121,17 +142,23 @@ def beyond_the_data(reach: float) -> str:
     )
 
 
+def on_the_curve(cut: Cut, curve: Curve) -> Cut:
+    """The cut with the curve's probability of exceeding its threshold, so that no figure depends on the cut."""
+    is_known = (cut.threshold > 0) & ~jnp.isnan(cut.mass)
+    height = jnp.log(jnp.where(is_known, cut.threshold, curve.lowest) / curve.lowest)
+    return dataclasses.replace(cut, mass=jnp.where(is_known, jnp.exp(-curve.depth_at(height)), jnp.nan))
+
+
 @program(static=("count",))
 def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
-    _, result = averages(*fit._evidence)  # type: ignore[misc]
-    curves, mass = drawn_curves(key, result, fit._curve, harmless_where(~fit._usable, fit.mass), count)
-    status, cut, reach, flags = jax.tree.map(
-        lambda leaf: jnp.broadcast_to(leaf, (count, *leaf.shape)), (fit.status, fit._cut, fit._reach, fit._concerns)
-    )
-    exact = jnp.zeros_like(mass)
-    cut = dataclasses.replace(cut, mass=jnp.where(fit._usable, mass, fit.mass), mass_se=exact)
-    estimate = Estimate(curves.local_xi[:, -1], status, exact).masked(status)
-    return AveragedFit(estimate, cut, fit.method, curves, reach, flags, None)
+    def with_curve(curve: Curve) -> AveragedFit:
+        exact = jnp.zeros_like(fit.mass)
+        estimate = Estimate(curve.local_xi[-1], fit.status, exact).masked(fit.status)
+        cut = on_the_curve(dataclasses.replace(fit._cut, mass_se=exact), curve)
+        return dataclasses.replace(fit, _estimate=estimate, _source=cut, _curve=curve, _posterior=None)
+
+    assert fit._posterior is not None
+    return jax.vmap(with_curve)(drawn_curves(key, fit._posterior, fit._curve, count))
 
 
 @program(static=("function",), quick_up_to=SHORT)
@@ -168,14 +195,11 @@ def _between(fit: AveragedFit, low: Array, high: Array) -> Array:
 def _isf(fit: AveragedFit, p: Array, level: Array) -> tuple[Array, Array, Array]:
     """The quantile and the ends of its interval."""
     usable = fit._usable & (p >= 0) & (p <= fit.mass * (1 + 1e-6) + 1e-15)
-    mass, xi_se, share = harmless_where(~usable | (p == 0), (fit.mass, fit.se, p))
-    curve, depth = fit._curve, jnp.maximum(jnp.log(mass) - jnp.log(share), 0)
-    tables = jnp.stack([curve.se, curve.local_xi, curve.mass_error])
-    se, local_xi, mass_error = jax.vmap(lambda table: jnp.interp(depth, curve.depth, table))(tables)
-    on_curve = se + xi_se * jnp.maximum(depth - curve.depth[-1], 0)
-    spread = critical_value(level, p.dtype) * safe_sqrt(on_curve**2 + (local_xi * mass_error) ** 2)
-    x = fit._above()._inverse_logsf(-depth)
-    ends = (jnp.where(p == 0, jnp.inf, end) for end in (x, x * jnp.exp(-spread), x * jnp.exp(spread)))
+    curve, depth = fit._curve, -jnp.log(harmless_where(~usable | (p == 0), p))
+    # The floor keeps rounding from putting the quantile at `mass` below the threshold.
+    x = jnp.maximum(curve.lowest * jnp.exp(curve.height_at(depth)), jnp.where(usable, fit.threshold, 0))
+    below, above = curve.log_margins(depth, critical_value(level, p.dtype))
+    ends = (jnp.where(p == 0, jnp.inf, end) for end in (x, x * jnp.exp(-below), x * jnp.exp(above)))
     return tuple(jnp.where(usable, end, jnp.nan) for end in ends)  # type: ignore[return-value]
 
 

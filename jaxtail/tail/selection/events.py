@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.prefix import positions, prefix_sum, suffix_sum
+from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.records import record
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample, uncensored_counts
@@ -22,7 +22,8 @@ class EventSpacings:
         spacings: Zero from `count` on.
         count: How many end at a positive claim.
         k: The k at which Hill's estimate uses the first 1, 2, ... of them.
-        log_sf: The Nelson-Aalen log P(X > x | X > 0) in the gap below the largest 0, 1, 2, ... uncensored claims.
+        values: The uncensored claims, largest first. The first `count` + 1 are positive.
+        at_risk: The claims at risk at each of them, and 0 past the last.
         distinct: How many of the first 0, 1, 2, ... spacings are not ties.
         claims: How many claims are positive, censored ones included.
     """
@@ -30,7 +31,8 @@ class EventSpacings:
     spacings: Array
     count: Array
     k: Array
-    log_sf: Array
+    values: Array
+    at_risk: Array
     distinct: Array
     claims: Array
 
@@ -42,6 +44,11 @@ class EventSpacings:
     @property
     def present(self) -> Array:
         return positions(len(self.spacings)) < self.count
+
+    @property
+    def log_gaps(self) -> Array:
+        """log(each uncensored claim / the next), and 0 from `count` on."""
+        return jnp.where(self.present, log_spacings(self.values), 0)
 
     @property
     def hill(self) -> Array:
@@ -66,15 +73,16 @@ def event_spacings(sample: Sample) -> EventSpacings:
     steps, rank = risk_steps(sample), positions(sample.size)
     spacings = steps.at_risk[:-1].astype(sample.values.dtype) * log_spacings(steps.points)
     count = jnp.sum(sample.observed & (sample.values > 0), dtype=jnp.int32) - 1
-    k, at_risk = rank[1:], rank + 1
+    k, values, at_risk = rank[1:], sample.values, rank + 1
     if steps.uncensored is not None:
         event = jnp.maximum(steps.uncensored[:-1] - 1, 0)
         spacings = jax.ops.segment_sum(spacings, event, sample.size - 1, indices_are_sorted=True)
         place = jnp.where(sample.observed, uncensored_counts(sample) - 1, sample.size)
         row = jnp.zeros_like(rank).at[place].set(rank, mode="drop")
-        k, at_risk = row[1:], steps.at_risk[row if steps.claim_index is None else steps.claim_index[row]]
+        k, values = row[1:], sample.values[row]
+        at_risk = steps.at_risk[row if steps.claim_index is None else steps.claim_index[row]]
     spacings = jnp.where(rank[:-1] < count, spacings, 0)
-    log_sf = -suffix_sum(jnp.where(rank <= count, 1 / jnp.maximum(at_risk, 1).astype(spacings.dtype), 0))
+    at_risk = jnp.where(rank < jnp.sum(sample.observed, dtype=jnp.int32), jnp.maximum(at_risk, 1), 0)
     distinct = jnp.pad(prefix_sum((spacings > 0).astype(jnp.int32)), (1, 0))
     claims = count + 1 if sample.censored is None else jnp.sum(sample.values > 0, dtype=jnp.int32)
-    return EventSpacings(spacings, count, k, log_sf, distinct, claims)
+    return EventSpacings(spacings, count, k, values, at_risk, distinct, claims)

@@ -15,7 +15,7 @@ from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.average import least_error
+from jaxtail.tail.automatic.threshold import least_error
 from jaxtail.tail.selection.bladt import bladt
 from jaxtail.tail.selection.distances import kolmogorov_smirnov, quantile_distance
 from jaxtail.tail.selection.double_bootstrap import double_bootstrap

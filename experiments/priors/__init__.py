@@ -1,0 +1,1 @@
+"""Learns the constants of the priors of `fit_tail`."""

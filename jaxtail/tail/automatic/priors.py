@@ -1,0 +1,107 @@
+"""The constants of the two priors. `python -m experiments.priors` learns them, and docs/automatic.md explains them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# The fitted curve describes at least so many of the largest claims, unless the user asks for more.
+LEAST_K = 12
+
+
+class Settling(NamedTuple):
+    """The scenarios in which the tail settles to Pareto's law. Each field has an entry for each.
+
+    At the tail probability t, log(local index) lies `slope` times -log(1 - t^`rate`) above log(xi). It strays from
+    that course by a random walk whose standard deviation is `roughness` times t^`fade`.
+    """
+
+    slope: Any
+    slope_sd: Any
+    rate: Any
+    roughness: Any
+    fade: Any
+
+
+class Tapering(NamedTuple):
+    """The scenario of real losses, whose local index keeps falling through the largest claims.
+
+    With r the claims expected above an amount, in hundreds, and m the index among the large claims:
+
+    Attributes:
+        taper: log(local index) lies taper * exp(-onset / m) * r^taper_fade above log(xi): heavy tails taper most.
+        roughness: It strays from that by a random walk whose standard deviation is roughness * r^roughness_fade.
+        body: The body adds body * -log(1 - t^body_rate) at the tail probability t.
+        body_roughness: And a random walk whose standard deviation is this multiple of the same shape.
+        scatter: Round amounts and flat rates move a single band by scatter * sqrt(t).
+        least_scatter: And by this much at any t, so that no band can outweigh all the others.
+    """
+
+    taper: Any
+    onset: Any
+    taper_fade: Any
+    roughness: Any
+    roughness_fade: Any
+    body: Any
+    body_rate: Any
+    body_roughness: Any
+    scatter: Any
+    least_scatter: Any
+
+
+class Ranks(NamedTuple):
+    """Which claims count for what.
+
+    Attributes:
+        large: The index among the large claims gives half its weight to the spacing of this rank.
+        anchor: The curve leaves the claims at the rank 1 / (1 / anchor + 1 / (anchor_share * n)).
+    """
+
+    large: Any
+    anchor: Any
+    anchor_share: Any
+
+
+class Prior(NamedTuple):
+    """What is believed of a tail before its claims are seen.
+
+    Attributes:
+        weights: Of the tapering scenario, and then of each settling one.
+        credence: The power to which the scenarios' likelihoods are raised. Below 1, the claims shift weight slowly.
+        widening: The factor on the standard errors of the fitted curve.
+    """
+
+    weights: Any
+    credence: Any
+    widening: Any
+    settling: Settling
+    tapering: Tapering
+    ranks: Ranks
+
+
+SETTLING = Settling(
+    slope=np.array([-0.238, -0.0605, 0.983, 1.44, -0.212, 0.796]),
+    slope_sd=np.array([0.00999, 0.614, 0.331, 0.0237, 0.309, 0.453]),
+    rate=np.array([13.2, 0.653, 1.17, 2.1, 0.197, 1.81]),
+    roughness=np.array([0.00499, 0.192, 0.121, 0.12, 0.228, 0.406]),
+    fade=np.array([3.13, 0.341, 1.61, 1.59, 0.384, 0.301]),
+)
+TAPERING = Tapering(2.2, 2.1, 0.59, 0.35, 0.53, 0.58, 0.82, 0.78, 0.072, 0.084)
+RANKS = Ranks(large=93.0, anchor=60.3, anchor_share=0.336)
+
+LOSSES = Prior(
+    weights=np.array([0.997, 4.73e-05, 4.44e-05, 2.05e-06, 0.00215, 0.000286, 1.85e-08]),
+    credence=1.0,
+    widening=1.11,
+    settling=SETTLING,
+    tapering=TAPERING,
+    ranks=RANKS,
+)
+PARETO = Prior(
+    weights=np.array([0.0, 0.0728, 0.159, 0.0426, 0.0974, 0.383, 0.244]),
+    credence=1.0,
+    widening=1.32,
+    settling=SETTLING,
+    tapering=TAPERING,
+    ranks=RANKS,
+)
+PRIORS = {"losses": LOSSES, "pareto": PARETO}
