@@ -57,12 +57,12 @@ def curve_of(prior: Prior, bands: Bands) -> Curve:
     return fitted_curve(bands, posterior_of(bands, prior), prior.ranks, LEAST_K)
 
 
-def log_quantile(curve: Curve, depth: Array) -> tuple[Array, Array, Array]:
+def log_quantile(curve: Curve, depth: Any) -> tuple[Array, Array, Array]:
     """With how far its interval reaches below it and above."""
     return jnp.log(curve.lowest) + curve.height_at(depth), *curve.log_margins(depth, jnp.asarray(_Z, depth.dtype))
 
 
-def layer_cost(curve: Curve, log_attachment: Array, log_top: Array) -> Array:
+def layer_cost(curve: Curve, log_attachment: Any, log_top: Any) -> Array:
     """By Gauss's rule in log(x), which is near enough and far quicker than the exact sum over the pieces."""
     width = log_top - log_attachment
     logs = log_attachment + width * (1 + _NODES.astype(width.dtype)) / 2
@@ -122,9 +122,9 @@ def simulated_figures(prior: Prior, cases: SimulatedCases) -> SimulatedFigures:
 def price_ranges(prior: Prior, books: Books) -> Array:
     """For each book, log(its highest price / its lowest) as the threshold rises."""
 
-    def log_price(bands: Bands, log_attachment: Array) -> Array:
+    def log_price(bands: Bands, log_attachment: Any) -> Array:
         curve = curve_of(prior, bands)
         claims = curve.anchor.rank * jnp.exp(curve.anchor.depth)
         return jnp.log(claims * layer_cost(curve, log_attachment, log_attachment + np.log(4).item()))
 
-    return jnp.ptp(jax.vmap(jax.vmap(log_price, (0, None)))(*books), 1)
+    return jnp.ptp(jax.vmap(jax.vmap(log_price, (0, None)))(books.bands, books.log_attachment), 1)

@@ -118,7 +118,7 @@ def _loss(free: _Free, evidence: _Evidence) -> Array:
     figures = real_figures(prior, evidence.real)
     of_groups = (_on_real_claims(figures, *pair) for pair in zip(_GROUPS, evidence.shares, strict=True))
     others = _on_steadiness, _on_simulated_laws, _on_steepening_tails
-    return sum(of_groups) + sum(part(prior, evidence) for part in others)
+    return jnp.stack([*of_groups, *(part(prior, evidence) for part in others)]).sum()
 
 
 def _steepening_cases(replicates: int) -> RealCases:

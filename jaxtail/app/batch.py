@@ -114,7 +114,7 @@ def _figures(
     status = jnp.where(failed(automatic.status) & chooses, automatic.status, fit.status)
     figures = {"k": fit.k, "threshold": fit.threshold, "xi": fit.xi, "xi_interval": jnp.stack(fit.interval(level))}
     figures |= {"quantiles": jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1), "status": status}
-    figures["top"] = automatic.top.k, automatic.top.xi, jnp.stack(automatic.top.interval(level))
+    figures["top"] = jnp.stack([automatic.top.k, automatic.top.xi, *automatic.top.interval(level)])
     figures["check"] = checked(fit, stand_ins, q, None, level)
     return figures | {"fit": fit, "concerns": automatic._concerns, "reach": automatic._reach}
 
@@ -140,7 +140,7 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
         "xi_interval": [low, high],
         "alpha": summary.alpha(float(figures["xi"])),
         "alpha_interval": [summary.alpha(high), summary.alpha(low)],
-        "top": _top(*figures["top"]) if request.method == "auto" and not error else None,
+        "top": _top(*figures["top"].tolist()) if request.method == "auto" and not error else None,
         "infinite_mean": None if error else bool(check.infinite_mean),
         "quantiles": [{"q": q, "value": x, "interval": ends, "observed": own} for q, (x, *ends), own in quantiles],
         "check": beside.as_json(check),
@@ -151,11 +151,10 @@ def _result(claims: Claims, request: Request, figures: dict[str, Any]) -> dict[s
     }
 
 
-def _top(k: Any, xi: Any, interval: Any) -> dict[str, Any]:
+def _top(k: float, xi: float, low: float, high: float) -> dict[str, Any]:
     """The index among the largest claims."""
-    low, high = interval.tolist()
-    of_alpha = {"alpha": summary.alpha(float(xi)), "alpha_interval": [summary.alpha(high), summary.alpha(low)]}
-    return {"k": int(k), "xi": float(xi), "xi_interval": [low, high]} | of_alpha
+    of_alpha = {"alpha": summary.alpha(xi), "alpha_interval": [summary.alpha(high), summary.alpha(low)]}
+    return {"k": int(k), "xi": xi, "xi_interval": [low, high]} | of_alpha
 
 
 def _warnings(claims: Claims, request: Request, figures: dict[str, Any]) -> list[str]:

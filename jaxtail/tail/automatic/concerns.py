@@ -40,10 +40,10 @@ def concerns(events: EventSpacings, bands: Bands, posterior: Posterior, curve: C
 
 
 class _Trend(NamedTuple):
-    """A straight line through log(local index) of the large claims. It has the value log(`index`) at `depth`."""
+    """A straight line through log(local index) of the large claims. It has the value log(`local_xi`) at `depth`."""
 
     depth: Array
-    index: Array
+    local_xi: Array
     slope: Array
     slope_se: Array
 
@@ -56,7 +56,7 @@ def _trend(bands: Bands) -> _Trend:
     coefficients = shares * (bands.depth - depth) / jnp.sum(shares * (bands.depth - depth) ** 2)
     return _Trend(
         depth=depth,
-        index=jnp.exp(jnp.sum(shares * bands.log_index)),
+        local_xi=jnp.exp(jnp.sum(shares * bands.log_index)),
         slope=jnp.sum(coefficients * bands.log_index),
         slope_se=jnp.sqrt(jnp.sum(coefficients**2 / jnp.maximum(bands.count, 1e-6))),
     )
@@ -68,13 +68,13 @@ def _is_too_light(trend: _Trend, bands: Bands, curve: Curve) -> Array:
     A generalized Pareto tail with the trend's index and slope has their sum for its xi. It is a threat if, at the
     furthest depth that the fit is meant for, the fit lies a quarter above it, or the fit's whole interval does.
     """
-    xi = trend.index + trend.slope
+    xi = trend.local_xi + trend.slope
     is_falling = trend.slope < -_CLEAR * trend.slope_se
     is_lighter = is_falling & (xi + _Z_OF_95 * trend.slope_se < curve.local_xi[-1])
 
     furthest = bands.top_depth + math.log(FURTHEST)
     span = furthest - trend.depth
-    rise = jnp.log1p(trend.index * span * expm1_ratio(xi * span))
+    rise = jnp.log1p(trend.local_xi * span * expm1_ratio(xi * span))
     margin, _ = curve.log_margins(furthest, jnp.asarray(_Z_OF_95, xi.dtype))
     overshoot = curve.height_at(furthest) - curve.height_at(trend.depth) - rise
     return is_lighter & (overshoot > jnp.minimum(margin, math.log(_THREAT)))

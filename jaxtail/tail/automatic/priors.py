@@ -85,13 +85,24 @@ SETTLING = Settling(
     roughness=np.array([0.00499, 0.192, 0.121, 0.12, 0.228, 0.406]),
     fade=np.array([3.13, 0.341, 1.61, 1.59, 0.384, 0.301]),
 )
-TAPERING = Tapering(2.2, 2.1, 0.59, 0.35, 0.53, 0.58, 0.82, 0.78, 0.072, 0.084)
-RANKS = Ranks(large=93.0, anchor=60.3, anchor_share=0.336)
+TAPERING = Tapering(
+    taper=2.16,
+    onset=2.05,
+    taper_fade=0.717,
+    roughness=0.44,
+    roughness_fade=0.882,
+    body=2.33,
+    body_rate=2.08,
+    body_roughness=1.84,
+    scatter=0.503,
+    least_scatter=0.129,
+)
+RANKS = Ranks(large=102.0, anchor=56.4, anchor_share=0.37)
 
 LOSSES = Prior(
-    weights=np.array([0.997, 4.73e-05, 4.44e-05, 2.05e-06, 0.00215, 0.000286, 1.85e-08]),
-    credence=1.0,
-    widening=1.11,
+    weights=np.array([1.0, 2.11e-08, 6.08e-10, 9.24e-12, 3.34e-07, 4.32e-09, 1.5e-08]),
+    credence=1.28,
+    widening=1.03,
     settling=SETTLING,
     tapering=TAPERING,
     ranks=RANKS,
