@@ -17,9 +17,9 @@ from experiments.priors.search import Search, excess, rounded
 from experiments.real_losses.portfolios import LEAGUE_DESIGNS, Design, Population, populations
 from jaxtail.tail.automatic.priors import SETTLING, Prior, Ranks, Tapering
 
-START_TAPERING = Tapering(2.0, 2.0, 0.6, 0.35, 0.5, 0.6, 0.8, 0.8, 0.1, 0.1)
+START_TAPERING = Tapering(2.0, 2.0, 0.7, 0.4, 0.8, 2.0, 2.0, 2.0, 0.5, 0.1)
 START_RANKS = Ranks(large=160.0, anchor=55.0, anchor_share=0.4)
-_START_WEIGHTS = np.array([1, 1e-3, 1e-3, 1e-3, 1e-3, 1e-3, 1e-3])
+_START_WEIGHTS = np.array([1, 1e-10, 1e-8, 1e-10, 1e-5, 1e-7, 1e-7])
 _BOOKS_OF_A_PORTFOLIO, _BOOK_SIZES = 10, (2000, 1850, 1650, 1450, 1250, 1000, 750)
 REPLICATES, MOST_STEPS = 48, 100
 
@@ -93,14 +93,14 @@ def _on_real_claims(figures: RealFigures, group: _Group, shares: Array) -> Array
 def _on_steadiness(prior: Prior, evidence: _Evidence) -> Array:
     """Large moves count most."""
     ranges = price_ranges(prior, evidence.books)
-    of_real = jnp.sum(evidence.book_shares * (0.5 * ranges + 25 * ranges**2))
-    return of_real + 2 * price_ranges(prior, evidence.simulated_books).mean()
+    of_real = jnp.sum(evidence.book_shares * (0.5 * ranges + 100 * ranges**2))
+    return of_real + 0.5 * price_ranges(prior, evidence.simulated_books).mean()
 
 
 def _on_simulated_laws(prior: Prior, evidence: _Evidence) -> Array:
     """The default must keep up with the published rules on Pareto-type laws, and give way to many claims."""
     usual, large = (simulated_figures(prior, own) for own in (evidence.usual, evidence.large))
-    total = 1.5 * excess(usual.log_score[: len(LEAGUE)].mean() - np.log(1.42).item())
+    total = 1.5 * excess(usual.log_score[: len(LEAGUE)].mean() - np.log(1.38).item())
     for figures in (usual, large):
         shortfall = excess(0.85 - figures.quantile.coverage, 0.03) + excess(0.85 - figures.xi.coverage, 0.03)
         total += jnp.mean(0.05 * figures.log_score + 0.04 * figures.quantile.surprise + 0.4 * shortfall)
@@ -153,7 +153,7 @@ class Learner:
             large,
             cases.simulated_books(2 * pareto_type, _BOOK_SIZES),
         )
-        start = _Free(np.log(START_TAPERING), np.log(START_RANKS), np.log(_START_WEIGHTS) / 3, -0.3, 0.0)
+        start = _Free(np.log(START_TAPERING), np.log(START_RANKS), np.log(_START_WEIGHTS) / 3, 0.2, 0.0)
         self._search = Search(_loss, start, most_steps)
 
     def learn(self, without: str | None = None) -> Prior:

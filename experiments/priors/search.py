@@ -40,7 +40,7 @@ class Search:
 
             options = {"gtol": _FLAT_ENOUGH, "maxiter": self._most_steps}
             if self._first is not None:
-                options["maxiter"] = self._most_steps // 2
+                options["maxiter"] = self._most_steps // 3
                 options["hess_inv0"] = (self._first.hess_inv + self._first.hess_inv.T) / 2
             start = self._start if self._first is None else self._first.x
             result = optimize.minimize(objective, start, jac=True, method="BFGS", options=options)

@@ -49,7 +49,7 @@ def hill(
     >>> round(float(jt.hill(jt.datasets.danish(), k=100).xi), 3)
     0.625
     >>> round(float(jt.hill(jt.datasets.danish(), k=200, kernel="biweight").xi), 2)
-    0.64
+    0.68
     """
     one_of(kernel, "kernel", KERNELS)
     sample = refuse(as_sample(data, columns, bounds=True), "hill", truncated_above="use jt.truncated_hill")

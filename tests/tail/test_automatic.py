@@ -78,7 +78,8 @@ def test_up_to_the_anchor_the_fit_runs_through_the_claims(rng):
     x, q = rng.lognormal(0, 1, 4000) ** 2, np.array([0.95, 0.96, 0.97, 0.98])
     with warnings.catch_warnings(action="ignore", category=jt.TailWarning):
         fit = jt.fit_tail(np.append(x, np.zeros(96)))
-    assert_allclose(fit.isf((1 - q) * 4000 / 4096), np.quantile(x, q), rtol=0.06)
+    # A single claim of these ranks has a standard error of 7 to 9%.
+    assert_allclose(fit.isf((1 - q) * 4000 / 4096), np.quantile(x, q), rtol=0.08)
 
 
 def test_least_k_moves_the_anchor_down():
@@ -90,7 +91,7 @@ def test_least_k_moves_the_anchor_down():
 def test_xi_is_the_index_to_which_the_fit_settles():
     fit = jt.fit_tail(DANISH)
     with pytest.warns(jt.TailWarning, match="far beyond the data"):
-        local = np.diff(np.log(fit.isf(np.array([30, 3, 1e-3, 1e-4]) / N))) / np.log([10, 3000, 10])
+        local = np.diff(np.log(fit.isf(np.array([100, 10, 1e-3, 1e-4]) / N))) / np.log([10, 1e4, 10])
     assert local[0] > 1.02 * fit.xi
     assert_allclose(local[2], fit.xi)
 

@@ -86,23 +86,23 @@ SETTLING = Settling(
     fade=np.array([3.13, 0.341, 1.61, 1.59, 0.384, 0.301]),
 )
 TAPERING = Tapering(
-    taper=2.16,
-    onset=2.05,
-    taper_fade=0.717,
-    roughness=0.44,
-    roughness_fade=0.882,
-    body=2.33,
-    body_rate=2.08,
-    body_roughness=1.84,
-    scatter=0.503,
-    least_scatter=0.129,
+    taper=1.57,
+    onset=1.7,
+    taper_fade=0.577,
+    roughness=0.329,
+    roughness_fade=0.878,
+    body=2.68,
+    body_rate=2.26,
+    body_roughness=2.05,
+    scatter=0.539,
+    least_scatter=0.135,
 )
-RANKS = Ranks(large=102.0, anchor=56.4, anchor_share=0.37)
+RANKS = Ranks(large=131.0, anchor=58.0, anchor_share=0.352)
 
 LOSSES = Prior(
-    weights=np.array([1.0, 2.11e-08, 6.08e-10, 9.24e-12, 3.34e-07, 4.32e-09, 1.5e-08]),
-    credence=1.28,
-    widening=1.03,
+    weights=np.array([1.0, 5.58e-11, 6.81e-09, 5.35e-11, 1.93e-06, 6.57e-08, 4.3e-08]),
+    credence=1.31,
+    widening=1.09,
     settling=SETTLING,
     tapering=TAPERING,
     ranks=RANKS,
