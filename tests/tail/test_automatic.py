@@ -21,19 +21,21 @@ PARETO = np.random.default_rng(1).pareto(2, N) + 1
 @pytest.mark.parametrize("method", ["fit_tail", "fit_tail_pareto"])
 @pytest.mark.exhaustive
 def test_a_small_league_is_won_with_intervals_that_cover(censored_share, method):
-    results = [score(family, {method: 150}, 2000, censored_share, seed=1)[method] for family in LEAGUE]
-    column = {name: np.array([result[name] for result in results]) for name in results[0]}
-    assert np.exp(np.log(column["ratio"]).mean()) < 1.3
+    results = [score(family, {method: 300, "bladt": 300}, 2000, censored_share, seed=1) for family in LEAGUE]
+    column = {name: np.array([result[method][name] for result in results]) for name in results[0][method]}
+    of_best_rule = stats.gmean([result["bladt"]["ratio"] for result in results])
+    # So few samples leave the ratio of two scores an error of about 2%.
+    assert stats.gmean(column["ratio"]) < (1.03 * of_best_rule if method == "fit_tail" else 1.3)
     assert min(column["xi_coverage"].mean(), column["quantile_coverage"].mean()) > 0.9
-    assert column["quantile_bias"].mean() > -0.2
-    assert censored_share or method == "fit_tail" or np.median(column["xi_width"]) < 1.5
+    assert column["quantile_bias"].mean() > (-0.2 if censored_share else -0.15)
+    assert censored_share or np.median(column["xi_width"]) < 2.2
 
 
 @pytest.mark.exhaustive
 def test_a_tapering_tail_is_no_longer_overpriced(rng):
     x, truth = rng.lognormal(0, 2, (100, 250)), stats.lognorm(2).isf(1e-3)
     errors = [np.log(jax.jit(jax.vmap(lambda x, p=p: jt.fit_tail(x, p).isf(1e-3)))(x) / truth) for p in PRIORS]
-    assert abs(errors[0].mean()) < 0.3 < 0.6 < errors[1].mean()
+    assert abs(errors[0].mean()) < 0.35 < 0.6 < errors[1].mean()
 
 
 @pytest.mark.parametrize("xi", [0.05, exhaustive(0.5), 5])

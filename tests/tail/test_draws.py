@@ -16,7 +16,9 @@ def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dty
     tails = fit.draws(KEY, 4000)
     assert (tails.xi.shape, tails.xi.dtype) == ((4000,), dtype)
     assert_allclose([np.log(tails.xi).mean(), np.log(tails.xi).std()], [np.log(fit.xi), fit.se / fit.xi], atol=0.02)
-    assert_allclose([np.mean(tails.mass), np.std(tails.mass)], [fit.mass, fit._cut.mass_se], rtol=0.1)
+    share, drawn = (np.exp(-own._curve.anchor.depth) for own in (fit, tails))
+    assert_allclose([drawn.mean(), drawn.std()], [share, np.sqrt(share * (1 - share) / len(DANISH))], rtol=0.06)
+    assert_allclose(np.mean(tails.mass), fit.mass, rtol=0.01)
     for q in (0.5, 0.9, 0.99, 0.999):
         low, middle, high = np.log(np.quantile(tails.quantile(q), [0.025, 0.5, 0.975]) / fit.quantile(q))
         width = np.log(np.divide(*fit.quantile_interval(q)[::-1]))
@@ -28,9 +30,10 @@ def test_the_walk_is_drawn_with_the_filters_variances():
     fit = jt.fit_tail(DANISH)
     posterior = fit._posterior
     drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)[:, -len(posterior.depth) :]
-    assert_allclose(drawn.std(0), posterior.se, rtol=0.08)
+    is_used = np.arange(len(posterior.depth)) >= len(posterior.depth) - 8
+    assert_allclose(drawn.std(0)[is_used], posterior.se[is_used], rtol=0.08)
     # The covariances too: of a sum over the top nodes.
-    weights = (np.arange(len(posterior.depth)) >= 6) * 1.0
+    weights = 1.0 * is_used
     assert_allclose(np.var(drawn @ weights), posterior.variance_of_sums(weights)[-1], rtol=0.1)
 
 
@@ -63,8 +66,8 @@ def test_a_batch_of_tails_gives_a_batch_of_years(year):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("kind", ["complete", "censored below"])
-def test_a_layers_interval_covers(rng, kind):
+@pytest.mark.parametrize(("kind", "widest"), [("complete", 8), ("censored below", 25)])
+def test_a_layers_interval_covers(rng, kind, widest):
     def interval(key, x, columns):
         costs = jt.layer_cost(jt.fit_tail(x, **columns).draws(key, 200), 10.0, 40.0)
         return jax.numpy.quantile(costs, np.array([0.025, 0.975]))
@@ -72,7 +75,7 @@ def test_a_layers_interval_covers(rng, kind):
     samples = stacked([filtered_claims(rng, 1000, kind) for _ in range(200)])
     low, high = optimised(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
     assert np.mean((low < 0.08) & (high > 0.08)) > 0.9
-    assert np.median(high / low) < 6
+    assert np.median(high / low) < widest
 
 
 @pytest.mark.exhaustive

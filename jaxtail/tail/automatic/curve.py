@@ -74,8 +74,8 @@ class Curve:
     def depth_at(self, height: Array) -> Array:
         """The inverse of `height_at`, at one height."""
         starts = self.height
-        ends = jnp.append(starts[1:], jnp.inf)
-        return self.depth[0] + jnp.sum((jnp.clip(height, starts, ends) - starts) / self.local_xi)
+        piece = jnp.maximum(jnp.sum(starts <= height) - 1, 0)
+        return self.depth[piece] + jnp.maximum(height - starts[piece], 0) / self.local_xi[piece]
 
     def above(self, amount: Array, depth: Array) -> PiecewisePareto:
         """The distribution of the losses above an amount, which lies at this depth."""
@@ -115,7 +115,7 @@ def fitted_curve(bands: Bands, posterior: Posterior, ranks: Ranks, least_k: Any)
     # A node's index holds from midway to the node below it up to midway to the node above.
     midway = (posterior.depth[:-1] + posterior.depth[1:]) / 2
     fitted_depth = jnp.append(anchor.depth, jnp.maximum(midway, anchor.depth))
-    fitted_xi = jnp.exp(posterior.mean)
+    fitted_xi = piece_indices(posterior.mean, fitted_depth)
     rises = jnp.pad(jnp.diff(fitted_depth), (0, 1)) * fitted_xi
     rise_se = safe_sqrt(posterior.variance_of_sums(rises))[:-1]
 
@@ -129,8 +129,14 @@ def fitted_curve(bands: Bands, posterior: Posterior, ranks: Ranks, least_k: Any)
         depth_variance=jnp.concatenate([jnp.minimum(own_variance, anchor_variance), anchor_variances]),
         rise_se=jnp.pad(rise_se, (len(own_xi) + 1, 0)),
         far_se=posterior.se[-1],
-        noise_index=jnp.interp(depth, posterior.depth, fitted_xi),
+        noise_index=jnp.interp(depth, posterior.depth, jnp.exp(jnp.minimum(posterior.mean, bands.log_index.max()))),
     )
+
+
+def piece_indices(log_indices: Array, starts: Array) -> Array:
+    """An empty piece gets 1. Towards t = 1 the posterior grows without bound, which would spoil the gradients."""
+    is_empty = jnp.pad(starts[1:] <= starts[:-1], (0, 1))
+    return jnp.exp(jnp.where(is_empty, 0, log_indices))
 
 
 def _anchor_shares(bands: Bands, ranks: Ranks, least_k: Any) -> Array:

@@ -12,7 +12,7 @@ from jax import Array
 from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.special import safe_sqrt
-from jaxtail.tail.automatic.curve import Curve
+from jaxtail.tail.automatic.curve import Curve, piece_indices
 from jaxtail.tail.automatic.posterior import Posterior
 
 
@@ -45,7 +45,7 @@ def _drawn_curve(curve: Curve, noise: Array, log_indices: Array) -> Curve:
     return dataclasses.replace(
         curve,
         depth=jnp.concatenate([own_depth, fitted_depth]),
-        local_xi=jnp.concatenate([own_xi, jnp.exp(log_indices)]),
+        local_xi=jnp.concatenate([own_xi, piece_indices(log_indices, curve.depth[-len(log_indices) :])]),
         anchor=dataclasses.replace(curve.anchor, depth=own_depth[-1]),
         depth_variance=exact,
         rise_se=exact,
