@@ -54,7 +54,7 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
         prior: "losses" was learned from real portfolios. "pareto" holds only tails that settle to Pareto's law; it
             is better where that is known, and on real claims its high quantiles are usually too large.
         least_k: The fitted curve, and not the claims themselves, describes at least about so many of the largest
-            uncensored claims. It is rarely needed: the default is a third of a short listing, and up to 55.
+            uncensored claims. It is rarely needed: the default is a third of a short listing, and up to 60.
 
     Raises:
         ValueError: If concrete data are too few or too tied for any estimate.

@@ -76,7 +76,7 @@ def weights_of_large_claims(bands: Bands, prior: Prior) -> Array:
 
 
 def log_weights(within: Filtered, prior: Prior) -> Array:
-    """Bayes's rule."""
+    """Bayes's rule, with the prior's credence."""
     is_possible = prior.weights > 0
     log_prior = jnp.where(is_possible, jnp.log(jnp.where(is_possible, prior.weights, 1)), -jnp.inf)
     return jax.nn.log_softmax(log_prior + prior.credence * within.log_likelihood)

@@ -66,7 +66,7 @@ class Prior(NamedTuple):
 
     Attributes:
         weights: Of the tapering scenario, and then of each settling one.
-        credence: The power to which the scenarios' likelihoods are raised. Below 1, the claims shift weight slowly.
+        credence: The power to which the scenarios' likelihoods are raised. 1 is Bayes's rule.
         widening: The factor on the standard errors of the fitted curve.
     """
 
