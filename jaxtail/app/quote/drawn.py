@@ -68,7 +68,7 @@ class Drawn:
 
         factors = 1 if index < 0 else rng.exponential(size=used)
         counts, in_body = evidence.counts[:used] * factors, evidence.shares_below(anchor.rank)[:used]
-        weights = in_body * (evidence.weights[:used] * counts if evidence.is_dated else self.steps * factors)
+        weights = in_body * evidence.weights[:used] * counts if evidence.is_dated else self._body_steps() * factors
         if self.book.rate is None:
             seeing = evidence.coverage.exposure @ tail.above(evidence.coverage.thresholds)
             spread = 0 if index < 0 else np.log1p(evidence.variance)
@@ -77,8 +77,13 @@ class Drawn:
         else:
             mass = float(np.exp(-anchor.depth))
             rate, weights = self.book.rate * mass, self.book.rate * (1 - mass) * weights / max(weights.sum(), 1e-300)
-        values, is_kept = np.minimum(evidence.values[:used], anchor.amount), in_body > 0
+        values, is_kept = np.minimum(evidence.values[:used], anchor.amount), weights > 0
         return with_body(tail, rate, values[is_kept][::-1], weights[is_kept][::-1])
+
+    def _body_steps(self) -> np.ndarray:
+        """As in `jt.splice`: each claim's probability, less the top part that the fitted curve replaces."""
+        from_claim_up = 1 - (self.steps.sum() - np.cumsum(self.steps))
+        return np.clip(from_claim_up - np.exp(-self.fit._curve.anchor.depth), 0, self.steps)
 
     def quote(self, layer: Layer, index: int) -> dict[str, Any]:
         losses, coverage = self._losses(index), self.book.evidence.coverage
