@@ -25,7 +25,7 @@ _EXAMPLE = re.compile(
 
 def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
     """The page with fresh output, and the pictures that it saved."""
-    from jaxtail.app.cli import main
+    from jaxtail.cli.main import main
 
     names: dict[str, Any] = {"__name__": "__main__"}
 

@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.tables import markdown
-from jaxtail.app.outputs import written_whole
+from jaxtail.numerics.whole_files import written_whole
 
 
 def _verdict(cases: Any, good: str, bad: str) -> str:

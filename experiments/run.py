@@ -12,8 +12,8 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from jaxtail.app.outputs import written_whole
-from jaxtail.app.progress import progress
+from jaxtail.files.progress import progress
+from jaxtail.numerics.whole_files import written_whole
 
 Arrays = dict[str, np.ndarray]
 _REPLICATES_IN_A_STEP = 100

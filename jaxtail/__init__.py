@@ -1,7 +1,6 @@
 """Heavy-tailed losses on JAX: how heavy a tail is, and how large the rare loss is."""
 
 from jaxtail import plot
-from jaxtail.app.cache import enable_cache
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.estimator import conditional_density
 from jaxtail.density.conditional.result import ConditionalDensity
@@ -30,19 +29,28 @@ from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.weibull import Weibull
+from jaxtail.files.claims import Claims
+from jaxtail.files.reading import read_claims
 from jaxtail.inference.bootstrap import Bootstrap, bootstrap
-from jaxtail.inference.check.rows import CheckRows
 from jaxtail.inference.comparison import Comparison, compare
 from jaxtail.inference.engine import FailedReplicatesWarning
+from jaxtail.inference.fit_check.checking import check_fit
+from jaxtail.inference.fit_check.result import FitCheck
+from jaxtail.inference.fit_check.rows import CheckRows
 from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.fitting import fit
 from jaxtail.inference.goodness import GoodnessOfFit, goodness_of_fit
 from jaxtail.inference.monte_carlo import monte_carlo
 from jaxtail.inference.study import MonteCarlo
 from jaxtail.inference.summaries import hpd
+from jaxtail.jobs.analysis.analyze import analyze
+from jaxtail.jobs.analysis.result import Analysis
+from jaxtail.jobs.quoting.layer_quote import LayerQuote
+from jaxtail.jobs.quoting.quote import quote
+from jaxtail.jobs.quoting.result import Quotation
+from jaxtail.numerics.cache import enable_cache
 from jaxtail.numerics.status import NaNWarning, Status, TailWarning
 from jaxtail.risk.annual_loss import AnnualLoss
-from jaxtail.risk.check import FitCheck, check_fit
 from jaxtail.risk.compound import compound_poisson
 from jaxtail.risk.measures import (
     LayerRatios,
@@ -53,12 +61,16 @@ from jaxtail.risk.measures import (
     tail_value_at_risk,
     value_at_risk,
 )
-from jaxtail.risk.rating.counts import CountTest, Frequency
-from jaxtail.risk.rating.experience import BurningCost, Experience
+from jaxtail.risk.rating.burning_cost import BurningCost
+from jaxtail.risk.rating.counts import CountTest
+from jaxtail.risk.rating.experience import Experience
+from jaxtail.risk.rating.frequency import Frequency
 from jaxtail.risk.rating.listing import experience
 from jaxtail.risk.simulation import SimulatedYears, simulate_years
 from jaxtail.risk.treaty.layer import Layer
-from jaxtail.risk.treaty.quote import Quote, price, simulate_tower
+from jaxtail.risk.treaty.price import price
+from jaxtail.risk.treaty.quote import Quote
+from jaxtail.risk.treaty.tower import simulate_tower
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
@@ -96,6 +108,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GEV",
     "GPD",
+    "Analysis",
     "AnnualLoss",
     "Asymptotics",
     "AveragedFit",
@@ -106,6 +119,7 @@ __all__ = [
     "Capped",
     "Champernowne",
     "CheckRows",
+    "Claims",
     "Clusters",
     "Comparison",
     "ConditionalDensity",
@@ -129,6 +143,7 @@ __all__ = [
     "JointDensity",
     "KernelEstimate",
     "Layer",
+    "LayerQuote",
     "LayerRatios",
     "LogGamma",
     "LogNormal",
@@ -140,6 +155,7 @@ __all__ = [
     "Pareto",
     "Posterior",
     "ProductLimit",
+    "Quotation",
     "Quote",
     "Sample",
     "SimulatedYears",
@@ -153,6 +169,7 @@ __all__ = [
     "UniformPrior",
     "UpperBoundTest",
     "Weibull",
+    "analyze",
     "bayes_hill",
     "block_maxima",
     "bootstrap",
@@ -201,6 +218,8 @@ __all__ = [
     "price",
     "product_limit",
     "profile_interval",
+    "quote",
+    "read_claims",
     "return_level",
     "select_k",
     "simulate_tower",

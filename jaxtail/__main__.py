@@ -1,5 +1,5 @@
 """`python -m jaxtail`."""
 
-from jaxtail.app.cli import script
+from jaxtail.cli.main import script
 
 script()

@@ -1,6 +1,13 @@
+import argparse
+import json
+
 import jax
 import numpy as np
 import pytest
+
+from jaxtail.cli import shared_options
+from jaxtail.cli.main import main
+from jaxtail.files.reading import claims_from
 
 
 @pytest.fixture(params=[np.float64, np.float32], ids=["float64", "float32"])
@@ -13,3 +20,53 @@ def dtype(request):
 @pytest.fixture
 def rng():
     return np.random.default_rng(20260)
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command in this process, and gives its exit code, output and errors."""
+
+    def run(*arguments):
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def as_json(run):
+    def as_json(*arguments):
+        code, out, err = run(*arguments, "--json")
+        assert code == 0, err
+        return json.loads(out, parse_constant=pytest.fail)
+
+    return as_json
+
+
+@pytest.fixture
+def refused(run):
+    """Gives the one line with which the command fails."""
+
+    def refused(*arguments):
+        code, out, err = run(*arguments)
+        assert (code != 0, out, len(err.splitlines())) == (True, "", 1)
+        return err
+
+    return refused
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Reads a file's content with the command's options. An error names their flags."""
+
+    def load(content, *options):
+        (tmp_path / "x").write_bytes(content.encode() if isinstance(content, str) else content)
+        parser = argparse.ArgumentParser()
+        shared_options.add_claims(parser)
+        parser.add_argument("--by")
+        return claims_from(**vars(parser.parse_args([str(tmp_path / "x"), *options])))
+
+    return load

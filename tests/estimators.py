@@ -11,18 +11,18 @@ import jaxtail as jt
 
 KS = np.array([30, 55], np.int32)
 KEY = jax.random.key(0)
-ALL = ("censored", "truncated_below", "truncated_above")
-LEFT, TRUNCATION = ALL[:2], ALL[1:]
 
-HONOUR_BOUNDS = {
-    "product_limit",
-    "hill",
-    "gpd",
-    "fit",
-    "fit_mixed_erlang",
-    "bootstrap",
-    "gev_regression",
-    "maxima_return_level",
+# The public functions that estimate nothing from claims, with the tests that hold them instead.
+NOT_ESTIMATORS = {
+    "test_families.py, test_measures.py and test_compound.py": (
+        "value_at_risk tail_value_at_risk layer_cost mean_excess return_level compound_poisson simulate_years "
+        "simulate_tower splice underreporting crossover pareto_loglik gpd_loglik expert_hill_asymptotics hpd"
+    ),
+    "test_prepare.py, and every row here": "prepare",
+    "test_monte_carlo.py, as it takes no claims": "monte_carlo",
+    "test_conditional.py, as it takes two columns of claims": "joint_density",
+    "test_maxima.py and test_clusters.py": "block_maxima extremal_index",
+    "tests/jobs and tests/files; they cannot be traced": "read_claims analyze quote compare enable_cache",
 }
 
 
@@ -34,7 +34,6 @@ class Estimator:
     run: Callable
     read: Callable
     kind: str = "censored below"
-    refuses: tuple = ("truncated_above",)
     differentiable: bool = True
     accuracy: float = 1e-8
 
@@ -176,12 +175,51 @@ def over(amount, unit):
     return jnp.where(jnp.isnan(amount), jnp.nan, jnp.nan_to_num(amount) / jnp.nan_to_num(unit, nan=1))
 
 
+@jax.jit
+def year_by_rank(rows):
+    return jnp.zeros(len(rows)).at[rows].set(2020.0 + np.arange(len(rows)) % 5)
+
+
+def dated(x, **columns):
+    years = year_by_rank(jt.prepare(x, **columns).rows)
+    return jt.experience(x, years, inflation=0.05, since=2020, until=2024, **columns)
+
+
+def rated(history):
+    unit = history.sample.values[30]
+    cost = history.burning_cost(jt.Layer(0.99 * unit, unit)).mean
+    return jnp.stack([over(cost, unit), history.frequency(0.99 * unit).rate]), history.status
+
+
+def priced(x, **columns):
+    sample = jt.prepare(x, **columns)
+    fit, (_, attachment, width) = jt.hill(sample, 80), scaled_to(sample)
+    quote = jt.price(fit, 4.0, jt.Layer(attachment, width, reinstatements=[1.0]), points=256)
+    return (per_width(quote, width),)
+
+
+@jax.jit
+def per_width(quote, width):
+    return jnp.stack([over(quote.premium, width), over(quote.sd, width), quote.exhaustion_probability])
+
+
+@jax.jit
+def shuffled_in_time(sample):
+    """An order that follows each claim's rank. Rows left out repeat the smallest claim, and a bad sample is NaN."""
+    series = jnp.maximum(sample.values, sample.values[sample.n - 1])[np.random.default_rng(0).permutation(sample.size)]
+    return jnp.where(sample.status == 0, series, jnp.inf), sample.values[sample.size // 2]
+
+
+def peaks_tail(x, **columns):
+    return jt.hill(jt.decluster(*shuffled_in_time(jt.prepare(x, **columns)), run=1), 10)
+
+
 def at_ks(estimator, **options):
     return lambda x, **columns: estimator(x, KS, **options, **columns)
 
 
 ESTIMATORS = [
-    Estimator("product_limit", jt.product_limit, curve, refuses=()),
+    Estimator("product_limit", jt.product_limit, curve),
     Estimator("hill-complete", jt.hill, tail_at_ks, kind="complete"),
     Estimator("hill", at_ks(jt.hill), tail),
     Estimator("hill-threshold", at_threshold, tail),
@@ -191,35 +229,31 @@ ESTIMATORS = [
     Estimator("select_k", jt.select_k, chosen_k, differentiable=False),
     Estimator("fit_tail", jt.fit_tail, tail),
     Estimator("fit_tail-pareto", lambda x, **c: jt.fit_tail(x, "pareto", **c), tail),
-    Estimator("check_fit", own_check, checked, refuses=()),
-    Estimator("woodroofe", jt.woodroofe, curve, "above", LEFT),
-    Estimator("lynden_bell", jt.lynden_bell, curve, "above", LEFT),
-    Estimator("truncated_hill", at_ks(jt.truncated_hill), tail, "above", LEFT),
-    Estimator("gardes_stupfler", at_ks(jt.gardes_stupfler), tail, "above", LEFT),
-    Estimator("moment", at_ks(jt.moment), tail, "censored", TRUNCATION),
-    Estimator("generalized_hill", at_ks(jt.generalized_hill), tail, "censored", TRUNCATION),
-    Estimator("bounded_hill", at_ks(jt.bounded_hill), tail, "complete", ALL),
-    Estimator("epd", at_ks(jt.epd, rho="estimate"), tail, "complete", ALL),
-    Estimator("censored_epd", at_ks(jt.censored_epd, rho=-2.0), tail, "censored", TRUNCATION),
+    Estimator("check_fit", own_check, checked),
+    Estimator("woodroofe", jt.woodroofe, curve, "above"),
+    Estimator("lynden_bell", jt.lynden_bell, curve, "above"),
+    Estimator("truncated_hill", at_ks(jt.truncated_hill), tail, "above"),
+    Estimator("gardes_stupfler", at_ks(jt.gardes_stupfler), tail, "above"),
+    Estimator("moment", at_ks(jt.moment), tail, "censored"),
+    Estimator("generalized_hill", at_ks(jt.generalized_hill), tail, "censored"),
+    Estimator("bounded_hill", at_ks(jt.bounded_hill), tail, "complete"),
+    Estimator("epd", at_ks(jt.epd, rho="estimate"), tail, "complete"),
+    Estimator("censored_epd", at_ks(jt.censored_epd, rho=-2.0), tail, "censored"),
     Estimator("expert_hill", at_ks(jt.expert_hill, expert_xi=0.4, penalty="squared"), tail),
     Estimator("expert_hill-own", at_ks(jt.expert_hill, expert_xi=0.4, penalty=lambda a, b: (a - b) ** 2), tail),
     Estimator("bayes_hill", at_ks(jt.bayes_hill, prior=jt.UniformPrior(1, 2.2)), tail),
-    Estimator("combined_quantile", combined_ratio, bare, "censored", TRUNCATION),
+    Estimator("combined_quantile", combined_ratio, bare, "censored"),
     Estimator("profile_interval", at_ks(jt.profile_interval), bare, accuracy=1e-6),
-    Estimator("tilting_interval", tilting_ratio, bare, "complete", ALL, accuracy=1e-6),
-    Estimator("pareto_posterior", lambda x, **c: jt.pareto_posterior(KEY, x, 40, 50, **c), posterior, "complete", ALL),
-    Estimator("fit", lambda x, **c: jt.fit(jt.GPD, x, **c), fitted("xi"), refuses=()),
-    Estimator("fit_champernowne", jt.fit_champernowne, fitted("alpha"), "censored", ()),
+    Estimator("tilting_interval", tilting_ratio, bare, "complete", accuracy=1e-6),
+    Estimator("pareto_posterior", lambda x, **c: jt.pareto_posterior(KEY, x, 40, 50, **c), posterior, "complete"),
+    Estimator("fit", lambda x, **c: jt.fit(jt.GPD, x, **c), fitted("xi")),
+    Estimator("fit_champernowne", jt.fit_champernowne, fitted("alpha"), "censored"),
     Estimator(
-        "fit_g_and_h",
-        jt.fit_g_and_h,
-        lambda f: (jnp.stack([f.distribution.g, f.distribution.h]), f.status),
-        "complete",
-        ALL,
+        "fit_g_and_h", jt.fit_g_and_h, lambda f: (jnp.stack([f.distribution.g, f.distribution.h]), f.status), "complete"
     ),
-    Estimator("kmce", jt.kmce, kernel_layer, "complete", ()),
-    Estimator("layer_ratios", own_ratios, bare, "censored", TRUNCATION),
-    Estimator("goodness_of_fit", goodness, lambda test: bare([test.ks, test.ad]), "below", ("censored",)),
+    Estimator("kmce", jt.kmce, kernel_layer, "complete"),
+    Estimator("layer_ratios", own_ratios, bare, "censored"),
+    Estimator("goodness_of_fit", goodness, lambda test: bare([test.ks, test.ad]), "below"),
     Estimator(
         "conditional_density", by_rank(jt.conditional_density, transform=False, prior=None, points=129), conditional_cdf
     ),
@@ -227,16 +261,14 @@ ESTIMATORS = [
         "tail_regression", by_rank(jt.tail_regression, k=80), lambda f: (jnp.stack([f.coefficients, f.se]), f.status)
     ),
     Estimator("hill-bounded", at_threshold, tail, "censored bounded"),
-    Estimator("upper_bound_test", at_ks(jt.upper_bound_test), lambda t: (t.statistic, t.status), "complete", ALL),
-    Estimator("fit_mixed_erlang", erlang_splice, erlang_figures, "complete", (), accuracy=1e-6),
-    Estimator("gev_regression", by_rank(jt.gev_regression), lambda f: (f.coefficients[:1], f.status), "complete", ()),
+    Estimator("upper_bound_test", at_ks(jt.upper_bound_test), lambda t: (t.statistic, t.status), "complete"),
+    Estimator("fit_mixed_erlang", erlang_splice, erlang_figures, "complete", accuracy=1e-6),
+    Estimator("gev_regression", by_rank(jt.gev_regression), lambda f: (f.coefficients[:1], f.status), "complete"),
     Estimator(
-        "maxima_return_level",
-        lambda x, **c: jt.maxima_return_level(x, 20.0, **c),
-        levels,
-        "complete",
-        (),
-        accuracy=1e-6,
+        "maxima_return_level", lambda x, **c: jt.maxima_return_level(x, 20.0, **c), levels, "complete", accuracy=1e-6
     ),
+    Estimator("experience", dated, rated, "censored"),
+    Estimator("price", priced, lambda figures: bare(figures[0]), accuracy=1e-7),
+    Estimator("decluster", peaks_tail, tail, "complete"),
     Estimator("bootstrap", bootstrap_hill, resampled),
 ]

@@ -37,7 +37,7 @@ def test_a_jitted_call_tells_whether_a_program_is_being_built():
 
 
 def test_compiler_options_stay_out_of_inner_programs():
-    double = program(lambda x: 2 * x, kind="chunked")
+    double = program(lambda x: 2 * x)
     assert [double(1.0), jax.jit(double)(1.0), jax.jit(lambda: double(1.0))(), jax.grad(double)(1.0)] == [2] * 4
 
 

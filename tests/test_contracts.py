@@ -15,7 +15,9 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.numerics.public import public
-from tests.estimators import ESTIMATORS, HONOUR_BOUNDS
+from jaxtail.numerics.tables import Tabular
+from jaxtail.sample.accepted import ACCEPTED
+from tests.estimators import ESTIMATORS, NOT_ESTIMATORS
 from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope, stacked
 
 N = 120
@@ -31,9 +33,10 @@ COMPILED_FOR_EACH_N = {
     "layer_ratios",
     "check_fit",
 }
+OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to", "shuffled_in_time"
 ON_DEVICE_STEPS = "broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze", "_reduce_all"
 # The others are slow to compile, or much like one of these.
-QUICK = {"product_limit", "hill-complete", "hill", "truncated_hill", "moment"}
+QUICK = {"product_limit", "hill-complete", "hill", "gpd", "fit_tail"}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(far beyond the data|FEW_UNCENSORED|NOT_PARETO_LIKE|contradict|EMPTY_RISK_SET):jaxtail.TailWarning"
@@ -62,10 +65,11 @@ def bounds_moved(x, columns):
     return columns | {name: jnp.where(columns["censored"], columns[name], x) for name in columns.keys() & {"at_most"}}
 
 
-def test_every_public_estimator_is_in_the_table():
-    functions = {name: item for name in jt.__all__ if inspect.isfunction(item := getattr(jt, name))}
-    estimators = {name for name, function in functions.items() if "data" in inspect.signature(function).parameters}
-    assert estimators == {estimator.public_name for estimator in ESTIMATORS}
+def test_every_public_function_is_in_the_table_or_known_to_estimate_nothing():
+    functions = {name for name in jt.__all__ if inspect.isfunction(getattr(jt, name))}
+    in_table = {estimator.public_name for estimator in ESTIMATORS}
+    assert functions - in_table == set(" ".join(NOT_ESTIMATORS.values()).split())
+    assert ACCEPTED.keys() == {name for name in in_table if "data" in inspect.signature(getattr(jt, name)).parameters}
 
 
 def test_jit_vmap_and_grad_with_a_bad_sample_in_the_batch(estimator):
@@ -163,7 +167,7 @@ def test_another_number_of_claims_compiles_nothing(estimator):
         estimator.run(longer, **longer_columns)
     # Arrays on a GPU are padded and cut where they are, which takes a few programs of one step.
     steps = () if jax.default_backend() == "cpu" else ON_DEVICE_STEPS
-    assert set(compiled) <= {f"jit({name})" for name in ("covariate_by_rank", "between_claims", *steps)}
+    assert set(compiled) <= {f"jit({name})" for name in (*OWN_PROGRAMS, *steps)}
 
 
 def test_the_compilation_counter_counts():
@@ -217,10 +221,13 @@ def test_bad_input_names_the_cause_the_count_and_the_position(estimator):
 def test_what_cannot_be_honoured_is_refused_and_the_rest_counts(estimator):
     x, columns = claims(estimator)
     extras = {"censored": np.arange(N) % 2 == 0, "truncated_below": x / 2, "truncated_above": x * 2}
-    for name in estimator.refuses:
-        with pytest.raises(ValueError, match=f"cannot honour {name}"):
-            estimator.run(x, **columns | {name: extras[name]})
-    if estimator.public_name not in HONOUR_BOUNDS:
+    # A function that has no `data` takes only the columns in its signature.
+    accepts = ACCEPTED.get(estimator.public_name)
+    for name in extras if accepts else ():
+        if not accepts.honours(name):
+            with pytest.raises(ValueError, match=f"cannot honour {name}"):
+                estimator.run(x, **columns | {name: extras[name]})
+    if accepts and not accepts.honours("at_most"):
         with pytest.raises(ValueError, match="cannot honour at_most"):
             estimator.run(x, **columns | {"censored": extras["censored"], "at_most": 2 * x})
     for name in columns:
@@ -242,6 +249,8 @@ def test_any_column_goes_in_and_a_short_table_comes_out(estimator, column_type):
     assert_allclose(estimator.read(result)[0], numbers(estimator, x, columns), rtol=1e-12)
     assert len(repr(result).splitlines()) < 20
     assert "Array(" not in repr(result) or isinstance(result, tuple | jax.Array)
+    if isinstance(result, Tabular):
+        assert pd.DataFrame(result.to_dict()).shape == pl.DataFrame(result.to_dict()).shape
 
 
 def test_import_loads_no_plotting_or_file_library_and_leaves_precision_alone():

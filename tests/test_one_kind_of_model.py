@@ -22,7 +22,7 @@ MODELS = {
     "kmce": lambda: jt.kmce(X),
     "splice": lambda: jt.splice(X, jt.hill(X, 100)),
 }
-METHODS = [name for name, item in vars(jt.Distribution).items() if callable(item) and not name.startswith("_")]
+METHODS = [name for name in dir(jt.Distribution) if not name.startswith("_")]
 pytestmark = may_be_contradicted
 
 
@@ -30,7 +30,7 @@ pytestmark = may_be_contradicted
 def test_each_has_every_method_and_goes_into_compare_and_the_risk_functions(name):
     model = MODELS[name]()
     assert len(METHODS) == 12
-    assert all(callable(getattr(model, method)) for method in METHODS)
+    assert all(getattr(type(model), method) is getattr(jt.Distribution, method) for method in METHODS)
     x = model.quantile(0.995)
     assert_allclose([model.sf(x), 1 - model.cdf(x), np.exp(model.logsf(x))], 0.005, rtol=0.1)
     if name != "product_limit":

@@ -17,7 +17,7 @@ import jaxtail as jt
 
 _ROUNDS = 3
 _CALL = """
-import time, warnings, jax, jaxtail as jt
+import time, warnings, jax, numpy as np, jaxtail as jt
 jax.config.update("jax_enable_x64", True); warnings.simplefilter("ignore"); x = jt.datasets.danish(); jax.devices()
 {before}
 start = time.perf_counter(); jax.block_until_ready({call}); print(time.perf_counter() - start)
@@ -44,13 +44,21 @@ def _command(words: str) -> Callable[[Path], float]:
     return lambda folder: _process(folder, "-m", "jaxtail", *words.split())[0]
 
 
-def _call(call: str, cache: bool = False) -> Callable[[Path], float]:
-    code = _CALL.format(before="jt.enable_cache()" * cache, call=call)
+def _call(call: str, cache: bool = False, before: str = "") -> Callable[[Path], float]:
+    code = _CALL.format(before="jt.enable_cache()" if cache else before, call=call)
     return lambda folder: float(_process(folder, "-c", code, cache=cache)[1])
 
 
 _REPORT, _PRICE = _command("analyze first.csv --report out.html"), _command("price first.csv --layer 20:50 --rate 197")
 _CACHED_SWEEP = _call("jt.gpd(x).xi", cache=True)
+_LISTING = """
+years, layer = 2016 + np.arange(len(x)) * 10 // len(x), jt.Layer(20.0, 30.0, reinstatements=[1.0])
+def draws():
+    history = jt.experience(x, years, inflation=0.03, reporting_threshold=1.0)
+    return jt.price(*history.draws(jax.random.key(0), history.fit()), layer)
+def quote():
+    return jt.quote(x, layer, years=years, inflation=0.03, reporting_threshold=1.0)
+"""
 WAITS = {
     "`analyze --report`, empty cache": Wait(9, 5, _REPORT),
     "The same on another file": Wait(3.5, 2.5, _command("analyze other.csv --report out.html"), _REPORT),
@@ -60,6 +68,10 @@ WAITS = {
     "The same from the cache": Wait(None, None, _CACHED_SWEEP, _CACHED_SWEEP),
     "First `fit_tail`, with a quantile's interval": Wait(1.5, 0.7, _call("jt.fit_tail(x).quantile_interval(0.999)")),
     "First `kmce`, with a quantile": Wait(2.5, 1.2, _call("jt.kmce(x).quantile(0.99)")),
+    "First `price` of 200 draws of a listing, with its fit": Wait(5, 3, _call("draws()", before=_LISTING)),
+    "Those draws again": Wait(0.25, 0.05, _call("draws()", before=_LISTING + "draws()")),
+    "First `quote` of that listing": Wait(5, 3, _call("quote()", before=_LISTING)),
+    "That quote again": Wait(0.25, 0.05, _call("quote()", before=_LISTING + "quote()")),
 }
 
 

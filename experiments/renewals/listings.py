@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from jaxtail.app.progress import progress
+from jaxtail.files.progress import progress
 
 YEARS, AS_OF, INFLATION, GROWTH, CLAIMS = np.arange(2016, 2026), 2026, 0.06, 0.08, 100
 EXPOSURE = {year: (1 + GROWTH) ** (year - AS_OF) for year in range(YEARS[0], AS_OF + 1)}

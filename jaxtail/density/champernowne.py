@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxtail.density.champernowne_ml import conditional_likelihood, maximum_likelihood
 from jaxtail.density.kernel_estimate import kernel_estimate
 from jaxtail.density.quantile_fits import COMPLETE_ONLY, quantile_mean
-from jaxtail.inference.check.words import warn_if_contradicted
+from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
@@ -19,8 +19,9 @@ from jaxtail.numerics.checks import as_floats, as_non_negative, is_traced, negat
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample
@@ -58,7 +59,7 @@ def fit_champernowne(
     >>> round(float(jt.fit_champernowne(losses).distribution.alpha))
     2
     """
-    sample = as_sample(data, columns, keep_rows=True)
+    sample = accepted_sample("fit_champernowne", data, columns, keep_rows=True)
     fit = unchecked_champernowne(sample, method, threshold, max_c, free_median)
     if not np.ndim(fit.status):
         warn_if_contradicted(fit.distribution, sample)

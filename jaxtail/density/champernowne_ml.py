@@ -14,7 +14,7 @@ from jaxtail.distributions.champernowne import Champernowne
 from jaxtail.inference.fit_result import Fit, covariance_at, finished
 from jaxtail.inference.likelihood import log_likelihoods, quantiles, rough_summary
 from jaxtail.numerics import loops
-from jaxtail.numerics.compiling import FEW, program
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import softplus
 from jaxtail.numerics.newton import Optimum, maximise, newton_step
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -106,7 +106,7 @@ def _first_guess(sample: Sample) -> Array:
     return jnp.stack([jnp.log(1.8 / rough_summary(sample)[1]), 0])
 
 
-@program(static=("free_median",), quick_up_to=FEW)
+@program(static=("free_median",))
 def maximum_likelihood(sample: Sample, max_c: Array, free_median: bool) -> Fit:
     unit, dtype, count = quantiles(sample, 0.5), sample.values.dtype, 2 if free_median else 1
     sample = in_units(sample, unit)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.base import single
+from jaxtail.distributions.model import as_one_distribution
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
@@ -24,7 +24,7 @@ def crossover(tail: Any, model: Any, truth: Any) -> Array:
     >>> bool(jt.crossover(jt.Pareto(2.1), jt.LogNormal(0.5, 0.5), truth=jt.Pareto(2.0)) < 10)
     True
     """
-    return _crossover(tail, model, single(truth, "truth"))
+    return _crossover(tail, model, as_one_distribution(truth, "truth"))
 
 
 @program

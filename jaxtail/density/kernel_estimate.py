@@ -17,7 +17,7 @@ from jaxtail.distributions.g_and_h import GAndH
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.checks import as_floats, as_level
-from jaxtail.numerics.compiling import FEW, program
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
 from jaxtail.numerics.special import polynomial, safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
@@ -120,7 +120,7 @@ def _weighted_points(sample: Sample, base: Distribution) -> tuple[Array, Array, 
     return points, weights, curve.status.max()
 
 
-@program(static=("rule",), quick_up_to=FEW)
+@program(static=("rule",))
 def kernel_estimate(sample: Sample, start: Distribution, bandwidth: Any, rule: str) -> KernelEstimate:
     dtype, start = sample.values.dtype, _covering(start, sample) if isinstance(start, GAndH) else start
     base = jax.tree.map(

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 from jaxtail.density.bandwidth import RULES
 from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
-from jaxtail.distributions.base import single
-from jaxtail.inference.check.words import warn_if_contradicted
+from jaxtail.distributions.model import as_one_distribution
+from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import only_right_truncated, whole
 
 
@@ -45,14 +46,14 @@ def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[
     >>> round(float(model.sf(model.isf(0.01))), 4)
     0.01
     """
-    sample = padded(whole(as_sample(data, columns, keep_rows=True), "kmce"))
+    sample = padded(whole(accepted_sample("kmce", data, columns, keep_rows=True), "kmce"))
     if sample.truncated_above is not None:
         sample = only_right_truncated(sample, "kmce")
     rule = bandwidth if isinstance(bandwidth, str) else "rule_of_thumb"
     one_of(rule, "bandwidth, if it is not a number,", RULES)
     width = None if bandwidth is None or isinstance(bandwidth, str) else as_positive(bandwidth, "bandwidth")
     start = unchecked_champernowne(sample) if start is None else start
-    result = kernel_estimate(dataclasses.replace(sample, rows=None), single(start, "start"), width, rule)
+    result = kernel_estimate(dataclasses.replace(sample, rows=None), as_one_distribution(start, "start"), width, rule)
     result = result._replaced(status=_joint_status(getattr(start, "status", jnp.int8(0)), result.status))
     if not is_traced(result.status) and int(result.status) not in (Status.OK, Status.AT_BOUND):
         raise ValueError(f"no kernel estimate: {Status(int(result.status)).message}")

@@ -18,9 +18,10 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse, whole
+from jaxtail.sample.prepare import Columns
+from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 COMPLETE_ONLY = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "fit by maximum likelihood")
@@ -69,7 +70,7 @@ def fit_g_and_h(data: Any, **columns: Unpack[Columns]) -> Fit:
     >>> round(float(fit.distribution.a), 3)
     1.778
     """
-    sample = refuse(whole(as_sample(data, columns), "fit_g_and_h"), "fit_g_and_h", **COMPLETE_ONLY)
+    sample = whole(accepted_sample("fit_g_and_h", data, columns), "fit_g_and_h")
     return _letter_values(padded(sample))
 
 

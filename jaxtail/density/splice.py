@@ -7,18 +7,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.density.claims_body import ClaimsBody
 from jaxtail.distributions import evaluation, odds
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.batch import Batch
-from jaxtail.distributions.empirical import Empirical
-from jaxtail.numerics.checks import is_traced, on_host
+from jaxtail.distributions.empirical import rounding
+from jaxtail.distributions.model import LossModel, as_one_distribution
+from jaxtail.distributions.numerical import times
+from jaxtail.distributions.tail import Tail
+from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
-from jaxtail.sample.product_limit import ProductLimit, as_distribution, product_limit
-from jaxtail.tail.automatic.result import AveragedFit, is_draws
-from jaxtail.tail.estimate import harmless_where
+from jaxtail.sample.product_limit import ProductLimit, product_limit
+from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -38,6 +41,7 @@ class Spliced(Distribution):
 
     @property
     def _stretch(self) -> Array:
+        """The factor on the body's probabilities."""
         return (1 - self.mass) / jnp.where(self._valid & (self.mass < 1), self.body.cdf(self.threshold), 1)
 
     def _support(self) -> tuple[Any, Any]:
@@ -90,6 +94,37 @@ class Spliced(Distribution):
         return jnp.where(above < jnp.inf, below + self.mass * jnp.where(above < jnp.inf, above, 0), jnp.inf)
 
 
+class SplicedClaims(Spliced):
+    """A body of claims that ends at the threshold needs no scaling and no care at its ends."""
+
+    @property
+    def _stretch(self) -> Array:
+        return 1 - self.mass
+
+    def _logsf(self, x: Array) -> Array:
+        in_tail = x > self.threshold
+        of_tail = self.tail._logsf(jnp.where(in_tail, x, self._inner_point(x)))
+        return jnp.log(self.mass + self._stretch * self.body._share_above(x)) + jnp.where(in_tail, of_tail, 0)
+
+    def _logsf_at_low(self) -> Any:
+        return jnp.log(self.mass + self._stretch * self.body._survival[-1])
+
+    def _inverse_logsf(self, log_p: Array) -> Array:
+        log_share = log_p - jnp.log(self.mass)
+        in_tail = log_share < 0
+        above = self.tail._inverse_logsf(jnp.where(in_tail, log_share, -1))
+        below = self.body._exceeded_by(
+            jnp.maximum(jnp.exp(log_p) * (1 + rounding(log_p)) - self.mass, 0) / self._stretch
+        )
+        return jnp.where(in_tail, above, below)
+
+    def _layer(self, low: Array, high: Array) -> Array:
+        start, end = (jnp.where(x > self.threshold, self.threshold, x) for x in (low, high))
+        below = self.mass * (end - start) + self._stretch * self.body._layer(start, end)
+        above = self.tail._layer(*(jnp.where(x > self.threshold, x, self.threshold) for x in (low, high)))
+        return below + times(self.mass, above)
+
+
 @public
 def splice(body: Any, tail_fit: TailFit) -> Distribution:
     """One distribution from a body up to a tail fit's threshold, and that fit above it.
@@ -107,18 +142,21 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
     >>> float(jt.splice(losses, jt.hill(losses, k=100)).quantile(0.5).round(3))
     1.778
     """
-    if not isinstance(tail_fit, TailFit) or (np.ndim(tail_fit.xi) and not is_draws(tail_fit)):
+    if not isinstance(tail_fit, TailFit) or (tail_fit._shape and tail_fit._batch is None):
         raise ValueError("tail_fit must be a tail fit at one k; pick one with fit.at(k)")
     if not is_traced(tail_fit) and not np.all(tail_fit._usable):
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
-    if not isinstance(getattr(body, "distribution", body), Distribution):
-        curve = body if isinstance(body, ProductLimit) else product_limit(padded(as_sample(body, {}, bounds=True)))
-        body = as_distribution(curve)
-        if isinstance(tail_fit, AveragedFit) and tail_fit._posterior is not None:
-            return _checked(_joined_at_anchor(body, tail_fit), tail_fit)
-    first = jax.tree.map(lambda leaf: on_host(leaf)[0], tail_fit) if is_draws(tail_fit) else tail_fit
-    result = _checked(joined(body := single(body, "body"), first), first)
-    return Batch(tail_fit, body, joined) if is_draws(tail_fit) else result
+    if not isinstance(body, LossModel):
+        body = product_limit(padded(as_sample(body, {})))
+
+    draws = tail_fit._batch
+    if draws is not None:
+        body = as_one_distribution(body, "body")
+        _checked(joined(body, draws._first), draws._first)
+        return Batch(tail_fit, body, joined)
+    if isinstance(body, ProductLimit) and tail_fit._leaves_the_claims_smoothly:
+        return _checked(_joined_smoothly(body, tail_fit), tail_fit)
+    return _checked(joined(as_one_distribution(body, "body"), tail_fit), tail_fit)
 
 
 def _checked(result: Spliced, fit: TailFit) -> Spliced:
@@ -128,23 +166,35 @@ def _checked(result: Spliced, fit: TailFit) -> Spliced:
 
 
 @program
-def _joined_at_anchor(claims: Empirical, fit: AveragedFit) -> Spliced:
-    """The curve replaces the top `mass` of the claims. To scale the rest would jump when a claim passes the anchor."""
-    fit = fit._from_anchor()
-    amount, mass = harmless_where(~fit._usable, (fit.threshold, fit.mass))
-    rest = jnp.maximum(claims._survival - mass, 0) / jnp.where(mass < 1, 1 - mass, 1)
-    is_below = claims._values < amount
-    # Only the first value has no larger one, so it closes the body even if it is censored.
-    body = Empirical(
-        jnp.where(is_below, claims._values, amount), jnp.where(is_below, rest, 0).at[0].set(0), claims._valid
-    )
-    return joined(body, fit)
+def _joined_smoothly(claims: ProductLimit, fit: TailFit) -> Spliced:
+    tail = fit._above_claims()._tail()
+    return on_claims(ClaimsBody.of_product_limit(claims, tail), tail)
+
+
+def on_claims(body: ClaimsBody, tail: Tail) -> Spliced:
+    """The body gets whatever probability the tail leaves."""
+    valid = tail.usable & (tail.mass <= 1) & ((body.weights.sum() > 0) | (tail.mass == 1))
+    mass = jnp.where(valid, tail.mass, 0.5)
+    return SplicedClaims(body.distribution(), tail.above, tail.threshold, mass, valid)
+
+
+def redrawn_on_claims(body: ClaimsBody, draw: tuple[Array, Tail]) -> Spliced:
+    """A member of a batch of plausible models, from its key and its tail."""
+    key, tail = draw
+    return on_claims(body.redrawn(key), tail)
+
+
+@program(static=("count",))
+def drawn_splices(key: Array, claims: ProductLimit, fit: AveragedFit, count: int) -> Batch:
+    """Plausible results of `splice(claims, fit)`, which allow for chance in the body too."""
+    of_tails, of_claims = jax.random.split(key)
+    tails = jax.vmap(lambda tail: tail._above_claims()._tail())(fit.draws(of_tails, count))
+    body = ClaimsBody.of_product_limit(claims, fit._above_claims()._tail())
+    return Batch((jax.random.split(of_claims, count), tails), body, redrawn_on_claims)
 
 
 @program
-def joined(body: Distribution, fit: TailFit, mass: Any = None) -> Spliced:
-    """`mass` takes the place of the fit's own."""
-    mass = fit.mass if mass is None else mass
-    threshold = harmless_where(~fit._usable, fit.threshold)
-    valid = fit._usable & (mass <= 1) & ((body.cdf(threshold) > 0) | (mass == 1))
-    return Spliced(body, fit._above(), threshold, jnp.where(valid, mass, 0.5), valid)
+def joined(body: Distribution, fit: TailFit) -> Spliced:
+    tail = fit._tail()
+    valid = tail.usable & (tail.mass <= 1) & ((body.cdf(tail.threshold) > 0) | (tail.mass == 1))
+    return Spliced(body, tail.above, tail.threshold, jnp.where(valid, tail.mass, 0.5), valid)

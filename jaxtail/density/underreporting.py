@@ -9,19 +9,19 @@ from jax.typing import ArrayLike
 
 from jaxtail.density.bands import band
 from jaxtail.density.kernel_estimate import KernelEstimate
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import LossModel, as_one_distribution
 from jaxtail.distributions.reweighted import as_reporting, reweighted
-from jaxtail.distributions.stand_in import StandIn
 from jaxtail.numerics.checks import as_level, as_non_negative, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 
 
 @record
-class Underreporting(StandIn, HasStatus):
+class Underreporting(LossModel, HasStatus, Tabular):
     """All losses beside the reported ones. It has the methods of `distribution`.
 
     Attributes:
@@ -49,8 +49,12 @@ class Underreporting(StandIn, HasStatus):
         """A pointwise band for `pdf`. It allows for chance, not for the bias of smoothing."""
         return band(self.pdf(x), self.pdf_se(x), as_level(level))
 
-    def __repr__(self) -> str:
-        return table("Underreporting", {name: getattr(self, name) for name in ("reported_share", "rate", "status")})
+    @property
+    def _law(self) -> Distribution:
+        return self.distribution
+
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "reported_share", "rate", "status")
 
 
 @public
@@ -73,7 +77,7 @@ def underreporting(
     16.67
     """
     one_of(of, "of", ("reported", "all"))
-    law = single(d, "d")
+    law = as_one_distribution(d, "d")
     result = _correct(law, as_reporting(reporting, law._dtype(), law), as_non_negative(rate, "rate"), of)
     if not is_traced(result.status) and int(result.status) == Status.INVALID_REPORTING:
         raise ValueError(Status.INVALID_REPORTING.message)

@@ -1,20 +1,19 @@
-"""What every distribution shares: its public methods, and defaults for the formulas that a family leaves out."""
+"""What every family shares: its parameters' checks, and defaults for the formulas that it leaves out."""
 
 import copy
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxtail.distributions import evaluation, numerical, odds, spread
-from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.model import LossModel
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, as_range
-from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, is_traced, negate, reject
+from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.roots import value_and_slope
@@ -22,7 +21,7 @@ from jaxtail.numerics.roots import value_and_slope
 
 @public_methods
 @dataclass_transform(frozen_default=True, eq_default=False)
-class Distribution:
+class Distribution(LossModel):
     """A loss distribution. Parameters broadcast against each other and against the argument.
 
     Concrete parameters outside their range raise a ValueError; traced ones give NaN.
@@ -49,14 +48,13 @@ class Distribution:
     _edge: ClassVar[str | None] = None
     _edge_is_known: ClassVar[bool] = False
 
-    # What a user is told of a NaN.
     _unknown: ClassVar[str] = (
         "a parameter is not valid, or the result is not defined or depends on losses too large for this precision"
     )
 
     def __init_subclass__(cls) -> None:
         checked_record(cls)
-        if not any("_ranges" in vars(parent) for parent in cls.__mro__[:-2]):
+        if not any("_ranges" in vars(parent) for parent in cls.__mro__[: cls.__mro__.index(Distribution)]):
             cls._ranges = {field.name: POSITIVE for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
         cls._ranges = {name: as_range(bounds) for name, bounds in cls._ranges.items()}
 
@@ -77,60 +75,15 @@ class Distribution:
         shown = (f"{name}={show(value)}" for name, value in vars(self).items() if not name.startswith("_"))
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    def pdf(self, x: ArrayLike) -> Array:
-        """The density."""
-        return evaluation.pdf(self, as_floats(x, "x"))
+    def _evaluate(self, function: str, *arguments: Any) -> Array:
+        return getattr(evaluation, function)(self, *arguments)
 
-    def logpdf(self, x: ArrayLike) -> Array:
-        """The log density: -inf outside the support."""
-        return evaluation.logpdf(self, as_floats(x, "x"))
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return evaluation.sample(self, key, shape)
 
-    def cdf(self, x: ArrayLike) -> Array:
-        """P(X <= x)."""
-        return evaluation.cdf(self, as_floats(x, "x"))
-
-    def sf(self, x: ArrayLike) -> Array:
-        """P(X > x), exact in the far tail."""
-        return evaluation.sf(self, as_floats(x, "x"))
-
-    def logsf(self, x: ArrayLike) -> Array:
-        """log P(X > x), finite even where `sf` underflows."""
-        return evaluation.logsf(self, as_floats(x, "x"))
-
-    def quantile(self, q: ArrayLike) -> Array:
-        """The loss that is not exceeded with probability q."""
-        q = as_probability(q, "q")
-        # Concrete levels are complemented in float64, before float32 can round 0.99999999 to 1.
-        return evaluation.inverse(self, q, 1 - q)
-
-    def isf(self, p: ArrayLike) -> Array:
-        """The loss that is exceeded with probability p, exact for tiny p."""
-        p = as_probability(p, "p")
-        return evaluation.inverse(self, 1 - p, p)
-
-    def mean(self) -> Array:
-        """E[X]: inf where the tail is too heavy for one."""
-        return evaluation.mean(self)
-
-    def variance(self) -> Array:
-        """Var[X]: inf where the tail is too heavy for one."""
-        return evaluation.variance(self)
-
-    def std(self) -> Array:
-        """The standard deviation."""
-        return evaluation.std(self)
-
-    def limited_mean(self, limit: ArrayLike) -> Array:
-        """E[min(X, limit)]."""
-        return evaluation.limited_mean(self, as_floats(limit, "limit"))
-
-    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        """Independent draws, of shape `shape` followed by the parameters' shape."""
-        return evaluation.sample(self, as_key(key), as_shape(shape))
-
-    def _between(self, low: Any, high: Any) -> Array:
-        """The integral of `sf` between any two points in order."""
-        return evaluation.between(self, low, high)
+    @property
+    def _described(self) -> "tuple[Distribution, Any]":
+        return self, 1
 
     def _jointly_valid(self) -> Any:
         """Where parameters that are each in range also keep `_joint_rule`."""
@@ -251,13 +204,3 @@ class Distribution:
         """This and the arrays, with the parameters and the arrays broadcast to one shape."""
         parts = jnp.broadcast_arrays(*arrays, *(getattr(self, name) for name in self._ranges))
         return self._replaced(**dict(zip(self._ranges, parts[len(arrays) :], strict=True))), *parts[: len(arrays)]
-
-
-def single(distribution: Any, name: str) -> Distribution:
-    """One distribution, not a batch of them. A fit stands for its distribution."""
-    distribution = getattr(distribution, "distribution", distribution)
-    if not isinstance(distribution, Distribution):
-        raise TypeError(f"{name} must be a distribution, such as jt.Pareto(2.0, 1.0); got {distribution!r}")
-    if distribution._shape:
-        raise ValueError(f"{name} is a batch of shape {distribution._shape}; use jax.vmap over it")
-    return distribution

@@ -1,15 +1,14 @@
-"""Distributions that do not broadcast, as one batch."""
+"""Models that do not broadcast, as one batch."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape, on_host
+from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
 
@@ -19,16 +18,25 @@ def _itself(_: None, member: Any) -> Any:
 
 
 class Batch(Distribution):
-    """Member i is `build(shared, row i of varying)`. Arguments broadcast against the last axis, as parameters do."""
+    """Member i is `build(shared, row i of varying)`. Arguments broadcast against the last axes, as parameters do.
+
+    Attributes:
+        axes: How many leading axes of `varying` count the members.
+    """
 
     varying: Any
     shared: Any = None
     build: Callable[[Any, Any], Any] = static(default=_itself)
+    axes: int = static(default=1)
     _ranges: ClassVar = {}
 
     @property
     def _shape(self) -> tuple[int, ...]:
-        return jnp.shape(jax.tree.leaves(self.varying)[0])[:1]
+        return jnp.shape(jax.tree.leaves(self.varying)[0])[: self.axes]
+
+    @property
+    def _batch(self) -> "Batch | None":
+        return self if self.axes == 1 else None
 
     def __repr__(self) -> str:
         return f"Batch of {self._shape[0]} distributions"
@@ -37,62 +45,37 @@ class Batch(Distribution):
     def _first(self) -> Any:
         return self.build(self.shared, jax.tree.map(lambda leaf: on_host(leaf)[0], self.varying))
 
-    def _map(self, function: Callable[[Any], Any]) -> "Batch":
-        """The distribution that `function` makes of each member, one after another."""
-        return Batch(jax.lax.map(lambda row: function(self.build(self.shared, row)), self.varying))
+    def _in_turn(self, function: Callable[..., Any], *columns: Any) -> Any:
+        """`function(member, its entry of each column)`, for one member after another, which bounds the memory."""
 
-    def pdf(self, x: ArrayLike) -> Array:
-        return _of_each("pdf", self, as_floats(x, "x"))
+        def of_one(item: tuple) -> Any:
+            return function(self.build(self.shared, item[0]), *item[1:])
 
-    def logpdf(self, x: ArrayLike) -> Array:
-        return _of_each("logpdf", self, as_floats(x, "x"))
+        return jax.lax.map(of_one, (self.varying, *columns))
 
-    def cdf(self, x: ArrayLike) -> Array:
-        return _of_each("cdf", self, as_floats(x, "x"))
+    def _at_once(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(member, its part of each argument)`, with the members along the last axes of the result."""
+        shape = jnp.broadcast_shapes(self._shape, *map(jnp.shape, arguments))
 
-    def sf(self, x: ArrayLike) -> Array:
-        return _of_each("sf", self, as_floats(x, "x"))
+        def of_each(row: Any, *own: Array) -> Any:
+            return function(self.build(self.shared, row), *own)
 
-    def logsf(self, x: ArrayLike) -> Array:
-        return _of_each("logsf", self, as_floats(x, "x"))
+        for axis in range(-1, -self.axes - 1, -1):
+            of_each = jax.vmap(of_each, (0, *[axis] * len(arguments)), axis)
+        return of_each(self.varying, *(jnp.broadcast_to(argument, shape) for argument in arguments))
 
-    def quantile(self, q: ArrayLike) -> Array:
-        return _of_each("quantile", self, as_probability(q, "q"))
+    def _evaluate(self, function: str, *arguments: Any) -> Array:
+        return _evaluate_each(function, self, *arguments)
 
-    def isf(self, p: ArrayLike) -> Array:
-        return _of_each("isf", self, as_probability(p, "p"))
-
-    def mean(self) -> Array:
-        return _of_each("mean", self)
-
-    def variance(self) -> Array:
-        return _of_each("variance", self)
-
-    def std(self) -> Array:
-        return _of_each("std", self)
-
-    def limited_mean(self, limit: ArrayLike) -> Array:
-        return _of_each("limited_mean", self, as_floats(limit, "limit"))
-
-    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        return _sample(self, as_key(key), as_shape(shape))
-
-    def _between(self, low: Any, high: Any) -> Array:
-        return _of_each("_between", self, low, high)
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return _draw_from_each(self, key, shape)
 
 
-@program(static=("method",))
-def _of_each(method: str, batch: Batch, *arguments: Any) -> Array:
-    shape = jnp.broadcast_shapes(batch._shape, *map(jnp.shape, arguments))
-    columns = [jnp.broadcast_to(argument, shape) for argument in arguments]
-
-    def of_one(row: Any, *own: Array) -> Array:
-        return getattr(batch.build(batch.shared, row), method)(*own)
-
-    return jax.vmap(of_one, (0, *[-1] * len(columns)), -1)(batch.varying, *columns)
+@program(static=("function",))
+def _evaluate_each(function: str, batch: Batch, *arguments: Any) -> Array:
+    return batch._at_once(lambda member, *own: member._evaluate(function, *own), *arguments)
 
 
 @program(static=("shape",))
-def _sample(batch: Batch, key: Array, shape: tuple[int, ...]) -> Array:
-    keys = jax.random.split(key, batch._shape[0])
-    return jax.vmap(lambda row, key: batch.build(batch.shared, row).sample(key, shape), 0, -1)(batch.varying, keys)
+def _draw_from_each(batch: Batch, key: Array, shape: tuple[int, ...]) -> Array:
+    return batch._at_once(lambda member, own: member._draw(own, shape), jax.random.split(key, batch._shape))

@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import evaluation, numerical
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import as_one_distribution
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum, suffix_sum
@@ -36,10 +37,15 @@ class Capped(Distribution):
         reject(negate(limits > 0), "limits must be positive, or inf for none", limits)
         reject(negate((weights >= 0) & (weights < np.inf)), "weights must be finite and not negative", weights)
         reject(np.sum(weights) == 0, "the weights must not all be 0")
-        xp: Any = jnp if is_traced((limits, weights)) else np
-        order, base = xp.argsort(xp.ravel(limits)), single(self.base, "base")
-        limits, weights = (xp.ravel(column)[order] for column in (limits, weights / np.sum(weights)))
-        vars(self).update(base=base, limits=limits, weights=weights)
+        # A Python number has no methods, and these serve NumPy's arrays and JAX's alike.
+        limits, weights = (
+            np.atleast_1d(column) if isinstance(column, float) else column.ravel() for column in (limits, weights)
+        )
+        order = limits.argsort()
+        weights = jnp.asarray(weights) if is_traced(order) else weights
+        vars(self).update(
+            base=as_one_distribution(self.base, "base"), limits=limits[order], weights=weights[order] / weights.sum()
+        )
 
     def _jointly_valid(self) -> Any:
         return evaluation.aligned(self.base)[1] & jnp.all((self.limits > 0) & (self.weights >= 0))

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.distributions import numerical, odds
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log1p_ratio
 from jaxtail.numerics.special import divide, expm1_ratio, polynomial

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.pareto import exponential_area
 from jaxtail.distributions.ranges import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log1p_ratio

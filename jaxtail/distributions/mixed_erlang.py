@@ -11,7 +11,7 @@ from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gamma import bracket, standardised
 from jaxtail.distributions.ranges import POSITIVE
-from jaxtail.numerics.checks import as_floats, is_traced
+from jaxtail.numerics.checks import as_floats
 from jaxtail.numerics.incomplete_gamma import log_density_of_log, log_shares_at_given_shape
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.roots import implicit_root
@@ -39,9 +39,8 @@ class MixedErlang(Distribution):
         super().__post_init__()
 
     def _jointly_valid(self) -> Any:
-        xp = jnp if is_traced(self) else np
         usable = (self.shapes >= 1) & (self.shapes % 1 == 0) & (self.weights >= 0) & (self.weights < np.inf)
-        return xp.all(usable) & xp.any(self.weights > 0)
+        return usable.all() & (self.weights > 0).any()
 
     def _parts(self, like: Any) -> tuple[Array, Array]:
         """The shapes and their probabilities, along a new first axis. Harmless ones if they are not valid."""

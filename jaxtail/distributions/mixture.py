@@ -8,7 +8,8 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxtail.distributions import evaluation, odds
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import as_one_distribution
 from jaxtail.numerics.checks import as_positive
 from jaxtail.numerics.roots import implicit_root
 
@@ -28,7 +29,7 @@ class Mixture(Distribution):
     def __post_init__(self) -> None:
         if not len(self.components) or len(self.components) != len(self.weights):
             raise ValueError(f"a Mixture needs one weight for each of its {len(self.components)} components")
-        vars(self)["components"] = tuple(single(part, "a component") for part in self.components)
+        vars(self)["components"] = tuple(as_one_distribution(part, "a component") for part in self.components)
         vars(self)["weights"] = tuple(as_positive(weight, "a weight") for weight in self.weights)
 
     def _jointly_valid(self) -> Any:

@@ -9,6 +9,7 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import short_sums
+from jaxtail.numerics.searching import count_below
 from jaxtail.numerics.special import expm1_ratio
 
 
@@ -30,6 +31,9 @@ class PiecewisePareto(Distribution):
 
     def _support(self) -> tuple[Any, Any]:
         return self.scale, jnp.inf
+
+    def _inner_point(self, like: Array) -> Any:
+        return 2 * self.scale
 
     def _locate(self, x: Array) -> tuple[Array, Array]:
         """The piece of each point, and log(x / scale)."""
@@ -53,30 +57,34 @@ class PiecewisePareto(Distribution):
         piece = _piece(self.depth, -log_p)
         return self.scale * jnp.exp(self._height[piece] - (log_p + self.depth[piece]) * self.local_xi[piece])
 
-    def _area(self, piece: Array, height: Array, span: Array) -> Array:
-        """The integral of `sf` over a span of log(x) inside one piece, in units of the scale."""
-        # Only a layer with an infinite cost reaches the cap.
-        cap = np.log(jnp.finfo(height.dtype).max) / 2
-        start, growth = height + self._logsf_in(piece, height), (1 - 1 / self.local_xi[piece]) * span
-        return jnp.exp(jnp.minimum(start, cap)) * span * expm1_ratio(jnp.minimum(growth, cap))
-
     def _layer(self, low: Array, high: Array) -> Array:
-        heights, pieces, limited = self._height, jnp.arange(len(self.depth)), high < jnp.inf
-        (first, bottom), (last, top) = self._locate(low), self._locate(jnp.where(limited, high, low))
-        last, top = jnp.where(limited, last, pieces[-1]), jnp.where(limited, top, jnp.maximum(heights[-1], bottom))
-        whole = self._area(pieces, heights, jnp.pad(jnp.diff(heights), (0, 1)))
-        # Sums from each piece on, since differences of running sums would lose the far tail.
-        after = jnp.cumsum(jnp.where(pieces[None] > pieces[:, None], whole[None], 0), 1)
-        several = last > first
-        width = jnp.where(limited, log_ratio(jnp.where(limited, high, low), low), 0)
-        first_span = jnp.where(several, heights[jnp.minimum(first + 1, last)] - bottom, width)
-        rest = after[first, last - 1] + self._area(last, heights[last], top - heights[last])
-        area = self._area(first, bottom, first_span) + jnp.where(several, rest, 0)
-        xi = jnp.where(self.local_xi[-1] < 1, self.local_xi[-1], 0.5)
-        beyond = jnp.exp(jnp.where(self.local_xi[-1] < 1, top + self._logsf_in(last, top), 0)) * xi / (1 - xi)
-        finite = self.scale * (area + jnp.where(limited, 0, beyond))
-        return jnp.where(limited | (self.local_xi[-1] < 1), finite, jnp.inf)
+        """The sum over the pieces of the part of each that lies in the layer."""
+        is_limited, heights = high < jnp.inf, self._height
+        bottom = log_ratio(low, self.scale)
+        # Without a top, the sum stops where the last piece starts, and the rest has a closed form.
+        width = log_ratio(jnp.where(is_limited, high, low), low)
+        width = jnp.where(is_limited, width, jnp.maximum(heights[-1] - bottom, 0))
+
+        def along_pieces(column: Array) -> Array:
+            return column.reshape((1,) * low.ndim + (-1,))
+
+        # Measured from the bottom of the layer, a narrow one keeps its digits.
+        edges = along_pieces(jnp.append(heights, jnp.inf)) - bottom[..., None]
+        inside = jnp.where(edges > width[..., None], width[..., None], jnp.where(edges > 0, edges, 0))
+        first, spans = inside[..., :-1], jnp.diff(inside)
+        alphas = along_pieces(1 / self.local_xi)
+        log_sf = -along_pieces(self.depth) - jnp.maximum(first - edges[..., :-1], 0) * alphas
+
+        # Only a layer with an infinite cost reaches the cap.
+        cap = np.log(jnp.finfo(low.dtype).max) / 2
+        x_times_sf = jnp.exp(jnp.minimum(bottom[..., None] + first + log_sf, cap))
+        area = jnp.sum(x_times_sf * spans * expm1_ratio(jnp.minimum((1 - alphas) * spans, cap)), -1)
+
+        has_mean = self.local_xi[-1] < 1
+        far_xi = jnp.where(has_mean, self.local_xi[-1], 0.5)
+        beyond = jnp.where(is_limited, 0, x_times_sf[..., -1] * far_xi / (1 - far_xi))
+        return jnp.where(is_limited | has_mean, self.scale * (area + beyond), jnp.inf)
 
 
 def _piece(starts: Array, points: Array) -> Array:
-    return jnp.maximum(jnp.searchsorted(starts, points, side="right") - 1, 0)
+    return jnp.maximum(count_below(starts, points, inclusive=True) - 1, 0)

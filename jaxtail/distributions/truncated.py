@@ -7,7 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import evaluation, numerical, odds
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import as_one_distribution
 from jaxtail.numerics.checks import as_option
 
 
@@ -26,7 +27,7 @@ class Truncated(Distribution):
     _joint_rule: ClassVar = "low and high must enclose some of its base's probability"
 
     def __post_init__(self) -> None:
-        vars(self)["base"] = single(self.base, "base")
+        vars(self)["base"] = as_one_distribution(self.base, "base")
         for name in ("low", "high"):
             vars(self)[name] = as_option(getattr(self, name), name, "a number", lambda value: value == value)
         super().__post_init__()

@@ -17,14 +17,15 @@ from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_tra
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.tables import tables_by_leaf
+from jaxtail.numerics.tables import Tabular, columns_by_leaf
 from jaxtail.numerics.tracing import TracedFunction, trace
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 
 
 @record
-class Bootstrap:
+class Bootstrap(Tabular):
     """A statistic and its bootstrap replicates. A statistic that returns a dict or a tuple gives one throughout.
 
     Attributes:
@@ -50,13 +51,13 @@ class Bootstrap:
         ends = jax.tree.map(lambda replicates: percentile_interval(replicates, level), self.replicates)
         return jax.tree.map(lambda pair: pair[0], ends), jax.tree.map(lambda pair: pair[1], ends)
 
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "Bootstrap (traced)"
-        columns = dict(
-            zip(("estimate", "se", "2.5%", "97.5%"), (self.estimate, self.se, *self.interval()), strict=True)
-        )
-        return tables_by_leaf("Bootstrap", len(jax.tree.leaves(self.replicates)[0]), columns | {"failed": self.failed})
+    def _columns(self) -> dict[str, Any]:
+        low, high = self.interval()
+        columns = {"estimate": self.estimate, "se": self.se, "2.5%": low, "97.5%": high, "failed": self.failed}
+        return columns if is_traced(columns) else columns_by_leaf(columns)
+
+    def _title(self) -> str:
+        return f"Bootstrap of {len(jax.tree.leaves(self.replicates)[0])} replicates"
 
 
 @public
@@ -99,7 +100,7 @@ def bootstrap(
     >>> b.replicates.shape, int(b.failed)
     ((1000,), 0)
     """
-    sample, replicates = as_sample(data, columns, keep_rows=True, bounds=True), as_replicates(replicates)
+    sample, replicates = accepted_sample("bootstrap", data, columns, keep_rows=True), as_replicates(replicates)
     if sample.top_only:
         raise ValueError("a resample drawn with top= cannot be resampled again")
     length = sample.size if top is None else min(as_count(top, "top", 2), sample.size)

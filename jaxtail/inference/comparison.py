@@ -1,24 +1,25 @@
 """The table that compares several models of the same claims."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.inference.fit_result import Fit
 from jaxtail.numerics.checks import as_option
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import ALL_LOSSES, window
 
 
 @record
-class Comparison(HasStatus):
+class Comparison(HasStatus, Tabular):
     """Models of the same claims, the best AIC first. It prints as a table.
 
     Attributes:
@@ -43,20 +44,30 @@ class Comparison(HasStatus):
     quantile_on_file: Any = None
     observed: Any = None
 
-    def __repr__(self) -> str:
+    _prints_every_row: ClassVar[bool] = True
+
+    @property
+    def _is_of_all_losses(self) -> bool:
+        return set(self.describes) <= {ALL_LOSSES}
+
+    def _columns(self) -> dict[str, Any]:
         columns = {"model": np.array(self.names), "parameters": self.n_parameters, "loglik": self.loglik}
         columns |= {"aic": self.aic, "above best": self.aic - self.aic[0]}
-        notes = [] if self.observed is None else [f"The claims' own quantile is {self.observed:.6g}."]
-        if set(self.describes) <= {ALL_LOSSES}:
+        if self._is_of_all_losses:
             columns[f"quantile {self.q:g}"] = self.quantile
         else:
             of_all = np.array([words.startswith(ALL_LOSSES) for words in self.describes])
             columns[f"quantile {self.q:g} of all losses"] = np.where(of_all, self.quantile, np.nan)
             columns["of those on file"] = self.quantile_on_file
+        return columns | {"status": self.status}
+
+    def _notes(self) -> list[str]:
+        notes = [] if self.observed is None else [f"The claims' own quantile is {self.observed:.6g}."]
+        if not self._is_of_all_losses:
             notes.append("All losses include those that are not on file, of which the claims say little.")
         if np.any(self.n_parameters == 0):
             notes.append("A model without a likelihood of all the claims has no AIC; judge it by jt.check_fit.")
-        return "\n".join([table("Comparison", columns | {"status": self.status}, whole=True), *notes])
+        return notes
 
 
 @public
@@ -75,12 +86,12 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], q: float = 0.995, *, claims
     """
     q = as_option(q, "q", "a probability between 0 and 1", lambda q: (q >= 0) & (q <= 1))
     named = list(fits.items() if isinstance(fits, Mapping) else ((_name(model), model) for model in fits))
-    if not named or not all(hasattr(model, "limited_mean") and np.ndim(model.quantile(q)) == 0 for _, model in named):
+    if not named or not all(isinstance(model, LossModel) and not model._shape for _, model in named):
         raise ValueError("compare needs single results: fits, tail fits at one k, or distributions")
     whole = [model for _, model in named if isinstance(model, Fit)]
     if len({int(fit.n) for fit in whole}) > 1:
         raise ValueError("the fits are of different numbers of claims, so their likelihoods cannot be compared")
-    sample = None if claims is None else as_sample(claims, {}, bounds=True)
+    sample = None if claims is None else as_sample(claims, {})
     windows = [*(fit._window for fit in whole), None if sample is None else window(sample)]
     ends = next((ends for ends in windows if ends is not None), None)
     named.sort(key=lambda item: np.nan_to_num(float(getattr(item[1], "aic", np.nan)), nan=np.inf))
@@ -93,7 +104,7 @@ def compare(fits: Mapping[str, Any] | Sequence[Any], q: float = 0.995, *, claims
 
 
 def _name(model: Any) -> str:
-    return getattr(model, "method", type(getattr(model, "distribution", model)).__name__)
+    return getattr(model, "method", type(model.distribution if hasattr(model, "distribution") else model).__name__)
 
 
 def _row(model: Any, q: float, ends: Any) -> tuple:
@@ -102,9 +113,9 @@ def _row(model: Any, q: float, ends: Any) -> tuple:
     likelihood = (
         (int(model._parameter_count), model.loglik, model.aic) if isinstance(model, Fit) else (0, np.nan, np.nan)
     )
-    law, on_file = getattr(model, "distribution", model), quantile
+    on_file = quantile
     if isinstance(model, Fit):
         on_file = np.nan if model._is_underreported or np.isnan(quantile) else model.on_file.quantile(q)
     elif ends is not None and not hasattr(model, "describes"):
-        on_file = Truncated(law, *ends).quantile(q)
+        on_file = Truncated(model, *ends).quantile(q)
     return *likelihood, quantile, status, words, on_file

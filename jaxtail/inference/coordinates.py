@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.inference.fit_result import named_leaves
 

@@ -22,6 +22,7 @@ from jaxtail.numerics.meshes import is_on_a_mesh
 from jaxtail.numerics.prefix import ROWS_AT_ONCE
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import aligned_empty
+from jaxtail.numerics.threads import shares_settings
 from jaxtail.numerics.tracing import TracedFunction
 
 # A pytree that maps a vector of indices to arrays, whose first axes are joined across devices.
@@ -131,8 +132,7 @@ def _overlapped(compute: Callable[[int], Any], starts: range) -> Iterator[Any]:
     yield compute(starts[0])
     pending: collections.deque[Future] = collections.deque()
     with ThreadPoolExecutor(_CHUNKS_AT_ONCE) as pool:
-        # Threads do not inherit settings that the caller made for one block of code.
-        if pool.submit(_settings).result() != _settings():
+        if not shares_settings(pool):
             yield from map(compute, starts[1:])
             return
         for start in starts[1:]:
@@ -140,17 +140,6 @@ def _overlapped(compute: Callable[[int], Any], starts: range) -> Iterator[Any]:
             if len(pending) > _CHUNKS_AT_ONCE:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
-
-
-def _settings() -> tuple:
-    return (
-        jax.enable_x64.value,
-        jax.threefry_partitionable.value,
-        jax.numpy_rank_promotion.value,
-        jax.debug_nans.value,
-        jax.debug_infs.value,
-        jax.numpy_dtype_promotion.value,
-    )
 
 
 def _everywhere(devices: tuple) -> NamedSharding:

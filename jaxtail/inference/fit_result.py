@@ -8,18 +8,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.stand_in import StandIn
+from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.truncated import Truncated
-from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.newton import inverse
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, failed
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.sample import ALL_LOSSES, Sample, note_on, window
 
 
 @record
-class Fit(StandIn, HasStatus):
+class Fit(LossModel, HasStatus, Tabular):
     """A fitted distribution, with all its methods.
 
     Attributes:
@@ -74,13 +73,19 @@ class Fit(StandIn, HasStatus):
         errors = jnp.sqrt(jnp.diagonal(self.covariance, axis1=-2, axis2=-1)) if self._errors is None else self._errors
         return {name: errors[..., index] for index, name in enumerate(self.parameters)}
 
-    def __repr__(self) -> str:
-        title = f"Fit({type(self.distribution).__name__})"
-        if is_traced(self):
-            return f"{title} (traced)"
-        columns = ({} if self.threshold is None else {"threshold": self.threshold}) | named_leaves(self.distribution)
-        columns |= {"loglik": self.loglik, "aic": self.aic, "status": self.status}
-        return "\n".join(filter(None, [table(title, columns), note_on(self.describes), self.message]))
+    @property
+    def _law(self) -> Distribution:
+        return self.distribution
+
+    def _columns(self) -> dict[str, Any]:
+        threshold = {} if self.threshold is None else {"threshold": self.threshold}
+        return threshold | named_leaves(self.distribution) | attributes(self, "loglik", "aic", "status")
+
+    def _title(self) -> str:
+        return f"Fit({type(self.distribution).__name__})"
+
+    def _notes(self) -> list[str]:
+        return [note_on(self.describes), self.message]
 
 
 def named_leaves(distribution: Any) -> dict[str, Any]:

@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.distributions.base import Distribution, single
-from jaxtail.distributions.charts import Landmarks
+from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
+from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.inference.coordinates import coordinates
@@ -22,8 +23,9 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import positive_claims, whole
 from jaxtail.sample.sample import Sample
 
@@ -60,13 +62,13 @@ def fit(
     >>> round(float(jt.fit(jt.LogNormal, jt.datasets.danish()).distribution.sigma), 3)
     0.717
     """
-    sample = padded(whole(as_sample(data, columns, keep_rows=True, bounds=True), "fit"))
+    sample = padded(whole(accepted_sample("fit", data, columns, keep_rows=True), "fit"))
     is_class = isinstance(family, type) and issubclass(family, Distribution)
     if family is MixedErlang or isinstance(family, MixedErlang):
         raise ValueError("a MixedErlang's shapes are whole numbers; use jt.fit_mixed_erlang")
     if is_class and not family._ranges:
         raise ValueError(f"pass a {family.__name__} itself, whose parameters are the start")  # type: ignore[union-attr]
-    start = _start(family, sample) if is_class else single(family, "family")
+    start = _start(family, sample) if is_class else as_one_distribution(family, "family")
     ranges, edges = _parameters(start)
     if unknown := set(fixed or ()) - ranges.keys():
         raise ValueError(f"no parameter {min(unknown)!r} to fix; there are {', '.join(ranges)}")

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.base import Distribution, single
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import as_one_distribution
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
 from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced
@@ -18,15 +19,16 @@ from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.numerics.tracing import TracedFunction, trace
-from jaxtail.sample.prepare import Columns, as_sample, prepare
-from jaxtail.sample.requirements import refuse, whole
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns, prepare
+from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 
 @record
-class GoodnessOfFit:
+class GoodnessOfFit(Tabular):
     """Two statistics and their p-values. A small p-value speaks against the model.
 
     Attributes:
@@ -43,8 +45,8 @@ class GoodnessOfFit:
     ad_pvalue: Array
     failed: Array
 
-    def __repr__(self) -> str:
-        return table("GoodnessOfFit", vars(self))
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "ks", "ad", "ks_pvalue", "ad_pvalue", "failed")
 
 
 @public
@@ -66,8 +68,7 @@ def goodness_of_fit(
     >>> round(float(test.ad_pvalue), 2)
     0.01
     """
-    sample = whole(as_sample(data, columns), "goodness_of_fit")
-    sample = refuse(sample, "goodness_of_fit", censored="compare fits by jt.compare and jt.plot.qq")
+    sample = whole(accepted_sample("goodness_of_fit", data, columns), "goodness_of_fit")
     if threshold is not None:
         sample = _excesses(sample, as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf))
     sample, replicates = dataclasses.replace(sample, rows=None), as_replicates(replicates)
@@ -85,10 +86,12 @@ def goodness_of_fit(
 
 def _as_fitter(model: Any) -> Callable[[Sample], Distribution]:
     if isinstance(model, Distribution):
-        return lambda _: single(model, "model")
+        return lambda _: as_one_distribution(model, "model")
     if not callable(model):
         raise TypeError("model must be a family or a fitting function, not a finished fit, as it is fitted again")
-    return lambda sample: single(fit(model, sample) if isinstance(model, type) else model(sample), "the model's result")
+    return lambda sample: as_one_distribution(
+        fit(model, sample) if isinstance(model, type) else model(sample), "the model's result"
+    )
 
 
 def _excesses(sample: Sample, threshold: Any) -> Sample:

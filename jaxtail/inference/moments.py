@@ -41,18 +41,20 @@ def moments_of(values: Array, counted: Array) -> Moments:
     return Moments(count, mean, unit, *(jnp.sum(z**power, 0) / divisor for power in (2, 3, 4)), above, below)  # type: ignore[call-arg]
 
 
-def merged(first: Moments, second: Moments, xp: Any) -> Moments:
-    """The moments of both sets together, by NumPy or by jax.numpy."""
+def merged(first: Moments, second: Moments) -> Moments:
+    """The moments of both sets together. NumPy's arrays stay NumPy's, which keeps them in float64."""
+    arrays = first.mean.__array_namespace__()
     count = first.finite + second.finite
     shares = [
-        part.finite.astype(first.mean.dtype) / xp.maximum(count, 1).astype(first.mean.dtype) for part in (first, second)
+        part.finite.astype(first.mean.dtype) / arrays.maximum(count, 1).astype(first.mean.dtype)
+        for part in (first, second)
     ]
     gap = second.mean - first.mean
-    unit = xp.maximum(xp.maximum(first.unit, second.unit), xp.where(shares[0] * shares[1] > 0, abs(gap), 0))
-    unit = jax.lax.stop_gradient(unit) if xp is jnp else unit
-    safe, totals = xp.where(unit > 0, unit, 1), [0, 0, 0]
+    unit = arrays.maximum(arrays.maximum(first.unit, second.unit), arrays.where(shares[0] * shares[1] > 0, abs(gap), 0))
+    unit = jax.lax.stop_gradient(unit) if isinstance(unit, Array) else unit
+    safe, totals = arrays.where(unit > 0, unit, 1), [0, 0, 0]
     for part, share, shift in ((first, shares[0], -shares[1] * gap), (second, shares[1], shares[0] * gap)):
-        ratio, d = part.unit / safe, xp.where(share > 0, shift, 0) / safe
+        ratio, d = part.unit / safe, arrays.where(share > 0, shift, 0) / safe
         m2, m3, m4 = part.second * ratio**2, part.third * ratio**3, part.fourth * ratio**4
         about_both = m2 + d**2, m3 + d * (3 * m2 + d**2), m4 + d * (4 * m3 + d * (6 * m2 + d**2))
         totals = [total + share * moment for total, moment in zip(totals, about_both, strict=True)]

@@ -84,7 +84,7 @@ def monte_carlo(
             part = jax.tree.map(
                 lambda leaf, at=device: leaf[at].astype(float if leaf.dtype.kind == "f" else int), parts
             )
-            moments = part if moments is None else _merged(moments, part, np)
+            moments = part if moments is None else _merged(moments, part)
         kept = engine.stored(kept, block, start, count)
     moments = jax.tree.map(lambda leaf, like: np.asarray(leaf, like.dtype), moments, parts)
     study = jax.device_put(MonteCarlo(*moments, truth, kept, count))  # type: ignore[call-arg]
@@ -149,8 +149,8 @@ def _covers(low: Array, high: Array, truth: Array) -> Array:
     return ((low <= truth[None]) & (truth[None] <= high)).astype(truth.dtype)
 
 
-def _merged(first: Any, second: Any, xp: Any) -> Any:
-    return jax.tree.map(lambda a, b: merged(a, b, xp), first, second, is_leaf=is_moments)
+def _merged(first: Any, second: Any) -> Any:
+    return jax.tree.map(merged, first, second, is_leaf=is_moments)
 
 
 @program(static=("count", "chunk"))
@@ -158,7 +158,7 @@ def _in_one_program(work: _Work, count: int, chunk: int) -> tuple[Any, Any]:
     @jax.checkpoint
     def add(moments: Any, start: Array) -> tuple[Any, Any]:
         part, kept = work(start + jnp.arange(chunk, dtype=jnp.uint32))
-        return _merged(moments, part, jnp), kept
+        return _merged(moments, part), kept
 
     shapes = jax.eval_shape(lambda indices: work(indices)[0], jnp.zeros(chunk, jnp.uint32))
     nothing = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)

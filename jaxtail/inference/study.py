@@ -12,11 +12,11 @@ from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import safe_sqrt
-from jaxtail.numerics.tables import tables_by_leaf
+from jaxtail.numerics.tables import Tabular, attributes, columns_by_leaf
 
 
 @record
-class MonteCarlo:
+class MonteCarlo(Tabular):
     """Summaries of a statistic over simulations. Each has the statistic's shape, be it an array, a dict or a tuple.
 
     A name that ends in `_se` is a Monte Carlo standard error. NaN replicates are left out, and `failed` counts them;
@@ -93,12 +93,15 @@ class MonteCarlo:
     def width_se(self) -> Any:
         return _each(_mean_se, _needed(self._widths, "width_se", "intervals=True"))
 
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "MonteCarlo (traced)"
+    def _columns(self) -> dict[str, Any]:
         names = ["mean", "mean_se", "sd"] if self._truth is None else ["bias", "bias_se", "mse", "mse_se"]
-        names += [] if self._covered is None else ["coverage", "coverage_se", "width"]
-        return tables_by_leaf("MonteCarlo", self.count, {name: getattr(self, name) for name in [*names, "failed"]})
+        if self._covered is not None:
+            names += ["coverage", "coverage_se", "width"]
+        columns = attributes(self, *names, "failed")
+        return columns if is_traced(columns) else columns_by_leaf(columns)
+
+    def _title(self) -> str:
+        return f"MonteCarlo of {self.count} replicates"
 
 
 def is_moments(item: Any) -> bool:

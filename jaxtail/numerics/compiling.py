@@ -1,37 +1,49 @@
-"""`program`: `jax.jit` with the options that suit a CPU, and with a store that spares a later process the tracing."""
+"""`program`: `jax.jit` with the options that suit a CPU, and with a store that spares a later process the tracing.
+
+A program is compiled in one of two modes. One that has little work to do skips XLA's optimiser, which would take longer
+than hundreds of its runs. Any other is optimised.
+"""
 
 import contextlib
 import contextvars
+import enum
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
 
 from jaxtail.numerics.checks import under_trace
+from jaxtail.numerics.program_size import work_of
 
-# JAX 0.10's older code generator compiles in half the time. Later versions have only one.
-_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
-_IN_CHUNKS = {
-    # XLA leaves half of a 512-bit unit idle unless asked.
-    "xla_cpu_prefer_vector_width": 512,
-    # Waking a second thread takes longer than a step on a chunk does.
-    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
-}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "plain": _OLDER_GENERATOR,
-    "quick": _OLDER_GENERATOR | {"xla_backend_optimization_level": 0},
-    # For programs that work in chunks that fit the cache. The newer generator's code is faster, which pays if long.
-    "chunked": _OLDER_GENERATOR | _IN_CHUNKS,
-    "long": _IN_CHUNKS,
-}
-# The array lengths up to which the optimiser costs a single run more than it saves: for one pass, and for a solver.
-SHORT, FEW = 2**16, 2**12
+# An argument with more elements than this is worth the optimiser, whatever is done with it.
+_LONGEST_SHORT_ARRAY = 2**16
+# So is a program that computes more elements than this, which takes some tens of milliseconds.
+_MOST_QUICK_WORK = 3e7
+
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)
-_quick_up_to = contextvars.ContextVar("quick_up_to", default=0)
+_runs_once = contextvars.ContextVar("runs_once", default=False)
+
+
+class Mode(enum.Enum):
+    QUICK_TO_COMPILE = enum.auto()
+    QUICK_TO_RUN = enum.auto()
+
+
+_OPTIONS: dict[Mode, dict[str, Any]] = {
+    Mode.QUICK_TO_COMPILE: {"xla_backend_optimization_level": 0},
+    Mode.QUICK_TO_RUN: {
+        # XLA leaves half of a 512-bit unit idle unless asked.
+        "xla_cpu_prefer_vector_width": 512,
+        # Waking a second thread takes longer than a step on a chunk does.
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    },
+}
+# JAX 0.10's older code generator compiles in half the time. Later versions have only one.
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Store(Protocol):
@@ -50,10 +62,11 @@ def use_store(store: Store | None) -> None:
 
 
 @functools.cache
-def _options(kind: str) -> dict[str, Any] | None:
+def _options(mode: Mode) -> dict[str, Any] | None:
     """XLA's options may change, and only save time. So they are tried first."""
-    newer = {name: value for name, value in _OPTIONS[kind].items() if name not in _OLDER_GENERATOR}
-    for options in (_OPTIONS[kind], newer) if jax.default_backend() == "cpu" else ():
+    if jax.default_backend() != "cpu":
+        return None
+    for options in (_OPTIONS[mode] | _OLDER_GENERATOR, _OPTIONS[mode]):
         try:
             jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()
         except jax.errors.JaxRuntimeError:
@@ -62,63 +75,82 @@ def _options(kind: str) -> dict[str, Any] | None:
     return None
 
 
-def outermost_jit(function: Callable[..., Any], kind: str = "long", **settings: Any) -> Any:
+def outermost_jit(function: Callable[..., Any], mode: Mode = Mode.QUICK_TO_RUN, **settings: Any) -> Any:
     """JAX refuses compiler options inside another jit."""
-    return jax.jit(function, compiler_options=_options(kind), **settings)
+    return jax.jit(function, compiler_options=_options(mode), **settings)
 
 
 @contextlib.contextmanager
 def running_once() -> Iterator[None]:
-    """For a command whose programs each run only a few times."""
-    token = _quick_up_to.set(SHORT)
+    """For a job whose programs each run only a few times. On short arrays none of them is optimised."""
+    token = _runs_once.set(True)
     try:
         yield
     finally:
-        _quick_up_to.reset(token)
+        _runs_once.reset(token)
 
 
-def _for_size(kind: str, size: int, quick_up_to: int) -> tuple[str, bool]:
-    """The kind of options for arrays of this size, and whether the program counts as short."""
-    if size <= quick_up_to:
-        return "quick", True
-    if kind != "chunked":
-        return kind, False
-    return "long" if size > SHORT else kind, size <= FEW
-
-
-def program(function: Any = None, /, *, static: tuple[str, ...] = (), kind: str = "plain", quick_up_to: int = 0) -> Any:
-    """A decorator in place of `jax.jit`. `static` names the static arguments, and `kind` the options of a CPU.
-
-    XLA's optimiser is skipped if no argument has more than `quick_up_to` elements.
-    """
+def program(function: Any = None, /, *, static: tuple[str, ...] = ()) -> Any:
+    """A decorator in place of `jax.jit`. `static` names the static arguments."""
     if function is None:
-        return functools.partial(program, static=static, kind=kind, quick_up_to=quick_up_to)
-    signature = inspect.signature(function)
-    names = list(signature.parameters)
-    fixed = tuple(map(names.index, static))
-    inner = jax.jit(function, static_argnums=fixed)
+        return functools.partial(program, static=static)
+    return functools.wraps(function)(_Program(function, static))
 
-    @functools.wraps(function)
-    def for_short_arrays(*arguments: Any) -> Any:
-        with is_short(True):
-            return function(*arguments)
 
-    @functools.cache
-    def outer(kind: str, short: bool) -> Any:
-        return outermost_jit(for_short_arrays if short else function, kind, static_argnums=fixed)
+class _Program:
+    def __init__(self, function: Callable[..., Any], static: tuple[str, ...]) -> None:
+        self._function = function
+        self._signature = inspect.signature(function)
+        self._static_places = tuple(map(list(self._signature.parameters).index, static))
+        self._inside_a_trace = jax.jit(function, static_argnums=self._static_places)
+        self._outermost: dict[tuple[Mode, bool], Any] = {}
+        self._modes: dict[Hashable, Mode] = {}
 
-    @functools.wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        if keywords or len(arguments) < len(names):
-            (bound := signature.bind(*arguments, **keywords)).apply_defaults()
+        @functools.wraps(function)
+        def for_short_arrays(*arguments: Any) -> Any:
+            with is_short(True):
+                return function(*arguments)
+
+        self._for_short_arrays = for_short_arrays
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or len(arguments) < len(self._signature.parameters):
+            bound = self._signature.bind(*arguments, **keywords)
+            bound.apply_defaults()
             arguments = bound.args
-        dynamic = tuple(item for place, item in enumerate(arguments) if place not in fixed)
+        dynamic = tuple(item for place, item in enumerate(arguments) if place not in self._static_places)
         if under_trace(dynamic):
-            return inner(*arguments)
-        size = max([getattr(leaf, "size", 1) for leaf in jax.tree.leaves(dynamic)] + [1])
-        own = _for_size(kind, size, max(quick_up_to, _quick_up_to.get()))
-        given = tuple(arguments[place] for place in fixed)
-        stored = _store and _store.compiled(function, (own, given), dynamic, lambda: outer(*own).lower(*arguments))
-        return stored(*dynamic) if stored else outer(*own)(*arguments)
+            return self._inside_a_trace(*arguments)
 
-    return call
+        static = tuple(arguments[place] for place in self._static_places)
+        if _store is not None:
+
+            def lower() -> Any:
+                return self._jitted_for(arguments, static, dynamic).lower(*arguments)
+
+            stored = _store.compiled(self._function, (_runs_once.get(), static), dynamic, lower)
+            if stored is not None:
+                return stored(*dynamic)
+        return self._jitted_for(arguments, static, dynamic)(*arguments)
+
+    def _jitted_for(self, arguments: tuple, static: tuple, dynamic: tuple) -> Any:
+        leaves, structure = jax.tree.flatten(dynamic)
+        sizes = tuple(getattr(leaf, "size", 1) for leaf in leaves)
+        if max(sizes, default=1) > _LONGEST_SHORT_ARRAY:
+            return self._jitted(Mode.QUICK_TO_RUN, short=False)
+
+        quick = self._jitted(Mode.QUICK_TO_COMPILE, short=True)
+        if _runs_once.get():
+            return quick
+        key = static, structure, sizes
+        if key not in self._modes:
+            # JAX keeps this trace, so the call that follows does not repeat it.
+            is_light = work_of(quick.trace(*arguments).jaxpr.jaxpr) <= _MOST_QUICK_WORK
+            self._modes[key] = Mode.QUICK_TO_COMPILE if is_light else Mode.QUICK_TO_RUN
+        return self._jitted(self._modes[key], short=True)
+
+    def _jitted(self, mode: Mode, short: bool) -> Any:
+        if (mode, short) not in self._outermost:
+            function = self._for_short_arrays if short else self._function
+            self._outermost[mode, short] = outermost_jit(function, mode, static_argnums=self._static_places)
+        return self._outermost[mode, short]

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 from jaxtail.numerics.special import divide
 from jaxtail.numerics.tracing import TracedFunction, trace
 
@@ -145,7 +145,7 @@ def _optimum(objective: TracedFunction, point: Array, free: Array) -> Array:
     return point
 
 
-_moving = keeping_its_rule(_optimum)
+_moving = keep_custom_derivative(_optimum)
 
 
 @_optimum.defjvp

@@ -9,15 +9,12 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
 # A step of a loop waits for the one before, so a batch advances this many rows at a time.
 ROWS_AT_ONCE = 4
-# Each step of a binary search passes over all its queries, so these should fit a CPU's cache.
-_SEARCHES_AT_ONCE = 2**14
 
 
 def _running(
@@ -61,7 +58,7 @@ def _running(
         return along_rows(terms)
 
     # Reverse mode cannot transpose a custom_vmap.
-    serial = keeping_its_rule(with_rule)
+    serial = keep_custom_derivative(with_rule)
     with_rule.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
 
     return jax.jit(lambda terms: lax.platform_dependent(terms, cpu=serial, default=parallel))
@@ -100,16 +97,3 @@ def tie_starts(values: Array) -> Array:
     """For each entry of a descending array, how many entries are strictly larger."""
     is_first = jnp.pad(values[1:] < values[:-1], (1, 0))
     return prefix_max(jnp.where(is_first, positions(len(values)), 0))
-
-
-def count_above(descending: Array, x: Array, *, inclusive: bool = False) -> Array:
-    """How many entries of a descending array exceed each x, or are at least x."""
-    ascending, x = lax.stop_gradient((-descending, -x))
-
-    def search(x: Array) -> Array:
-        return jnp.searchsorted(ascending, x, side="right" if inclusive else "left").astype(jnp.int32)
-
-    if jnp.size(x) <= 4 * _SEARCHES_AT_ONCE:
-        return search(x)
-    found = lax.platform_dependent(x.ravel(), cpu=lambda x: map_in_chunks(search, x, _SEARCHES_AT_ONCE), default=search)
-    return found.reshape(x.shape)

@@ -9,8 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 
 from jaxtail.numerics.meshes import on_any_mesh
+from jaxtail.numerics.nan_reasons import reason_for_nan
 from jaxtail.numerics.status import NaNWarning
-from jaxtail.numerics.unknowns import reason_for_nan
 
 P = ParamSpec("P")
 T = TypeVar("T")

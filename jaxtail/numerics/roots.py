@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 from jaxtail.numerics.tracing import TracedFunction, trace
 
 T = TypeVar("T")
@@ -84,7 +84,7 @@ def _root(function: TracedFunction, root: Array) -> Array:
     return root
 
 
-_moving = keeping_its_rule(_root)
+_moving = keep_custom_derivative(_root)
 
 
 @_root.defjvp

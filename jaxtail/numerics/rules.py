@@ -6,7 +6,7 @@ from typing import Any
 import jax
 
 
-def keeping_its_rule(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Callable[..., Any]:
+def keep_custom_derivative(function: Callable[..., Any], static_argnums: tuple[int, ...] = ()) -> Callable[..., Any]:
     """A `jax.custom_jvp` function whose own code must never be differentiated, such as a solver.
 
     After one reverse pass through a `scan`, JAX 0.10 forgets the rules inside it, and a second derivative is then

@@ -13,7 +13,7 @@ from jax.custom_derivatives import zero_from_primal
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.prefix import positions
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 
 _XLA_ALIGNMENT = 64
 _TWO_THREADS_FROM = 200_000
@@ -94,7 +94,7 @@ def _sorted(values: Array, flags: Array | None = None) -> tuple[Array, Array | N
     return loops.cond(anywhere(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
 
 
-sort_on_device = keeping_its_rule(_sorted)
+sort_on_device = keep_custom_derivative(_sorted)
 
 
 @_sorted.defjvp

@@ -58,11 +58,21 @@ class Status(IntEnum):
 
 
 # These leave the estimate itself standing.
-_STANDING: tuple[Status, ...] = (Status.EMPTY_RISK_SET, Status.MASS_UNKNOWN, Status.INVALID_TAIL, Status.AT_BOUND)
-_STANDING += (Status.CONTRADICTED, Status.LOCAL_MAXIMUM)
-_STANDING += (Status.TOP_DEPARTS, Status.NOT_PARETO_LIKE, Status.PILE_AT_LIMIT, Status.MANY_TIES, Status.FEW_UNCENSORED)
-# A bit for each code, so that `failed` adds few steps to a program. One more code needs another word.
-_FAILURE_BITS = np.uint32(sum(1 << code for code in Status if code not in (Status.OK, *_STANDING))).view(np.int32)
+_STANDING = (
+    Status.OK,
+    Status.EMPTY_RISK_SET,
+    Status.MASS_UNKNOWN,
+    Status.INVALID_TAIL,
+    Status.AT_BOUND,
+    Status.NOT_PARETO_LIKE,
+    Status.PILE_AT_LIMIT,
+    Status.MANY_TIES,
+    Status.FEW_UNCENSORED,
+    Status.TOP_DEPARTS,
+    Status.CONTRADICTED,
+    Status.LOCAL_MAXIMUM,
+)
+_IS_FAILURE = np.isin(np.arange(max(Status) + 1), _STANDING, invert=True)
 
 
 class TailWarning(UserWarning):
@@ -90,7 +100,9 @@ def inherited(status: Any) -> tuple[Any, Any]:
 
 def failed(status: Any) -> Any:
     """Where there is no estimate."""
-    return (_FAILURE_BITS >> status) & 1 == 1
+    if isinstance(status, Array):
+        return jnp.take(_IS_FAILURE, status, mode="clip")
+    return _IS_FAILURE[status]
 
 
 def status_notes(status: Any) -> str:

@@ -13,9 +13,10 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import Literal, jaxprs_in_params
+from jax.extend.core import Literal
 
 from jaxtail.numerics.loops import under_shard_map, varying_like
+from jaxtail.numerics.program_size import largest_array_of
 from jaxtail.numerics.records import record, static
 
 
@@ -51,7 +52,7 @@ class TracedFunction:
     @property
     def largest_array(self) -> int:
         """The most elements in any array that it makes."""
-        return _largest_array(self.program.jaxpr)
+        return largest_array_of(self.program.jaxpr)
 
 
 def trace(function: Callable[..., Any], *examples: Any, beside: Any = None) -> TracedFunction:
@@ -89,15 +90,3 @@ def _fingerprint(jaxpr: Any) -> Hashable:
         for step in jaxpr.eqns
     )
     return inputs, steps, names(jaxpr.outvars)
-
-
-# Jitted functions keep their programs, so each is walked once.
-_LARGEST: weakref.WeakKeyDictionary = weakref.WeakKeyDictionary()
-
-
-def _largest_array(jaxpr: Any) -> int:
-    if jaxpr not in _LARGEST:
-        sizes = [getattr(variable.aval, "size", 0) for step in jaxpr.eqns for variable in step.outvars]
-        inner = [_largest_array(program) for step in jaxpr.eqns for program in jaxprs_in_params(step.params)]
-        _LARGEST[jaxpr] = max([1, *sizes, *inner])
-    return _LARGEST[jaxpr]

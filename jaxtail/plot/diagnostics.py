@@ -11,6 +11,7 @@ from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.tail_fit import TailFit
 
@@ -44,7 +45,7 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
 
     A Pareto tail is a straight line of slope xi. `fit`, a fit at one k, is drawn over it.
     """
-    sample = as_sample(data, columns, bounds=True)
+    sample = as_sample(data, columns)
     values, survival = plotting_positions(sample)
     if not np.any(values > 0):
         raise ValueError("a Pareto QQ plot needs positive, uncensored claims")
@@ -63,7 +64,7 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
 @public
 def exponential_qq(data: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against -log P(X > claim). A tail heavier than the exponential bends upwards."""
-    sample = as_sample(data, columns, bounds=True)
+    sample = as_sample(data, columns)
     values, survival = plotting_positions(sample)
     ax, depth = axes(ax), -np.log(survival)
     ax.plot(depth, values, ".", markersize=4, label="claims")
@@ -95,7 +96,7 @@ def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns
     The three highest thresholds, which rest on too few claims, are left out. If the largest claim is censored,
     losses are cut at it, so the curve is a lower bound and says so. `k` marks a chosen threshold.
     """
-    sample = as_sample(data, columns, bounds=True)
+    sample = as_sample(data, columns)
     values, survival, _ = survival_steps(sample)
     area = np.cumsum(survival[1:] * -np.diff(values))
     usable = np.flatnonzero(survival[1:] > 0)
@@ -117,7 +118,7 @@ def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns
 @public
 def uncensored_share(data: Any, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored share of the k largest claims, with Wilson's band. Random censoring leaves it level."""
-    sample = as_sample(data, columns)
+    sample = refuse(as_sample(data, columns), "uncensored_share", at_most="use jt.plot.survival")
     k = thinned(int(sample.n) - 1) + 1
     share, z = np.asarray(uncensored_counts(sample))[k - 1] / k, float(critical_value(as_level(level), np.float32))
     centre, spread = share + z**2 / (2 * k), z * np.sqrt(share * (1 - share) / k + (z / (2 * k)) ** 2)

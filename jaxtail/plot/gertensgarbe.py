@@ -25,7 +25,7 @@ def gertensgarbe(data: Any, ax: "Axes | None" = None, *, k: Any = None, **column
     heavy tail the gaps grow everywhere, so take it as a hint beside `jt.plot.hill`. It uses the k largest of complete
     claims: by default all, up to 20,000.
     """
-    advice = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "use jt.plot.hill")
+    advice = dict.fromkeys(("at_most", "censored", "truncated_below", "truncated_above"), "use jt.plot.hill")
     sample = refuse(as_sample(data, columns), "the Gertensgarbe plot", **advice)
     count = min(int(sample.n), _MOST_CLAIMS if k is None else as_count(k, "k", 3))
     values = np.asarray(sample.values, float)[:count][::-1]

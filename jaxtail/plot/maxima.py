@@ -19,7 +19,7 @@ def maxima_return_levels(
     data: Any, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
 ) -> "Axes":
     """Block maxima against their return period, with a GEV's return levels and their profile intervals."""
-    sample = as_sample(data, columns, bounds=True)
+    sample = as_sample(data, columns)
     levels = maxima_return_level(sample, 1 + np.geomspace(0.05, 10 * int(sample.n), 24), level)
     if np.isnan(levels.fit.loglik):
         raise ValueError(f"no GEV fits these maxima: {levels.fit.message}")

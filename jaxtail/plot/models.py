@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from jaxtail.density import crossover as crossing
+from jaxtail.distributions.model import as_model
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
 from jaxtail.risk import measures
-from jaxtail.risk.measures import as_model
 from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.tail_fit import TailFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ def _labelled(d: Any) -> list[tuple[str, Any]]:
 
 def _window(model: Any, sample: Sample) -> tuple[float, float]:
     """P(X > x) at the outermost truncation points, on which a product-limit estimate is conditional."""
-    if isinstance(model, TailFit):
+    if not model._is_whole:
         return 1, 0
     below, above = (
         None if end is None else np.asarray(end)[: int(sample.n)]
@@ -43,7 +43,7 @@ def _window(model: Any, sample: Sample) -> tuple[float, float]:
 @public
 def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """P(X > x) on logarithmic axes: the claims' own, and that of a model, a list of them or a dict by name."""
-    sample = as_sample(data, columns, bounds=True)
+    sample = as_sample(data, columns)
     values, probabilities = plotting_positions(sample)
     if not np.any(values > 0):
         raise ValueError("a logarithmic plot needs positive, uncensored claims")
@@ -62,7 +62,7 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
 @public
 def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against a model's quantiles. Points above the line are losses that it underrates."""
-    sample, model = as_sample(data, columns, bounds=True), as_model(d)
+    sample, model = as_sample(data, columns), as_model(d)
     values, probabilities = plotting_positions(sample)
     start, end = _window(model, sample)
     expected = np.asarray(model.isf(end + probabilities * (start - end)))
@@ -84,8 +84,8 @@ def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: 
 
     For a `jt.kmce` the scale is that of its start, and the kernel's correction is drawn too, with its 95% band.
     """
-    sample, model = as_sample(data, columns), as_model(d)
-    if isinstance(model, TailFit):
+    sample, model = refuse(as_sample(data, columns), "this plot", at_most="use jt.plot.survival"), as_model(d)
+    if not model._is_whole:
         raise ValueError("a tail fit has no cdf for small claims; join it to a body with jt.splice")
     base = model.base if isinstance(model, Warped) else model
     (values, above, from_here), (start, end) = survival_steps(sample), _window(base, sample)

@@ -3,8 +3,7 @@
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_or_minus_inf
@@ -74,21 +73,6 @@ class AnnualLoss(Distribution, HasStatus):
 
     def _variance(self) -> Array:
         return jnp.asarray(sum(line.variance() for line in self._lines))
-
-    def _sf_beside(self, x: Array, side: Any) -> Array:
-        """P(total > x), from above (side 1) or below, clear of the cells that an unlisted atom is spread over."""
-        near = jnp.clip(jnp.searchsorted(self._points, x)[:, None] + np.arange(-4, 5)[None], 0, len(self._points) - 1)
-        gap = jnp.where((x > 0) & (x < jnp.inf), 3 * side * lax.stop_gradient(jnp.diff(self._points[near]).max(1)), 0)
-        return jnp.clip(2 * self.sf(x + gap) - self.sf(x + 2 * gap), 0, 1)
-
-    def _square(self, low: Array, high: Array) -> Array:
-        """The integral of 2 (x - low) P(total > x) between two points, as far as the table reaches."""
-        x = jnp.clip(self._points, low, high)
-        width, steps = jnp.diff(x), jnp.diff(self._points)
-        slope = jnp.diff(self._survival) / jnp.where(steps > 0, steps, 1)
-        middle = (x[:-1] + x[1:]) / 2
-        height = self._survival[:-1] + slope * jnp.where(width > 0, middle - self._points[:-1], 0)
-        return 2 * jnp.sum(width * ((middle - low) * height + slope * width**2 / 12))
 
     def _layer(self, low: Array, high: Array) -> Array:
         top = self._points[-1]

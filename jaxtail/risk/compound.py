@@ -1,29 +1,27 @@
-"""A year's total by FFT.
+"""The whole distribution of a year's total.
 
-P(total > x) depends on the losses below x alone, so a heavy tail needs no grid that holds it whole. Several grids
-of growing span each give the stretch of x that they resolve. On each, the transform is of survival probabilities,
-so small ones keep their digits, and exponential tilting damps the wrap-around. Whole numbers of exhausted layers
-are taken out of the transform, and added exactly.
+Several grids of growing span each give the stretch of totals that they resolve. Whole numbers of exhausted layers are
+added exactly.
 """
 
 import dataclasses
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.batch import Batch
-from jaxtail.numerics.checks import as_count, is_traced
+from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_max
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure
 from jaxtail.risk.annual_loss import AnnualLoss
-from jaxtail.risk.atoms import Atoms, atoms_of, with_steps
-from jaxtail.risk.lines import Line, MeasuredLine, as_batch, as_lines, measured
+from jaxtail.risk.atoms import atoms_of, with_steps
+from jaxtail.risk.lattice import TOLERANCE, as_points, default_points, total_on_lattice
+from jaxtail.risk.lines import Line, MeasuredLine, as_lines, draws_of, measured
 
 _GRIDS = 8
 
@@ -52,13 +50,12 @@ def compound_poisson(
     >>> float(year.mean().round(3)), round(float(year.quantile(0.995)))
     (20.0, 47)
     """
-    batch = as_batch(d)
+    batch = draws_of(d)
     lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
     if points is None:
         rates = [line.rate for line in lines]
         points = default_points(0 if is_traced(rates) else float(sum(np.asarray(rates))))
-    if as_count(points, "points", 256) & (points - 1):
-        raise ValueError(f"points must be a power of 2; got {points}")
+    points = as_points(points)
     limited = tuple(is_traced(line.width) or bool(line.width < np.inf) for line in lines)
     year = annual_loss(lines, points, limited) if batch is None else _compound_each(batch, lines[0], points, limited)
     each = year if batch is None else year.varying
@@ -77,12 +74,7 @@ def compound_poisson(
 
 @program(static=("points", "limited"))
 def _compound_each(batch: Batch, terms: Line, points: int, limited: tuple[bool, ...]) -> Batch:
-    return batch._map(lambda model: annual_loss([dataclasses.replace(terms, model=model)], points, limited))
-
-
-def default_points(rate: float) -> int:
-    """The lattice's error in a light-tailed quantile grows as rate^1.5 / points^2."""
-    return 2 ** min(max(math.ceil(math.log2(100 * rate**0.75 + 1)), 13), 21)
+    return Batch(batch._in_turn(lambda model: annual_loss([dataclasses.replace(terms, model=model)], points, limited)))
 
 
 def _spans(lines: list[MeasuredLine]) -> Array:
@@ -98,71 +90,15 @@ def _spans(lines: list[MeasuredLine]) -> Array:
     return lax.stop_gradient(first * ratio ** np.arange(_GRIDS, dtype=first.dtype))
 
 
-def _covered(width: Array, step: Array, points: int) -> Array:
-    """The share of each cell that lies below the width."""
-    limited = width < jnp.inf
-    cells = jnp.where(limited, jnp.where(limited, width, 0) / step, points)
-    return jnp.clip(cells - np.arange(points, dtype=step.dtype), 0, 1)
-
-
-def _lattice_survival(line: Line, step: Array, points: int) -> Array:
-    """The mean of P(payment > y) over each cell: the survival of a lattice payment with the same limited means.
-
-    Midpoints give the shape, and each block of 1, 1, 2, 4, ... cells is scaled to its exact integral.
-    """
-    edges = jnp.minimum(step * np.arange(points + 1, dtype=step.dtype), line.width)
-    areas = step * _covered(line.width, step, points) * line.sf((edges[:-1] + edges[1:]) / 2)
-    ends = np.append(0, 2 ** np.arange(points.bit_length()))
-    block = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
-    rough, exact = jax.ops.segment_sum(areas, block, len(ends) - 1), line.between(edges[ends[:-1]], edges[ends[1:]])
-    # Added to a high attachment, the edges of a narrow block are rounded.
-    held = jnp.diff(line.attachment + edges[ends])
-    exact = jnp.where(held > 0, exact * lax.stop_gradient(jnp.diff(edges[ends]) / jnp.where(held > 0, held, 1)), rough)
-    seen = rough > jnp.finfo(step.dtype).tiny ** 0.5 * step
-    scaled = areas * jnp.where(seen, exact / jnp.where(seen, rough, 1), 0)[block]
-    return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step
-
-
-def _on_grid(lines: list[MeasuredLine], atoms: Atoms | None, span: Array, points: int) -> tuple[Array, Array, Array]:
-    """P(total > x) at the cells' middles, the rounding noise in it, and the quantiles' error from the lattice."""
-    dtype, step = span.dtype, span / points
-    tilt = (14.0 if dtype == jnp.float64 else 7.0) / (2 * points)
-    damping = np.exp(-tilt * np.arange(points)).astype(dtype)
-    one_minus_z = -np.expm1(-tilt - 1j * np.pi * np.arange(points + 1) / points).astype(np.result_type(dtype, 1j))
-
-    def transformed(survival: Array) -> Array:
-        """One less the generating function."""
-        return one_minus_z * jnp.fft.rfft(survival * damping, 2 * points)
-
-    exponent = mean = variance = added = jnp.zeros((), dtype)
-    for line in lines:
-        survival = _lattice_survival(line, step, points)
-        exponent += line.log_none_of(line.rate * transformed(survival))
-        mean += line.rate * survival.sum()
-        variance += line.rate * jnp.sum(survival * (2 * np.arange(points, dtype=dtype) + 1))
-        variance += line.dispersion * (line.rate * survival.sum()) ** 2
-        # Rounding a payment to the lattice adds at most this much variance.
-        added += line.rate * jnp.minimum(survival[0], line.reach / 4)
-    transform, steps = -jnp.expm1(exponent), 0
-    if atoms is not None:
-        at_one = elsewhere = jnp.zeros((), dtype)
-        for line, full, other in zip(lines, atoms.full_rates, atoms.other_rates, strict=True):
-            at_one += line.log_none_of(other)
-            elsewhere += line.log_none_of(other + full * transformed(_covered(line.width, step, points)))
-        transform += jnp.exp(at_one) * jnp.expm1(elsewhere - at_one)
-        steps = damping * atoms.above(span * ((np.arange(points, dtype=dtype) + 0.5) / points))
-    damped = jnp.fft.irfft(transform / one_minus_z)[:points] + steps
-    noise = 2 * jnp.finfo(dtype).eps * jnp.sqrt(jnp.mean(lax.stop_gradient(damped) ** 2)) / damping
-    deviation = jnp.sqrt(lax.stop_gradient(variance) + 1)
-    return damped / damping, noise, 1.3 * added / (deviation * (mean + 2.6 * deviation))
-
-
 @program(static=("points", "limited"))
 def annual_loss(given: list[Line], points: int, limited: tuple[bool, ...]) -> AnnualLoss:
     lines = measured(given)
     dtype = lines[0].rate.dtype
     spans, atoms = _spans(lines), atoms_of(lines, limited) if any(limited) else None
-    survival, noise, errors = lax.map(lambda span: _on_grid(lines, atoms, span, points), spans)
+    log_damping = 14.0 if dtype == jnp.float64 else 7.0
+    survival, noise, errors = lax.map(
+        lambda span: total_on_lattice(lines, atoms, span / points, points, log_damping), spans
+    )
     x = spans[:, None] * ((np.arange(points, dtype=dtype) + 0.5) / points)[None]
     fresh = (x > jnp.append(0, x[:-1, -1])[:, None]).ravel()
     # The table ends where the probabilities sink into the noise. Cells that a finer grid covers repeat its last.
@@ -187,6 +123,6 @@ def annual_loss(given: list[Line], points: int, limited: tuple[bool, ...]) -> An
     expected, excess = jnp.stack(totals).sum(0)
     excess = jnp.maximum(excess, jnp.where(alpha > 2, top * last / jnp.maximum(alpha - 1, 1), 0))
     valid = jnp.all(jnp.stack([line.valid for line in lines])) & ~jnp.isnan(expected)
-    status = first_failure((~valid, Status.INVALID_OPTION), (errors[0] > 1e-3, Status.COARSE_GRID))
+    status = first_failure((~valid, Status.INVALID_OPTION), (errors[0] > TOLERANCE, Status.COARSE_GRID))
     smoothed = 0 * last if atoms is None else atoms.smoothed
     return AnnualLoss(last, status, x.at[-1].set(top), survival, alpha, expected, excess, smoothed, lines)

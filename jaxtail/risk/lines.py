@@ -8,13 +8,14 @@ from jax import Array
 
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.model import as_model
 from jaxtail.distributions.numerical import times
 from jaxtail.distributions.spread import upper_square
 from jaxtail.numerics.checks import as_non_negative, as_option, is_traced
 from jaxtail.numerics.records import record
-from jaxtail.risk.measures import as_model, is_batch
-from jaxtail.tail.automatic.result import is_draws
-from jaxtail.tail.tail_fit import TailFit
+
+ONE_MODEL = "a model is a batch; pick one k with fit.at(k), or use jax.vmap"
+SILENT_AT_ATTACHMENT = "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
 
 
 @record
@@ -42,7 +43,7 @@ class Line:
 
     def variance(self) -> Array:
         """Of the year's total."""
-        law, share = (self.model._above(), self.model.mass) if isinstance(self.model, TailFit) else (self.model, 1)
+        law, share = self.model._described
         square = upper_square(evaluation.aligned(law)[0], self.attachment, self.attachment + self.width)
         mean = self.rate * jnp.where(square < jnp.inf, self.between(0 * self.rate, jnp.inf), 0)
         return times(self.rate * share, jnp.where(self.rate > 0, square, 0)) + self.dispersion * mean**2
@@ -85,6 +86,11 @@ def measured(lines: list[Line]) -> list[MeasuredLine]:
     return list(map(one, lines))
 
 
+def draws_of(d: Any) -> Batch | None:
+    """The plausible models that `d` holds, if it does. A list of models holds none."""
+    return None if isinstance(d, list | tuple) else as_model(d)._batch
+
+
 def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> list[Line]:
     """One model or a list of them. Each option is one number for all, or one for each."""
     models = [as_model(model) for model in (d if isinstance(d, list | tuple) else [d])]
@@ -105,15 +111,8 @@ def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) ->
     columns.append([as_option(value, "width", "positive", lambda w: w > 0) for value in each(width, "width")])
     lines = list(map(Line, models, *columns))
     for line in lines:
-        if is_batch(line.model):
-            raise ValueError("a model is a batch; pick one k with fit.at(k), or use jax.vmap")
+        if line.model._shape:
+            raise ValueError(ONE_MODEL)
         if not is_traced(reach := line.model.sf(line.attachment)) and np.isnan(reach):
-            raise ValueError(
-                "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
-            )
+            raise ValueError(SILENT_AT_ATTACHMENT)
     return lines
-
-
-def as_batch(d: Any) -> Batch | None:
-    """Plausible tails, bare or spliced, as a batch; None for any other model."""
-    return Batch(d) if is_draws(d) else d if isinstance(d, Batch) else None

@@ -9,34 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
+from jaxtail.distributions.model import as_model
+from jaxtail.numerics.checks import as_floats, as_layer, as_probability, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
-from jaxtail.sample.requirements import refuse, whole
-from jaxtail.tail.tail_fit import TailFit
-
-
-def as_model(d: Any) -> Any:
-    """Something with `sf`, `isf`, `quantile` and `_between`."""
-    d = as_distribution(d) if isinstance(d, ProductLimit) else getattr(d, "distribution", d)
-    if not isinstance(d, Distribution | TailFit):
-        raise TypeError(f"expected a distribution or a fit, not {type(d).__name__}; for claims use jt.product_limit")
-    return d
-
-
-def is_batch(model: Any) -> bool:
-    """Whether a result of `as_model` holds several models."""
-    return bool(np.ndim(model.xi) if isinstance(model, TailFit) else model._shape)
-
-
-def as_layer(attachment: Any, width: Any) -> tuple[Any, Any]:
-    attachment, width = as_floats(attachment, "attachment"), as_floats(width, "width")
-    reject(negate(abs(attachment) < np.inf), "attachment must be finite", attachment)
-    reject(negate(width >= 0), "width must not be negative", width)
-    return attachment, width
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
+from jaxtail.sample.product_limit import as_distribution, survival_curve
+from jaxtail.sample.requirements import whole
 
 
 @public
@@ -138,10 +118,7 @@ def layer_ratios(d: Any, data: Any, attachment: Any, width: Any = np.inf, **colu
     >>> round(float(jt.layer_ratios(jt.hill(losses, k=200), losses, 10.0, 40.0).frequency), 1)
     0.9
     """
-    advice = "compare with jt.product_limit yourself, on the range that both describe"
-    sample = refuse(
-        whole(as_sample(data, columns), "layer_ratios"), "layer_ratios", truncated_below=advice, truncated_above=advice
-    )
+    sample = whole(accepted_sample("layer_ratios", data, columns), "layer_ratios")
     attachment, width = as_layer(attachment, width)
     model, claims = as_model(d), as_distribution(survival_curve(sample))
     count = _ratio(*jnp.broadcast_arrays(model.sf(attachment), claims.sf(attachment)))

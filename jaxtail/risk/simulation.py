@@ -20,7 +20,7 @@ from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.risk.lines import Line, MeasuredLine, as_batch, as_lines, measured
+from jaxtail.risk.lines import Line, MeasuredLine, as_lines, draws_of, measured
 
 _BLOCK = 2**16
 _LARGEST_EXACT_MEAN = 1e5
@@ -90,7 +90,7 @@ def simulate_years(
     >>> bool(abs(years.quantile(0.995) - 46.7) < 4 * years.quantile_se(0.995))
     True
     """
-    batch, years = as_batch(d), as_count(years, "years", 2)
+    batch, years = draws_of(d), as_count(years, "years", 2)
     lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
     key, blocks = as_key(key), tuple(_most_blocks(line, years) for line in lines)
     if batch is None:
@@ -101,7 +101,11 @@ def simulate_years(
 @program(static=("years", "blocks"))
 def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tuple[int | None, ...]) -> Any:
     """All members share their random numbers, so that they differ by their tails alone."""
-    return batch._map(lambda model: _simulate(key, [dataclasses.replace(terms, model=model)], years, blocks))
+
+    def simulated(model: Any) -> SimulatedYears:
+        return _simulate(key, [dataclasses.replace(terms, model=model)], years, blocks)
+
+    return Batch(batch._in_turn(simulated))
 
 
 @program(static=("years", "blocks"))

@@ -1,16 +1,16 @@
-"""Pads concrete samples to a few sizes, so that one compiled program serves portfolios of many sizes."""
+"""The one padding policy: concrete columns are filled up to a few sizes, so that one program serves many lengths."""
 
 import dataclasses
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.sample.sample import Sample
 
-# Past this, the time that padding would waste begins to count beside a compilation.
-_MOST_PADDED = 2**16
+_SIZES = (2**8, 2**10, 2**12, 2**13, 2**14, 2**15, 2**16)
 # What a row that is left out holds: it sorts last and is never at risk.
 ABSENT = {
     "values": -np.inf,
@@ -21,17 +21,20 @@ ABSENT = {
 }
 
 
-def standard_size(n: int) -> int:
-    """256, 1,024, 4,096 and then powers of two; for large n, multiples of an eighth of one, which waste less."""
-    size = next((size for size in (256, 1024, 4096) if size >= n), 1 << (n - 1).bit_length())
-    return size if size <= _MOST_PADDED else -(-n // (size // 8)) * (size // 8)
+def standard_size(length: int, *columns: Any) -> int:
+    """The size to which columns of this length are padded.
+
+    Traced ones are part of the caller's program, and stay as they are. So do very long ones, for which the time that
+    padding would waste begins to count beside a compilation.
+    """
+    if is_traced(columns):
+        return length
+    return next((size for size in _SIZES if size >= length), length)
 
 
 def padded(sample: Sample) -> Sample:
-    """The same claims at a standard size. A traced sample is part of the caller's program, and stays as it is."""
-    if is_traced(sample) or sample.top_only or sample.size > _MOST_PADDED:
-        return sample
-    return padded_to(sample, standard_size(sample.size))
+    """The same claims at their standard size."""
+    return sample if sample.top_only else padded_to(sample, standard_size(sample.size, sample))
 
 
 def padded_to(sample: Sample, size: int) -> Sample:
@@ -43,9 +46,14 @@ def padded_to(sample: Sample, size: int) -> Sample:
 
 
 def lengthened(column: Any, size: int, fill: Any) -> Any:
-    """Along the first axis, by NumPy where it can, which compiles nothing."""
+    """Along the first axis. A column in a CPU's memory stays there, which compiles nothing."""
     if column is None:
         return None
     column = on_host(column)
-    xp = np if isinstance(column, np.ndarray) else jnp
-    return xp.concatenate([column, xp.full((size - len(column), *column.shape[1:]), fill, column.dtype)])
+    filling = np.full((size - len(column), *column.shape[1:]), fill, column.dtype)
+    return np.concatenate([column, filling]) if isinstance(column, np.ndarray) else jnp.concatenate([column, filling])
+
+
+def shortened(columns: Any, length: int) -> Any:
+    """Each column of a pytree without its padding."""
+    return jax.tree.map(lambda column: on_host(column)[:length], columns)

@@ -1,5 +1,6 @@
 """From users' columns to a `Sample`: convert, check, sort."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypedDict
 
 import jax
@@ -74,26 +75,22 @@ def prepare(
             at_most=at_most,
         ),
         keep_rows=True,
-        bounds=True,
     )
     return sample if sample is x else on_device(sample)
 
 
-def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False, bounds: bool = False) -> Sample:
-    """An estimator's `data` and keywords as a Sample. `bounds` says that the estimator honours `at_most`."""
+def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample:
+    """An estimator's `data` and keywords as a Sample."""
     if unknown := columns.keys() - Columns.__annotations__.keys():
         raise TypeError(f"unexpected keyword {min(unknown)!r}; the claims take {', '.join(Columns.__annotations__)}")
-    if not bounds and (data.at_most if isinstance(data, Sample) else columns.get("at_most")) is not None:
-        raise ValueError(
-            "this function cannot honour at_most; use jt.fit, jt.fit_mixed_erlang, jt.product_limit, or jt.hill or "
-            "jt.gpd at a threshold"
-        )
     if hasattr(type(data), "_claims"):
         # Block maxima and clusters say which of their values count.
         if columns.get("where") is not None:
             raise ValueError(f"{type(data).__name__} choose their own rows, and take no where=")
         data, where = data._claims
         columns = columns | {"where": where}
+    if hasattr(type(data), "_as_sample"):
+        data = data._as_sample()
     if not isinstance(data, Sample):
         return _build(data, **columns, keep_rows=keep_rows)
     if given := [name for name, value in columns.items() if value is not None]:
@@ -193,16 +190,16 @@ def _check(raw: Any, claims: _Claims, where: Any) -> list[tuple[Any, Any]]:
     return causes
 
 
-def _blanked(claims: _Claims, where: Any, xp: Any) -> _Claims:
+def _blanked(claims: _Claims, where: Any, select: Callable[..., Any]) -> _Claims:
     claims = claims._replace(censored=None if claims.censored is None else claims.censored != 0)
     if claims.at_most is not None:
         # Bounds that meet leave no doubt.
         censored = claims.censored & (claims.at_most > claims.values)
-        claims = claims._replace(censored=censored, at_most=xp.where(censored, claims.at_most, np.inf))
+        claims = claims._replace(censored=censored, at_most=select(censored, claims.at_most, np.inf))
     if where is None:
         return claims
     pairs = zip(claims, _Claims(**ABSENT), strict=True)
-    return _Claims(*(None if column is None else xp.where(where != 0, column, absent) for column, absent in pairs))
+    return _Claims(*(None if column is None else select(where != 0, column, absent) for column, absent in pairs))
 
 
 def _tie_breaks(claims: _Claims) -> list[Any]:
@@ -213,7 +210,7 @@ def _sort_concrete(claims: _Claims, where: Any, keep_rows: bool) -> Sample:
     n = len(claims.values) if where is None else int(np.count_nonzero(where))
     if n < 2:
         raise ValueError(f"at least 2 claims are needed; where= keeps {n}")
-    claims, rows = _blanked(claims, where, np), None
+    claims, rows = _blanked(claims, where, np.where), None
     if keep_rows or _tie_breaks(claims):
         order = rows = order_on_host(claims.values, _tie_breaks(claims))
         claims = jax.tree.map(lambda column: column[order], claims)
@@ -229,7 +226,7 @@ def _sort_concrete(claims: _Claims, where: Any, keep_rows: bool) -> Sample:
 def _sort_traced(claims: _Claims, where: Any, causes: list[tuple[Any, Any]], keep_rows: bool) -> Sample:
     size = len(claims.values)
     n = jnp.int32(size) if where is None else jnp.count_nonzero(where).astype(jnp.int32)
-    claims = _blanked(claims, where, jnp)
+    claims = _blanked(claims, where, jnp.where)
     x = claims.values
     status = first_failure(
         *((jnp.any(bad), code) for bad, code in causes),

@@ -4,27 +4,30 @@ from typing import Any, Unpack
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxtail.distributions.empirical import Empirical
-from jaxtail.distributions.stand_in import StandIn
-from jaxtail.numerics.checks import as_floats, as_probability
+from jaxtail.distributions.model import LossModel
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum, suffix_sum, tie_starts
+from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.searching import count_above, count_below
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import table
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import only_right_truncated, refuse, whole
+from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
+from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
 from jaxtail.sample.turnbull import turnbull
 
 
 @record
-class ProductLimit(StandIn, HasStatus):
+class ProductLimit(LossModel, HasStatus, Tabular):
     """A step function that estimates P(X > x).
+
+    Its quantiles are claims. Past a censored largest claim `sf` stays level, as the data say no more, and a quantile
+    that the curve does not reach is NaN.
 
     Attributes:
         values: The claims, largest first.
@@ -48,29 +51,28 @@ class ProductLimit(StandIn, HasStatus):
     def _unknown(self) -> str:
         return self.message or Empirical._unknown
 
-    def logsf(self, x: ArrayLike) -> Array:
-        """log P(X > x)."""
-        return jnp.log(self.sf(x))
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return self.values.shape[:-1]
 
-    def sf(self, x: ArrayLike) -> Array:
-        """P(X > x). Past a censored largest claim it stays level, as the data say no more."""
-        return _sf(self, as_floats(x, "x"))
+    def _evaluate(self, function: str, *arguments: Any) -> Array:
+        """The steps answer for themselves, as they still say something where the whole distribution is unknown."""
+        match function:
+            case "sf":
+                return _sf(self, *arguments)
+            case "cdf":
+                return 1 - _sf(self, *arguments)
+            case "logsf":
+                return jnp.log(_sf(self, *arguments))
+            case "inverse":
+                return _isf(self, arguments[1])
+        return super()._evaluate(function, *arguments)
 
-    def cdf(self, x: ArrayLike) -> Array:
-        """P(X <= x)."""
-        return 1 - self.sf(x)
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "values", "survival", "se", "status")
 
-    def quantile(self, q: ArrayLike) -> Array:
-        """The smallest claim with P(X <= claim) >= q; NaN where censoring keeps the curve from reaching q."""
-        return _isf(self, 1 - as_probability(q, "q"))
-
-    def isf(self, p: ArrayLike) -> Array:
-        """The smallest claim with P(X > claim) <= p."""
-        return _isf(self, as_probability(p, "p"))
-
-    def __repr__(self) -> str:
-        columns = {name: getattr(self, name) for name in ("values", "survival", "se", "status")}
-        return f"{table('ProductLimit', columns)}\n{note_on(self.describes)}".rstrip()
+    def _notes(self) -> list[str]:
+        return [note_on(self.describes)]
 
 
 @public
@@ -91,7 +93,7 @@ def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     >>> float(product_limit([1.0, 2.0, 3.0, 4.0], censored=[0, 1, 0, 0]).sf(3.0).round(3))
     0.375
     """
-    sample = as_sample(data, columns, bounds=True)
+    sample = accepted_sample("product_limit", data, columns)
     if sample.at_most is not None:
         refuse(whole(sample, "Turnbull's estimate"), "Turnbull's estimate", truncated_above="use jt.fit")
     if sample.truncated_above is not None:
@@ -107,13 +109,13 @@ def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
 
     where Y is `truncated_above`. F is conditional on a loss below the largest Y.
     """
-    return _right_truncated(only_right_truncated(as_sample(data, columns), "woodroofe"), "woodroofe")
+    return _right_truncated(accepted_sample("woodroofe", data, columns), "woodroofe")
 
 
 @public
 def lynden_bell(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
-    return _right_truncated(only_right_truncated(as_sample(data, columns), "lynden_bell"), "lynden_bell")
+    return _right_truncated(accepted_sample("lynden_bell", data, columns), "lynden_bell")
 
 
 @program
@@ -221,7 +223,7 @@ def _isf(curve: ProductLimit, p: Any) -> Array:
     filled = jnp.where(known & (curve.values > -jnp.inf), curve.survival, jnp.where(known | known[0], 2, -1))
     # The slack lets p = k/n meet the step that equals k/n up to rounding.
     slack = jnp.finfo(p.dtype).eps * 16 * p + 1e-15
-    index = jnp.searchsorted(filled, p + slack, side="right") - 1
+    index = count_below(filled, p + slack, inclusive=True) - 1
     at_unknown_edge = ~known[jnp.minimum(index + 1, len(known) - 1)]
     found = (index >= 0) & known[index] & ~at_unknown_edge & (p >= 0) & (p <= 1)
     return jnp.where(found, curve.values[index], jnp.nan)

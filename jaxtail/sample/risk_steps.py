@@ -8,8 +8,9 @@ a prefix of the same terms.
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.prefix import count_above, positions, prefix_sum
+from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.records import record
+from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.sample import Sample, uncensored_counts
 

@@ -6,17 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 
 ALL_LOSSES = "all losses"
 
 
 @record
-class Sample(HasStatus):
+class Sample(HasStatus, Tabular):
     """Claims in descending order. Make one with `jt.prepare`.
 
     Among equal values, censored ones come first. Rows that `where=` left out come last, as -inf.
@@ -74,12 +73,15 @@ class Sample(HasStatus):
         ends = [end for end in (self.at_most, self.truncated_above) if end is not None]
         return jnp.minimum(ends[0], ends[-1]) if ends else None
 
-    def __repr__(self) -> str:
-        names = ("values", "censored", "at_most", "truncated_below", "truncated_above")
-        columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        if is_traced(self) or not hasattr(self.values, "shape"):
-            return "Sample (traced)"
-        return f"{table(f'Sample of {self.n} claims', columns)}\n{self.message}".rstrip()
+    def _columns(self) -> dict[str, Any]:
+        columns = attributes(self, "values", "censored", "at_most", "truncated_below", "truncated_above")
+        return {name: column for name, column in columns.items() if column is not None}
+
+    def _title(self) -> str:
+        return f"Sample of {self.n} claims"
+
+    def _notes(self) -> list[str]:
+        return [self.message]
 
 
 def uncensored_counts(sample: Sample) -> Array:

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.prefix import count_above, positions, prefix_sum, suffix_sum
+from jaxtail.numerics.prefix import positions, prefix_sum, suffix_sum
+from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.sample import Sample
 

@@ -9,14 +9,14 @@ from jaxtail.numerics.checks import as_count, as_option, is_traced, one_of, reje
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import TailWarning
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular
 from jaxtail.series.values import as_series
 
 _PERIODS = {"year": "datetime64[Y]", "month": "datetime64[M]"}
 
 
 @record
-class BlockMaxima:
+class BlockMaxima(Tabular):
     """The result of `jt.block_maxima`. As an estimator's data it stands for the maxima of the complete blocks.
 
     Attributes:
@@ -35,9 +35,13 @@ class BlockMaxima:
     def _claims(self) -> tuple[Any, Any]:
         return self.values, self.complete
 
-    def __repr__(self) -> str:
-        columns = {"maximum": self.values, "values": self.counts, "complete": self.complete}
-        return table("BlockMaxima", {"block": np.array(self.labels)} | columns)
+    def _columns(self) -> dict[str, Any]:
+        return {
+            "block": np.array(self.labels),
+            "maximum": self.values,
+            "values": self.counts,
+            "complete": self.complete,
+        }
 
 
 @public

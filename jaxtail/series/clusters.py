@@ -9,20 +9,21 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, on_device, on_host, reject
-from jaxtail.numerics.compiling import SHORT, program
-from jaxtail.numerics.prefix import count_above, positions, prefix_max, prefix_sum
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.sorting import order_on_device, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.padding import lengthened, standard_size
 from jaxtail.series.gaps import gap_sums
 from jaxtail.series.values import as_series
 
 
 @record
-class ExtremalIndex(HasStatus):
+class ExtremalIndex(HasStatus, Tabular):
     """The result of `jt.extremal_index`. All attributes have the shape of the threshold.
 
     Attributes:
@@ -36,12 +37,12 @@ class ExtremalIndex(HasStatus):
     status: Array
     _is_at_every_k: bool = static(default=False)
 
-    def __repr__(self) -> str:
-        return table("ExtremalIndex", {name: value for name, value in vars(self).items() if name[0] != "_"})
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "threshold", "exceedances", "theta", "status")
 
 
 @record
-class Clusters(HasStatus):
+class Clusters(HasStatus, Tabular):
     """The result of `jt.decluster`. As an estimator's data it stands for the peaks.
 
     Attributes:
@@ -68,10 +69,8 @@ class Clusters(HasStatus):
         """In time order. Their number depends on the data, so under `jit` or `vmap` use `is_peak`."""
         return on_host(self._series)[on_host(self.is_peak)]
 
-    def __repr__(self) -> str:
-        return table(
-            "Clusters", {name: getattr(self, name) for name in ("threshold", "exceedances", "count", "run", "status")}
-        )
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "threshold", "exceedances", "count", "run", "status")
 
 
 @public
@@ -127,10 +126,10 @@ def _padded(series: Any) -> tuple[Any, int]:
     values, xp = as_series(series)
     if xp is np and (missing := np.count_nonzero(values == -np.inf)):
         warn(f"{missing:,} of {len(values):,} values are missing, and count as no exceedance", TailWarning)
-    return values if is_traced(values) else lengthened(values, standard_size(len(values)), -np.inf), len(values)
+    return lengthened(values, standard_size(len(values), values), -np.inf), len(values)
 
 
-@program(quick_up_to=SHORT)
+@program
 def _index(values: Array, given: Any) -> ExtremalIndex:
     times = order_on_device(values, [])
     threshold = values[times][1:] if given is None else jnp.asarray(given, values.dtype)
@@ -143,7 +142,7 @@ def _index(values: Array, given: Any) -> ExtremalIndex:
     )
 
 
-@program(quick_up_to=SHORT)
+@program
 def _clusters(series: Array, threshold: Any, run: Any) -> Clusters:
     values, time = lax.stop_gradient(series), positions(len(series))
     above = values > threshold

@@ -15,15 +15,16 @@ from jaxtail.numerics.newton import inverse, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.covariates import as_covariates, covariate_names
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 
 @record
-class GEVRegression(HasStatus):
+class GEVRegression(HasStatus, Tabular):
     """The result of `jt.gev_regression`.
 
     Attributes:
@@ -47,9 +48,11 @@ class GEVRegression(HasStatus):
         xi, scale, loc, *slopes = on_host(self.coefficients)
         return GEV(xi, scale, loc + sum(slope * (x[..., at] if count > 1 else x) for at, slope in enumerate(slopes)))
 
-    def __repr__(self) -> str:
-        rows = table("GEVRegression", {"": np.array(self.names), "estimate": self.coefficients, "se": self.se})
-        return f"{rows}\n{self.message}".rstrip() if not rows.endswith("(traced)") else rows
+    def _columns(self) -> dict[str, Any]:
+        return {"term": np.array(self.names), "estimate": self.coefficients, "se": self.se}
+
+    def _notes(self) -> list[str]:
+        return [self.message]
 
 
 @public
@@ -65,7 +68,7 @@ def gev_regression(data: Any, covariate: Any, **columns: Unpack[Columns]) -> GEV
     >>> bool(abs(fit.coefficients[3]) < fit.se[3])
     True
     """
-    sample = whole(as_sample(data, columns, keep_rows=True, bounds=True), "gev_regression")
+    sample = whole(accepted_sample("gev_regression", data, columns, keep_rows=True), "gev_regression")
     sample, covariates, status = as_covariates(covariate, sample)
     return _fit(sample, covariates, status, ("xi", "scale", "loc", *covariate_names(covariate, covariates.shape[1])))
 

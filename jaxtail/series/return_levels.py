@@ -19,16 +19,17 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 
 _ROUNDS, _PENALTY = 10, 3.0
 
 
 @record
-class MaximaReturnLevels(HasStatus):
+class MaximaReturnLevels(HasStatus, Tabular):
     """The result of `jt.maxima_return_level`. All but `fit` have the shape of the period.
 
     Attributes:
@@ -47,8 +48,8 @@ class MaximaReturnLevels(HasStatus):
     status: Array
     fit: Fit
 
-    def __repr__(self) -> str:
-        return table("MaximaReturnLevels", {name: value for name, value in vars(self).items() if name != "fit"})
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "period", "estimate", "low", "high", "status")
 
 
 @public
@@ -66,7 +67,10 @@ def maxima_return_level(data: Any, period: Any, level: Any = 0.95, **columns: Un
     >>> round(float(jt.maxima_return_level(jt.datasets.portpirie(), 100).high), 2)
     5.26
     """
-    sample, period = padded(as_sample(data, columns, keep_rows=True, bounds=True)), as_floats(period, "period")
+    sample, period = (
+        padded(accepted_sample("maxima_return_level", data, columns, keep_rows=True)),
+        as_floats(period, "period"),
+    )
     reject(negate((period > 1) & (period < np.inf)), "period must be finite and above 1", period)
     return _levels(sample, fit(GEV, sample), period, as_level(level))
 

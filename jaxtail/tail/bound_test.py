@@ -13,18 +13,17 @@ from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k, status_at_every_k
 from jaxtail.tail.epd.estimator import power_means
-from jaxtail.tail.spacings import NO_TRUNCATION
 
 
 @record
-class UpperBoundTest(HasStatus):
+class UpperBoundTest(HasStatus, Tabular):
     """The result of `jt.upper_bound_test`. All attributes have the shape of k.
 
     Attributes:
@@ -39,8 +38,8 @@ class UpperBoundTest(HasStatus):
     status: Array
     _is_at_every_k: bool = static(default=False)
 
-    def __repr__(self) -> str:
-        return table("UpperBoundTest", {name: getattr(self, name) for name in ("k", "statistic", "pvalue", "status")})
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "k", "statistic", "pvalue", "status")
 
 
 @public
@@ -54,7 +53,7 @@ def upper_bound_test(data: Any, k: Any = None, **columns: Unpack[Columns]) -> Up
     >>> round(float(jt.upper_bound_test(jt.datasets.danish(), k=100).pvalue), 3)
     0.107
     """
-    sample = refuse(as_sample(data, columns), "upper_bound_test", censored="use jt.gpd", **NO_TRUNCATION)
+    sample = accepted_sample("upper_bound_test", data, columns)
     test = _test(padded(sample), k := as_k(k, sample))
     return test if k is not None else on_device(jax.tree.map(lambda leaf: on_host(leaf)[: sample.size - 1], test))
 

@@ -10,13 +10,13 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root, value_and_slope
 from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.shapes import BoundedShape
-from jaxtail.tail.spacings import NO_TRUNCATION, hill_sums, log_spacings
+from jaxtail.tail.spacings import hill_sums, log_spacings
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -32,7 +32,7 @@ def bounded_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFi
     >>> round(float(jt.bounded_hill(jt.datasets.danish(), k=199).xi), 3)
     0.763
     """
-    sample = refuse(as_sample(data, columns), "bounded_hill", censored="use jt.hill or jt.gpd", **NO_TRUNCATION)
+    sample = accepted_sample("bounded_hill", data, columns)
     return fit_path("bounded_hill", _path, sample, k)
 
 

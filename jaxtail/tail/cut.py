@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, on_host, reject
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import count_above, positions
+from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, uncensored_counts

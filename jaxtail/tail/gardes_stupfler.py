@@ -9,8 +9,8 @@ from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import only_right_truncated
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
@@ -29,7 +29,7 @@ def gardes_stupfler(data: Any, k: Any = None, **columns: Unpack[Columns]) -> Tai
     >>> round(float(jt.gardes_stupfler(x, k=1000, truncated_above=y, where=x <= y).xi), 1)
     0.5
     """
-    sample = only_right_truncated(as_sample(data, columns), "gardes_stupfler")
+    sample = accepted_sample("gardes_stupfler", data, columns)
     if not is_traced(sample) and (endless := np.count_nonzero(np.asarray(sample.truncated_above) == np.inf)):
         raise ValueError(
             f"gardes_stupfler needs finite truncation points, but {endless} are inf; use jt.truncated_hill"

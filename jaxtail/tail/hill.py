@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.kernels import KERNELS, kernel_means, kernel_se
@@ -52,7 +52,7 @@ def hill(
     0.68
     """
     one_of(kernel, "kernel", KERNELS)
-    sample = refuse(as_sample(data, columns, bounds=True), "hill", truncated_above="use jt.truncated_hill")
+    sample = accepted_sample("hill", data, columns)
     if kernel != "indicator":
         if sample.at_most is not None:
             raise ValueError("a kernel cannot honour at_most, as claims within bounds have no ranks; drop kernel=")

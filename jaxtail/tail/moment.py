@@ -9,12 +9,12 @@ from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate, gpd_estimate
 from jaxtail.tail.path import fit_path
-from jaxtail.tail.spacings import NO_TRUNCATION, HillSums, hill_sums, log_spacings
+from jaxtail.tail.spacings import HillSums, hill_sums, log_spacings
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -31,7 +31,7 @@ def moment(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
     >>> round(float(jt.moment(jt.datasets.danish(), k=199).xi), 3)
     0.591
     """
-    return fit_path("moment", _moment_path, refuse(as_sample(data, columns), "moment", **NO_TRUNCATION), k)
+    return fit_path("moment", _moment_path, accepted_sample("moment", data, columns), k)
 
 
 @public
@@ -48,7 +48,7 @@ def generalized_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> Ta
     >>> round(float(jt.generalized_hill(jt.datasets.danish(), k=199).xi), 3)
     0.593
     """
-    sample = refuse(as_sample(data, columns), "generalized_hill", **NO_TRUNCATION)
+    sample = accepted_sample("generalized_hill", data, columns)
     return fit_path("generalized_hill", _generalized_hill_path, sample, k)
 
 

@@ -44,7 +44,7 @@ def fit_path(
     return TailFit(estimate, on_device(sample), method)
 
 
-@program(static=("settings",), kind="chunked")
+@program(static=("settings",))
 def _every_k(settings: tuple, sample: Sample, options: tuple) -> Estimate:
     _, path, choices = settings
     estimate = path(sample, *options, **dict(choices))

@@ -21,8 +21,9 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import following
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import Cut
@@ -65,7 +66,7 @@ def profile_interval(
     one_of(model, "model", ("gpd", "pareto"))
     if k is None:
         raise ValueError("profile_interval needs k; jt.select_k can choose it")
-    sample = padded(as_sample(data, columns))
+    sample = padded(accepted_sample("profile_interval", data, columns))
     fit = (gpd if model == "gpd" else hill)(sample, k)
     return _ends(sample, fit, None if q is None else 1 - as_probability(q, "q"), as_level(level))
 

@@ -12,8 +12,6 @@ from jaxtail.numerics.status import Status
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample, uncensored_counts
 
-NO_TRUNCATION = {"truncated_below": "use jt.hill or jt.gpd", "truncated_above": "use jt.truncated_hill"}
-
 
 def log_spacings(points: Array) -> Array:
     """log(points[j] / points[j + 1]) for descending points, and 0 once they are no longer positive.

@@ -1,8 +1,7 @@
 """The result of every tail estimator."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.numerics.checks import as_floats, as_key, as_level, as_probability, as_shape, is_traced, reject
+from jaxtail.distributions.model import LossModel
+from jaxtail.distributions.tail import Tail
+from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host, reject
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.sample import Sample, losses_on_file, note_on
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
@@ -24,12 +24,13 @@ from jaxtail.tail.estimate import Estimate, harmless_where
 
 
 @record
-class TailFit(HasStatus):
+class TailFit(LossModel, HasStatus, Tabular):
     """A fitted tail, at one threshold or at many: P(X > x) = mass * P(X > x | X > threshold).
 
     All attributes have the shape of k. Arguments broadcast against that shape, so for several levels at
     several k use `fit.quantile(q[:, None])`. A fit says nothing of losses below its threshold, and gives NaN
-    for them. That goes for `mean`, `limited_mean` and `sample` too, which need `jt.splice`.
+    for them. That goes for `mean`, `variance`, `limited_mean` and `sample` too, which need `jt.splice`; but a moment
+    that is infinite is inf.
 
     Attributes:
         method: The estimator's name.
@@ -39,6 +40,7 @@ class TailFit(HasStatus):
     # A fit at every k keeps the sample and derives its cuts on first use, which halves the cost of a sweep.
     _source: Cut | Sample
     method: str = static()
+    _is_whole: ClassVar[bool] = False
 
     @property
     def _cut(self) -> Cut:
@@ -128,7 +130,7 @@ class TailFit(HasStatus):
     @property
     def _usable(self) -> Array:
         """Where the fit gives probabilities and quantiles."""
-        return self.ok
+        return on_host(self.status) == 0
 
     def _above(self) -> Distribution:
         """The distribution of X given X > threshold; a harmless one where the fit is not usable."""
@@ -138,67 +140,40 @@ class TailFit(HasStatus):
     def _complete(self) -> tuple[Estimate, Cut]:
         return dataclasses.replace(self._estimate, se=self.se), self._cut
 
-    def sf(self, x: ArrayLike) -> Array:
-        """P(X > x), for x at or above the threshold."""
-        return extrapolation.sf(*self._complete(), as_floats(x, "x"))
+    def _tail(self) -> Tail:
+        threshold, mass = harmless_where(~self._usable, (self.threshold, self.mass))
+        return Tail(self._above(), threshold, mass, self._usable)
 
-    def cdf(self, x: ArrayLike) -> Array:
-        """P(X <= x), for x at or above the threshold."""
-        return 1 - self.sf(x)
+    def _for_programs(self) -> "TailFit":
+        """With its cuts made, and without its name, so that all estimators of one shape of tail share programs."""
+        return dataclasses.replace(self, _source=self._cut, method="")
 
-    def logsf(self, x: ArrayLike) -> Array:
-        """log P(X > x), finite even where `sf` underflows."""
-        return self._in_logs("logsf", as_floats(x, "x"))
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return np.shape(self.xi)
 
-    def logpdf(self, x: ArrayLike) -> Array:
-        """The log density among all losses, for x at or above the threshold."""
-        return self._in_logs("logpdf", as_floats(x, "x"))
+    @property
+    def _described(self) -> tuple[Distribution, Any]:
+        return self._above(), self.mass
 
-    def pdf(self, x: ArrayLike) -> Array:
-        """The density among all losses, which integrates to `mass`."""
-        return extrapolation.exp_of(self.logpdf(x))
+    def _evaluate(self, function: str, *arguments: Any) -> Array:
+        return _evaluate(function, self._for_programs(), *arguments)
 
-    def _in_logs(self, method: str, x: Any) -> Array:
-        return extrapolation.in_logs(method, *self._complete(), x)
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return _draw(self._for_programs(), key, shape)
 
-    def mean(self) -> Array:
-        """inf if the tail has no mean. Otherwise it depends on the losses below the threshold, and is NaN."""
-        return self.limited_mean(np.inf)
+    @property
+    def _leaves_the_claims_smoothly(self) -> bool:
+        """Whether `_above_claims` starts between the claims, and not at one of them."""
+        return False
 
-    def variance(self) -> Array:
-        """As `mean`: inf if the tail has no variance, and otherwise NaN."""
-        return jnp.where((self.xi >= 0.5) & (self._isf(0.0) == jnp.inf), jnp.inf, jnp.full_like(self.xi, jnp.nan))
+    def _above_claims(self) -> "TailFit":
+        """The part of the fit that takes the place of the largest claims, where the others stand for themselves."""
+        return self
 
-    def std(self) -> Array:
-        """As `variance`."""
-        return self.variance()
-
-    def limited_mean(self, limit: ArrayLike) -> Array:
-        """As `mean`. For a layer above the threshold use `jt.layer_cost`."""
-        area = self._between(self.threshold, as_floats(limit, "limit"))
-        return jnp.where(area == jnp.inf, jnp.inf, jnp.full_like(area, jnp.nan))
-
-    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
-        """Independent losses, of which those below the threshold are NaN."""
-        return self._isf(fine_uniforms(as_key(key), (*as_shape(shape), *self.xi.shape), self.xi.dtype))
-
-    def _isf(self, p: Any) -> Array:
-        return extrapolation.isf(*self._complete(), p)
-
-    def _between(self, low: Any, high: Any) -> Array:
-        """The integral of `sf` between two points."""
-        return extrapolation.between(*self._complete(), low, high)
-
-    def isf(self, p: ArrayLike) -> Array:
-        """The loss that is exceeded with probability p, for p up to `mass`."""
-        return self._isf(as_probability(p, "p"))
-
-    def quantile(self, q: ArrayLike) -> Array:
-        """The size that one loss stays below with probability q.
-
-        This is per loss, not per year: with r losses a year, the 100-year loss is `isf(1 / (100 * r))`.
-        """
-        return self._isf(1 - as_probability(q, "q"))
+    def _shares_in_body(self, values: Array, ranks: Array) -> Array:
+        """How much of each claim lies below that part. `ranks` count the uncensored claims down to each."""
+        return (values <= self.threshold).astype(values.dtype)
 
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The normal confidence interval for xi: xi -/+ z * se."""
@@ -219,32 +194,34 @@ class TailFit(HasStatus):
             reject(~is_held, "k must be one of the k that this fit holds", k)
         return _at(self, k)
 
-    def __repr__(self) -> str:
-        title = f"TailFit({self.method})"
-        if is_traced(self) or not hasattr(self.xi, "shape") or is_traced(self._cut):
-            return f"{title} (traced)"
-        names = (
-            "k",
-            "threshold",
-            "mass",
-            "xi",
-            "alpha",
-            "se",
-            "scale",
-            "kappa",
-            *["endpoint"] * (self.method == "bounded_hill"),
-            "status",
-        )
-        columns = {name: getattr(self, name) for name in names if hasattr(self, name)}
+    def _columns(self) -> dict[str, Any]:
+        names = ["k", "threshold", "mass", "xi", "alpha", "se"]
+        names += [name for name in ("scale", "kappa") if hasattr(self, name)]
+        if self.method == "bounded_hill":
+            names.append("endpoint")
+        return attributes(self, *names, "status")
+
+    def _title(self) -> str:
+        return f"TailFit({self.method})"
+
+    def _notes(self) -> list[str]:
         infinite = np.count_nonzero(np.asarray(self.xi) >= 1) if self.method != "bounded_hill" else 0
         share = f" in {infinite:,} of {self.xi.size:,} fits" if self.xi.ndim else ""
-        mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
-        lines = [table(title, columns), *self._remarks(), mean, note_on(self.describes), self.message]
-        return "\n".join(filter(None, lines))
+        of_mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
+        return [of_mean, note_on(self.describes), self.message]
 
-    def _remarks(self) -> list[str]:
-        """What an estimator prints below its table."""
-        return []
+
+@program(static=("function",))
+def _evaluate(function: str, fit: TailFit, *arguments: Any) -> Array:
+    if function in ("variance", "std"):
+        is_infinite = (fit.xi >= 0.5) & (fit._tail().isf(0.0) == jnp.inf)
+        return jnp.where(is_infinite, jnp.inf, jnp.full_like(fit.xi, jnp.nan))
+    return fit._tail()._evaluate(function, *arguments)
+
+
+@program(static=("shape",))
+def _draw(fit: TailFit, key: Array, shape: tuple[int, ...]) -> Array:
+    return fit._tail()._draw(key, shape)
 
 
 @program

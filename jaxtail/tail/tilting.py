@@ -18,9 +18,9 @@ from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import critical_value
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.hill import hill
 from jaxtail.tail.tail_fit import TailFit
@@ -54,8 +54,7 @@ def tilting_interval(
     """
     if k is None:
         raise ValueError("tilting_interval needs k; jt.select_k can choose it")
-    advice = dict.fromkeys(("censored", "truncated_below"), "use jt.profile_interval")
-    sample = padded(refuse(as_sample(data, columns), "tilting_interval", truncated_above="use jt.bootstrap", **advice))
+    sample = padded(accepted_sample("tilting_interval", data, columns))
     return _ends(sample, hill(sample, k), 1 - as_probability(q, "q"), as_level(level))
 
 

@@ -12,9 +12,9 @@ from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.special import divide, polynomial
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import right_truncated_risk, survival_curve
-from jaxtail.sample.requirements import only_right_truncated
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.kernels import KERNELS
@@ -46,7 +46,7 @@ def truncated_hill(data: Any, k: Any = None, kernel: str = "triweight", **column
     0.5
     """
     one_of(kernel, "kernel", KERNELS)
-    sample = only_right_truncated(as_sample(data, columns), "truncated_hill")
+    sample = accepted_sample("truncated_hill", data, columns)
     warn_of_light_truncation(sample)
     return fit_path("truncated_hill", _path, sample, k, kernel=kernel)
 

@@ -11,7 +11,7 @@ from jaxtail.inference.fit_result import covariance_at
 from jaxtail.inference.two_parts import Body, Tail, log_likelihood
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise
-from jaxtail.numerics.prefix import count_above
+from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import ProductLimit, survival_curve

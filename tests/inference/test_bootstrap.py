@@ -79,7 +79,7 @@ def test_a_statistic_sees_the_current_value_of_what_it_closes_over():
     for settings["k"] in (50, 200):
         result = jt.bootstrap(KEY, statistic, DANISH, 10)
         assert_allclose(result.estimate["xi"], jt.hill(DANISH, settings["k"]).xi)
-    assert "Bootstrap['xi'] of 10 replicates" in repr(result)
+    assert result.to_dict()["statistic"].tolist() == ["xi"]
 
 
 def test_no_resample_is_sorted_and_none_is_kept():

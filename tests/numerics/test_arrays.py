@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxtail.numerics import prefix, sorting
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.random_bits import random_words
+from jaxtail.numerics.searching import count_above, count_below
 
 
 @pytest.mark.parametrize(
@@ -58,5 +59,13 @@ def test_the_fused_generator_gives_jaxs_own_bits():
 @pytest.mark.parametrize("shape", [(9,), (7, 10_001)])
 def test_counts_above_few_points_and_many(rng, shape):
     values, x = np.sort(rng.integers(0, 30, 50))[::-1] * 1.0, rng.integers(-1, 31, shape) * 1.0
-    assert_array_equal(prefix.count_above(values, x), (values > x[..., None]).sum(-1))
-    assert_array_equal(prefix.count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
+    assert_array_equal(count_above(values, x), (values > x[..., None]).sum(-1))
+    assert_array_equal(count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
+
+
+@pytest.mark.parametrize("length", [1, 48, 49, 64, 100])
+def test_places_in_a_table_with_ties_and_infinities(length, rng):
+    table = np.sort(rng.choice([-np.inf, 0.0, 1.0, 2.0, 5.0, np.inf], length))
+    x = np.array([-np.inf, -1.0, 0.0, 1.5, 2.0, 9.0, np.inf])
+    for side in ("left", "right"):
+        assert_array_equal(count_below(table, x, inclusive=side == "right"), np.searchsorted(table, x, side))

@@ -99,6 +99,46 @@ def test_every_figure_of_a_tower_against_literal_years(dispersion, limits, rng):
     assert "exhaustion_probability" in repr(quotes)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_random_terms_against_the_whole_distribution_of_the_year(seed):
+    rng = np.random.default_rng(seed)
+    law, width = jt.GPD(rng.choice([-0.1, 0.3, 0.8, 1.5]), 1.0), float(rng.choice([0.5, 5.0, 100.0]))
+    rate, dispersion = float(rng.choice([0.3, 5.0, 60.0])), float(rng.choice([0.0, 0.3]))
+    year = jt.compound_poisson(law, rate, dispersion=dispersion, attachment=1.0, width=width)
+    start, cover = (float(rng.choice(factors) * year.mean()) for factors in ([0.0, 0.4, 1.5], [0.7, 3.1, 1e4]))
+    quote = jt.price(law, rate, jt.Layer(1.0, width, start, cover), dispersion, q=0.99)
+
+    var = np.clip(year.quantile(0.99), start, start + cover)
+    expected, beyond = (jt.layer_cost(year, low, start + cover - low) for low in (start, var))
+    assert_allclose(
+        [quote.expected_loss, quote.var, quote.tvar], [expected, var - start, var - start + beyond / 0.01], 1e-3, 1e-6
+    )
+    chances = year.sf(np.array([start, start + cover]))
+    assert_allclose([quote.attachment_probability, quote.exhaustion_probability], chances, 1e-3, 1e-6)
+
+
+@pytest.mark.exhaustive
+def test_alpha_within_an_unlimited_layer_and_where_there_is_none():
+    assert_allclose(jt.price(jt.Pareto(2.5), 1.0, jt.Layer(2.0, np.inf)).alpha, 2.5)
+    assert np.isnan(jt.price(jt.Pareto(0.9), 1.0, jt.Layer(2.0, np.inf)).alpha)
+    assert np.isnan(jt.price(jt.Pareto(2.5), 1.0, jt.Layer(0.0, 3.0)).alpha)
+
+
+@pytest.mark.exhaustive
+def test_each_draw_is_priced_as_it_would_be_alone_and_other_terms_compile_nothing():
+    tails, layer = (
+        jt.fit_tail(jt.datasets.danish()).draws(jax.random.key(0), 4),
+        jt.Layer(20.0, 30.0, 10.0, reinstatements=[1.0]),
+    )
+    quotes = jt.price(tails, np.array([150.0, 200.0, np.nan, 250.0]), layer)
+    alone = jt.price(jax.tree.map(lambda leaf: leaf[3], tails), 250.0, layer)
+    assert_allclose([leaf[3] for leaf in jax.tree.leaves(quotes)], jax.tree.leaves(alone), rtol=2e-3)
+    assert quotes.ok.tolist() == [True, True, False, True]
+    with compilations() as seen:
+        jt.price(tails, 100, jt.Layer(30, 50, reinstatements=[0.5, 1.0, 1.0]))
+    assert not seen
+
+
 @pytest.mark.exhaustive
 def test_capped_losses_against_a_mean_over_the_limits():
     law, x = jt.Capped(SUNDT, LIMITS), np.array([120.0, 300.0, 500.0, 650.0, 2000.0])

@@ -14,16 +14,18 @@ from jaxtail.density.conditional.priors import OwnPrior, median_regression
 from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, on_unit_cube
 from jaxtail.density.conditional.smoother import Smoother
-from jaxtail.distributions.base import Distribution, single
-from jaxtail.inference.check.words import warn_if_contradicted
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import as_one_distribution
+from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.covariates import as_covariates
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample, lowest_entry
 
@@ -72,9 +74,7 @@ def conditional_density(
     True
     """
     name = "conditional_density"
-    sample = refuse(
-        as_sample(data, columns, keep_rows=True), name, truncated_above="no estimator here conditions on it"
-    )
+    sample = accepted_sample("conditional_density", data, columns, keep_rows=True)
     method = method or ("kernel" if sample.is_complete else "filtered")
     one_of(method, "method", ("kernel", "filtered"))
     if method == "kernel":
@@ -94,7 +94,7 @@ def conditional_density(
         example = np.ones(() if count == 1 else (count,), covariates.dtype)
         prior = OwnPrior(
             trace(
-                lambda x, function=prior: single(function(x), "the prior's result"),
+                lambda x, function=prior: as_one_distribution(function(x), "the prior's result"),
                 example,
                 beside=(sample, covariates),
             )
@@ -131,7 +131,7 @@ def _smoother(
     return dataclasses.replace(smoother, bandwidths=widths), survival
 
 
-@program(kind="long")
+@program
 def _estimate(
     sample: Sample,
     start: Distribution,

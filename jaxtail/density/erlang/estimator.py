@@ -12,7 +12,7 @@ from jaxtail.density.erlang.likelihood import Problem
 from jaxtail.density.erlang.search import candidates
 from jaxtail.density.splice import Spliced
 from jaxtail.distributions.mixed_erlang import MixedErlang
-from jaxtail.inference.check.words import warn_if_contradicted
+from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit, covariance_at
 from jaxtail.inference.two_parts import TAILS, Tail
 from jaxtail.numerics.checks import as_count, as_positive, is_traced, on_device, one_of
@@ -21,8 +21,9 @@ from jaxtail.numerics.newton import Optimum, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.requirements import positive_claims
 from jaxtail.sample.sample import Sample, lowest_entry, note_on, window
@@ -83,7 +84,7 @@ def fit_mixed_erlang(
         TailWarning: If concrete claims without `at_most` contradict the fit; see `jt.check_fit`.
     """
     one_of(tail, "tail", TAILS)
-    sample = positive_claims(as_sample(data, columns, keep_rows=True, bounds=True), "fit_mixed_erlang")
+    sample = positive_claims(accepted_sample("fit_mixed_erlang", data, columns, keep_rows=True), "fit_mixed_erlang")
     if threshold is not None:
         threshold = as_threshold(as_positive(threshold, "threshold"), None, sample)
     sample = padded(dataclasses.replace(sample, rows=None))
@@ -99,7 +100,7 @@ def fit_mixed_erlang(
     return dataclasses.replace(fit, distribution=body if threshold is None else fit.distribution._replaced(body=body))
 
 
-@program(static=("kind", "most"), kind="chunked")
+@program(static=("kind", "most"))
 def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
     dtype, n, low = sample.values.dtype, sample.n.astype(sample.values.dtype), lowest_entry(sample)
     threshold = jnp.asarray(jnp.inf if given is None else given, dtype)

@@ -1,65 +1,21 @@
-"""What the counts of a listing say: a frequency, and whether the years agree."""
+"""Whether the years of a listing agree in their counts."""
 
 import math
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from jax.scipy.special import erfc, gammainc
-from jax.typing import ArrayLike
+from jax.scipy.special import erfc
 
-from jaxtail.numerics.checks import as_level, is_traced
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics import loops
 from jaxtail.numerics.records import record
-from jaxtail.numerics.roots import implicit_root
-from jaxtail.numerics.tables import table
-from jaxtail.risk.rating.timeline import namespace
+from jaxtail.numerics.tables import Tabular, attributes
+
+_NEWTON_STEPS = 12
 
 
 @record
-class Frequency:
-    """Losses above an amount, in the year to be priced.
-
-    Attributes:
-        rate: Their expected number.
-        se: Its standard error, for Poisson counts.
-        count: The claims on file that it rests on.
-    """
-
-    rate: Any
-    se: Any
-    count: Any
-    # What one more claim on file would add to the rate.
-    _step: Any
-
-    def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """Garwood's exact interval for a Poisson count, with Fay and Feuer's (1997) form for unequal weights."""
-        return _gamma_interval(self.rate, self.se, self._step, as_level(level))
-
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "Frequency (traced)"
-        low, high = self.interval()
-        return table("Frequency", {"rate": self.rate, "se": self.se, "2.5%": low, "97.5%": high, "count": self.count})
-
-
-@program
-def _gamma_interval(rate: Array, se: Array, step: Array, level: Any) -> tuple[Array, Array]:
-    rate, se, step, level = jnp.broadcast_arrays(rate, se, step, level)
-    seen = rate > 0
-    mean, variance = (
-        jnp.stack([jnp.where(seen, rate, 1), rate + step]),
-        jnp.stack([jnp.where(seen, se**2, 1), se**2 + step**2]),
-    )
-    shape, share = mean**2 / variance, jnp.stack([1 - level, 1 + level]) / 2
-    reach = jnp.full_like(mean, 30)
-    low, high = mean * jnp.exp(implicit_root(lambda t: share - gammainc(shape, shape * jnp.exp(t)), -reach, reach / 6))
-    return jnp.where(seen, low, rate), high
-
-
-@record
-class CountTest:
+class CountTest(Tabular):
     """Whether the years' counts agree with one frequency for each unit of exposure.
 
     Attributes:
@@ -80,32 +36,50 @@ class CountTest:
     dispersion: Any
     dispersion_pvalue: Any
 
-    def __repr__(self) -> str:
-        return table(
-            "CountTest", {name: value for name, value in vars(self).items() if name not in ("counts", "expected")}
-        )
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "trend", "trend_se", "trend_pvalue", "dispersion", "dispersion_pvalue")
 
 
-def count_test(times: Any, counts: Any, expected: Any) -> CountTest:
-    """A Poisson regression on time, and Pearson's chi-square in Wilson and Hilferty's normal form."""
-    xp = namespace(counts, expected)
-    used, total = expected > 0, counts.sum()
-    freedom, centred = used.sum() - 1.0, times - (expected * times).sum() / total
+def count_test(times: Array, counts: Array, expected: Array) -> CountTest:
+    """A Poisson regression on time, and Pearson's chi-square. Years of which nothing is expected do not count."""
+    is_used, total = expected > 0, counts.sum()
+    freedom = is_used.sum().astype(total.dtype) - 1
+    centred = jnp.where(is_used, times - jnp.sum(expected * times) / total, 0)
 
-    def pearson(fitted: Any) -> Any:
-        return (xp.where(used, (counts - fitted) ** 2, 0) / xp.where(used, fitted, 1)).sum()
+    def pearson(fitted: Array) -> Array:
+        return jnp.sum(jnp.where(is_used, (counts - fitted) ** 2, 0) / jnp.where(is_used, fitted, 1))
 
-    slope = 0 * total
-    for _ in range(12):
-        weights = expected * xp.exp(slope * centred)
+    def with_trend(slope: Array) -> tuple[Array, Array, Array]:
+        """The fitted counts, the score and the information."""
+        weights = expected * jnp.exp(slope * centred)
         fitted = weights * total / weights.sum()
-        away = centred - (fitted * centred).sum() / total
-        information = xp.maximum((fitted * away**2).sum(), 1e-12)
-        slope = slope + xp.clip((counts * away).sum() / information, -0.3, 0.3)
-    se = xp.sqrt(xp.maximum(pearson(fitted) / xp.maximum(freedom - 1, 1), 1) / information)
-    safe, statistic = xp.maximum(freedom, 1), pearson(expected)
-    score = (xp.maximum(statistic / safe, 1e-12) ** (1 / 3) - 1 + 2 / (9 * safe)) / xp.sqrt(2 / (9 * safe))
-    dispersion = xp.maximum(statistic - freedom, 0) / xp.maximum(total - (expected**2).sum() / total, 1e-12)
-    tail = erfc if xp is jnp else np.vectorize(math.erfc)
-    figures = xp.expm1(slope), se * xp.exp(slope), tail(abs(slope / se) / 2**0.5), dispersion, tail(score / 2**0.5) / 2
-    return CountTest(counts, expected, *(xp.where(freedom > 0, figure, np.nan) for figure in figures))
+        away = centred - jnp.sum(fitted * centred) / total
+        return fitted, jnp.sum(counts * away), jnp.maximum(jnp.sum(fitted * away**2), 1e-12)
+
+    def newton_step(_: Array, slope: Array) -> Array:
+        _, score, information = with_trend(slope)
+        return slope + jnp.clip(score / information, -0.3, 0.3)
+
+    slope = loops.fori_loop(0, _NEWTON_STEPS, newton_step, jnp.zeros_like(total))
+    fitted, _, information = with_trend(slope)
+    overdispersion = jnp.maximum(pearson(fitted) / jnp.maximum(freedom - 1, 1), 1)
+    slope_se = jnp.sqrt(overdispersion / information)
+
+    # Wilson and Hilferty's normal form of the chi-square.
+    statistic, variance = pearson(expected), 2 / (9 * jnp.maximum(freedom, 1))
+    cube_root = jnp.maximum(statistic / jnp.maximum(freedom, 1), 1e-12) ** (1 / 3)
+    z = (cube_root - 1 + variance) / jnp.sqrt(variance)
+    dispersion = jnp.maximum(statistic - freedom, 0) / jnp.maximum(total - jnp.sum(expected**2) / total, 1e-12)
+
+    def if_testable(figure: Array) -> Array:
+        return jnp.where(freedom > 0, figure, jnp.nan)
+
+    return CountTest(
+        counts=counts,
+        expected=expected,
+        trend=if_testable(jnp.expm1(slope)),
+        trend_se=if_testable(slope_se * jnp.exp(slope)),
+        trend_pvalue=if_testable(erfc(jnp.abs(slope / slope_se) / math.sqrt(2))),
+        dispersion=if_testable(dispersion),
+        dispersion_pvalue=if_testable(erfc(z / math.sqrt(2)) / 2),
+    )

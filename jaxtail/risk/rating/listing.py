@@ -2,17 +2,17 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, reject
+from jaxtail.numerics.checks import as_floats, as_option, is_traced, reject
 from jaxtail.numerics.public import public
 from jaxtail.risk.rating import timeline
+from jaxtail.risk.rating.evidence import evidence_of
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.severity import Coverage
-from jaxtail.risk.rating.timeline import PARTS, by_year, namespace
-from jaxtail.risk.rating.weights import claim_counts, claim_weights
-from jaxtail.sample.prepare import as_sample
+from jaxtail.risk.rating.restating import DatedClaims, Inflation, PriceIndex, Years, period_of, restated
+from jaxtail.risk.rating.timeline import by_year
+from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
+from jaxtail.sample.prepare import as_column, as_sample
 
 
 @public
@@ -62,63 +62,61 @@ def experience(
         raise ValueError(
             f"losses and years must be two columns of one length; got {np.shape(losses)} and {np.shape(times)}"
         )
-    kept = True if where is None else as_numbers(where, "where") != 0
-    start, end, as_of = timeline.period(
-        times if is_traced((times, kept)) or where is None else times[kept], as_of, exposure, since, until
-    )
+    is_kept = np.ones(len(losses), bool) if where is None else as_column(where, "where", len(losses)) != 0
+    used_times = times if is_traced((times, is_kept)) else times[is_kept]
+    start, end, as_of = timeline.period(used_times, as_of, exposure, since, until)
     listed = np.arange(np.floor(start), np.ceil(end), dtype=int)
-    xp = namespace(
-        losses, times, inflation, index, exposure, reporting_threshold, development, count_development, censored, where
-    )
-    is_whole = xp.all((times == xp.floor(times)) | ~xp.asarray(kept))
-    times = xp.where(kept, times + 0.5 * is_whole, (start + end) / 2)
-    outside = reject(
-        xp.where(is_whole, (times < listed[0]) | (times > listed[-1] + 1), (times < start) | (times > end)),
-        f"claims must lie between {start:g} and {end:g}, which the listing covers",
-        times,
-    )
-    places = xp.clip(xp.floor(times).astype(np.int32) - int(listed[0]), 0, len(listed) - 1)
+    first = int(listed[0])
 
-    def factors_at(times: Any) -> Any:
-        return timeline.price_factors(times, as_of, inflation, index, listed)
+    columns = DatedClaims(losses, times - first, is_kept)
+    size = standard_size(len(losses), columns)
+    table = _years(listed, as_of, reporting_threshold, development, count_development, exposure)
+    claims, coverage, factors = restated(
+        DatedClaims(*(lengthened(column, size, 0) for column in columns)),
+        table,
+        period_of(start - first, end - first, as_of - first),
+        _prices(listed, as_of, inflation, index),
+        reporting_threshold is not None,
+    )
+    year_of_row, claims = claims.year, shortened(claims, len(losses))
+    reject(claims.is_outside_period, f"claims must lie between {start:g} and {end:g}, which the listing covers", times)
+    reject(claims.is_below_threshold, "losses must not lie below the reporting threshold", losses)
+    reject(claims.has_no_exposure, "a year with claims must have some exposure", times)
 
-    developed = xp.asarray(by_year(development, "development", listed, 1.0))
-    nominal = xp.asarray(
-        by_year(0.0 if reporting_threshold is None else reporting_threshold, "reporting_threshold", listed)
+    thresholds = None if reporting_threshold is None else claims.thresholds
+    sample = as_sample(
+        claims.losses, {"censored": censored, "truncated_below": thresholds, "where": where}, keep_rows=True
     )
-    reject(
-        kept & (losses < nominal[places]) & (reporting_threshold is not None),
-        "losses must not lie below the reporting threshold",
-        losses,
-    )
-    parts = listed[:, None] + np.arange(PARTS + 1)[None] / PARTS
-    of_parts = (
-        factors_at(xp.where(is_whole, listed[:, None] + 0.5, (parts[:, 1:] + parts[:, :-1]) / 2)) * developed[:, None]
-    )
-    sizes = xp.asarray(by_year(1.0 if exposure is None else exposure, "exposure", np.append(listed, as_of)))
-    to_come = by_year(count_development, "count_development", listed, 1.0)
-    for name, column in (
-        ("development", developed),
-        ("count_development", to_come),
-        ("the exposure of as_of", sizes[-1]),
-    ):
-        reject(column <= 0, f"{name} must be positive", column)
-    shares = np.diff(np.clip(parts, start, end), axis=1)
-    coverage = Coverage(nominal[:, None] * of_parts, (sizes[:-1] / sizes[-1] / to_come)[:, None] * shares)
-    reject(kept & (sizes[places] == 0), "a year with claims must have some exposure", times)
-    factors = factors_at(times) * developed[places]
-    floors = None if reporting_threshold is None else (nominal[places] * factors).astype(losses.dtype)
-    trended = xp.where(outside, np.nan, losses * factors).astype(losses.dtype)
-    sample = as_sample(trended, {"censored": censored, "truncated_below": floors, "where": where}, keep_rows=True)
-    coverage = jax.tree.map(lambda leaf: leaf.astype(sample.values.dtype), coverage)
-    weights = claim_weights(sample, coverage, places[sample.rows], xp)
-    return Experience(
-        sample,
-        listed,
-        factors_at(listed + 0.5) * developed,
-        coverage,
-        places[sample.rows],
-        weights,
-        claim_counts(sample, weights, xp),
-        as_of,
-    )
+    evidence = evidence_of(padded(sample), coverage, year_of_row, len(table.exposure))
+    return Experience(sample, listed, shortened(factors, len(listed)), evidence, as_of)
+
+
+def _years(
+    listed: np.ndarray, as_of: int, reporting_threshold: Any, development: Any, count_development: Any, exposure: Any
+) -> Years:
+    thresholds = by_year(0.0 if reporting_threshold is None else reporting_threshold, "reporting_threshold", listed)
+    of_amounts = by_year(development, "development", listed, 1.0)
+    of_counts = by_year(count_development, "count_development", listed, 1.0)
+    sizes = by_year(1.0 if exposure is None else exposure, "exposure", np.append(listed, as_of))
+    reject(of_amounts <= 0, "development must be positive", of_amounts)
+    reject(of_counts <= 0, "count_development must be positive", of_counts)
+    reject(sizes[-1] <= 0, "the exposure of as_of must be positive", sizes[-1])
+
+    size = standard_size(len(listed))
+    columns = [lengthened(column, size, 1) for column in (thresholds, of_amounts, of_counts, sizes[:-1])]
+    return Years._make([*columns, sizes[-1]])
+
+
+def _prices(listed: np.ndarray, as_of: int, inflation: Any, index: Any) -> Inflation | PriceIndex:
+    if index is None:
+        rate = 0.0 if inflation is None else inflation
+        return Inflation(as_option(rate, "inflation", "a yearly rate such as 0.05", lambda rate: abs(rate) < 1))
+    if inflation is not None:
+        raise ValueError("give inflation or index, not both")
+    known = np.union1d(listed, [as_of])
+    levels = by_year(index, "index", known)
+    reject(levels <= 0, "index must be positive", levels)
+
+    size = standard_size(len(known))
+    middles = lengthened(known - listed[0] + 0.5, size, np.inf)
+    return PriceIndex(middles, lengthened(levels, size, 1), np.int32(len(known)))

@@ -6,15 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import as_floats, as_option, is_traced, negate, reject
-
-# Dated claims have a threshold that moves within a year, so each year is taken in so many parts.
-PARTS = 12
-
-
-def namespace(*values: Any) -> Any:
-    """NumPy for concrete values, which then compile nothing."""
-    return jnp if is_traced(values) else np
+from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 
 
 def as_times(years: Any) -> Any:
@@ -71,29 +63,3 @@ def period(times: Any, as_of: Any, exposure: Any, since: Any, until: Any) -> tup
     if not 0 < end - start < 1000:
         raise ValueError(f"the listing runs from {start:g} to {end:g}; years must be calendar years or dates")
     return round(start, 4), round(end, 4), int(as_of)
-
-
-def price_factors(times: Any, as_of: int, inflation: Any, index: Any, years: np.ndarray) -> Any:
-    """What brings an amount of each time to the prices of the middle of `as_of`."""
-    if index is None:
-        rate = as_option(
-            0.0 if inflation is None else inflation,
-            "inflation",
-            "a yearly rate such as 0.05",
-            lambda rate: abs(rate) < 1,
-        )
-        return (1 + rate) ** (as_of + 0.5 - times)
-    if inflation is not None:
-        raise ValueError("give inflation or index, not both")
-    known = np.union1d(years, [as_of])
-    levels = by_year(index, "index", known)
-    reject(levels <= 0, "index must be positive", levels)
-    xp = namespace(times, levels)
-    logs = xp.log(levels)
-    # The first and the last half year go on as their neighbours did.
-    ends = [2 * logs[0] - logs[min(1, len(known) - 1)], 2 * logs[-1] - logs[max(-2, -len(known))]]
-    at, logs = (
-        np.concatenate([known[:1] - 0.5, known + 0.5, known[-1:] + 1.5]),
-        xp.concatenate([ends[0][None], logs, ends[1][None]]),
-    )
-    return xp.exp(xp.interp(as_of + 0.5, at, logs) - xp.interp(times, at, logs))

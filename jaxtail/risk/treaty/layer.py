@@ -6,7 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, negate, reject
-from jaxtail.numerics.records import checked_record
+from jaxtail.numerics.records import checked_record, record
+from jaxtail.sample.padding import lengthened
+
+_USUAL_REINSTATEMENTS = 5
 
 
 @checked_record
@@ -52,26 +55,41 @@ class Layer:
         """The most that is paid in a year."""
         if self.reinstatements is None:
             return self.annual_limit
-        return (jnp if is_traced(self) else np).minimum(self.annual_limit, (len(self.reinstatements) + 1) * self.width)
+        return jnp.minimum(self.annual_limit, (len(self.reinstatements) + 1) * self.width)
+
+    def payment(self, loss: Any) -> Any:
+        """What the layer pays on one loss, before the annual terms."""
+        return jnp.clip(as_floats(loss, "loss") - self.attachment, 0, self.width)
 
     def paid(self, total: Any) -> Any:
         """What is paid in a year in which the losses' payments sum to `total`."""
-        return (jnp if is_traced((self, total)) else np).clip(total - self.annual_deductible, 0, self.cover)
+        return jnp.clip(total - self.annual_deductible, 0, self.cover)
 
 
-def alpha_within(layer: Layer, entering: Any, exhausting: Any, total: Any) -> Any:
-    """The alpha of the Pareto law under which as many of the losses that enter the layer reach its top.
+@record
+class Terms:
+    """A layer in one form whatever its reinstatements, so that all layers share their programs.
 
-    An unlimited layer has no top, so there it is the law with the same mean payment. `total` is the mean for a year.
+    Attributes:
+        layer: Without reinstatements. Its annual limit is the whole cover.
+        prices: Those of the reinstatements, filled up with zeros.
     """
-    xp = jnp if is_traced((layer, entering)) else np
-    is_limited = xp.asarray(layer.width < np.inf)
-    exists = (layer.attachment > 0) & (entering > 0) & xp.where(is_limited, exhausting > 0, total < np.inf)
-    attachment, entering = (xp.where(exists, value, 1) for value in (layer.attachment, entering))
-    width, exhausting = (xp.where(exists & is_limited, value, 1) for value in (layer.width, exhausting))
-    by_counts = xp.log(entering / exhausting) / xp.log1p(width / attachment)
-    by_mean = 1 + attachment * entering / xp.where(exists & ~is_limited, total, 1)
-    return xp.where(exists, xp.where(is_limited, by_counts, by_mean), np.nan)
+
+    layer: Layer
+    prices: Any
+
+
+def terms_of(layer: Layer) -> Terms:
+    prices = np.zeros(0) if layer.reinstatements is None else layer.reinstatements
+    amounts = layer.attachment, layer.width, layer.annual_deductible, layer.annual_limit
+    if is_traced(layer):
+        return Terms(Layer(*amounts[:3], layer.cover), prices)
+
+    attachment, width, deductible, cover = map(float, amounts)
+    if layer.reinstatements is not None:
+        cover = min(cover, (len(prices) + 1) * width)
+    room = max(len(prices), _USUAL_REINSTATEMENTS)
+    return Terms(Layer(attachment, width, deductible, cover), lengthened(prices.astype(float), room, 0))
 
 
 def as_tower(layers: Any) -> list[Layer]:

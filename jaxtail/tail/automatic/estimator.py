@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import as_count, is_traced, one_of
-from jaxtail.numerics.compiling import SHORT, program
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.prepare import Columns
@@ -78,7 +78,7 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     return fit
 
 
-@program(quick_up_to=SHORT)
+@program
 def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> AveragedFit:
     events = event_spacings(sample)
     bands = bands_of(sample, events)

@@ -1,8 +1,6 @@
 """The TailFit that `fit_tail` returns."""
 
 import dataclasses
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,9 +9,11 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
-from jaxtail.numerics.checks import as_count, as_floats, as_key, as_level, as_probability, is_traced, on_host
-from jaxtail.numerics.compiling import SHORT, program
+from jaxtail.distributions.tail import share_of_tail
+from jaxtail.numerics.checks import as_count, as_key, as_level, as_probability, is_traced, on_host
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
@@ -62,43 +62,58 @@ class AveragedFit(TailFit):
         threshold, mass = harmless_where(~self._usable, (self.threshold, self.mass))
         return self._curve.above(threshold, -jnp.log(mass))
 
-    def _from_anchor(self) -> "AveragedFit":
+    @property
+    def _leaves_the_claims_smoothly(self) -> bool:
+        return self._posterior is not None
+
+    def _above_claims(self) -> "AveragedFit":
         """The same fit with the anchor for its threshold. Unlike k, the anchor moves smoothly."""
         anchor = self._curve.anchor
         mass = jnp.where(self._usable, jnp.exp(-anchor.depth), jnp.nan)
         return dataclasses.replace(self, _source=dataclasses.replace(self._cut, threshold=anchor.amount, mass=mass))
 
-    def _remarks(self) -> list[str]:
+    def _shares_in_body(self, values: Array, ranks: Array) -> Array:
+        """The anchor's rank is a real number, so one claim is split."""
+        return jnp.clip(ranks - self._curve.anchor.rank, 0, 1)
+
+    def _notes(self) -> list[str]:
         if self.xi.ndim or np.isnan(self.top.xi):
-            return []
+            return super()._notes()
         low, high = map(float, self.top.interval())
         among = f"Among the largest {int(self.top.k):,} claims it is {float(self.top.xi):.3f}"
-        return [f"xi is the index beyond the claims. {among} (95% interval {low:.3f} to {high:.3f})."]
+        return [
+            f"xi is the index beyond the claims. {among} (95% interval {low:.3f} to {high:.3f}).",
+            *super()._notes(),
+        ]
 
-    def sf(self, x: ArrayLike) -> Array:
-        return _for_each(_sf, self, as_floats(x, "x"))
+    @property
+    def _members(self) -> Batch:
+        """A curve does not broadcast, so fits that were drawn or came out of vmap answer one by one."""
+        return Batch(self, axes=len(self._shape))
 
-    def _in_logs(self, method: str, x: Any) -> Array:
-        return _for_each(_logsf if method == "logsf" else _logpdf, self, x)
+    @property
+    def _batch(self) -> Batch | None:
+        return self._members._batch
 
-    def _isf(self, p: Any) -> Array:
-        return _for_each(_isf, self, p, 0.5)[0]
+    def _evaluate(self, function: str, *arguments: Any) -> Array:
+        if function == "inverse":
+            self._warn_beyond_reach(arguments[1])
+        if self._shape:
+            return self._members._evaluate(function, *arguments)
+        return super()._evaluate(function, *arguments)
 
-    def _between(self, low: Any, high: Any) -> Array:
-        return _for_each(_between, self, low, high)
-
-    def isf(self, p: ArrayLike) -> Array:
-        return self._isf(self._within_reach(as_probability(p, "p")))
-
-    def quantile(self, q: ArrayLike) -> Array:
-        return self._isf(self._within_reach(1 - as_probability(q, "q")))
+    def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self._members._draw(key, shape) if self._shape else super()._draw(key, shape)
 
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The interval for xi, symmetric in log(xi)."""
-        return _for_each(_interval, self, as_level(level))
+        return _interval(self.xi, self.se, as_level(level))
 
     def quantile_interval(self, q: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        return _for_each(_isf, self, self._within_reach(1 - as_probability(q, "q")), as_level(level))[1:]
+        """The interval for `quantile(q)`. It allows for bias, and reaches further up than down."""
+        p = 1 - as_probability(q, "q")
+        self._warn_beyond_reach(p)
+        return _quantile_intervals(self._members, p, as_level(level))
 
     def draws(self, key: Array, n: int = 200) -> "AveragedFit":
         """n plausible tails from the posterior, as one batch.
@@ -123,16 +138,12 @@ class AveragedFit(TailFit):
             raise ValueError("fit_tail gives one fit, at its own k; for other k use jt.hill or jt.gpd")
         return self
 
-    def _within_reach(self, p: Any) -> Any:
-        reach = self._reach
-        if not is_traced((p, reach)) and np.any((p > 0) & (FURTHEST * np.asarray(p) < np.asarray(reach))):
-            warn(beyond_the_data(float(np.max(reach))), TailWarning)
-        return p
-
-
-def is_draws(model: Any) -> bool:
-    """Whether this is the whole batch that `draws` gave."""
-    return isinstance(model, AveragedFit) and model._posterior is None and np.ndim(model.xi) == 1
+    def _warn_beyond_reach(self, p: Any) -> None:
+        if is_traced((p, self._reach)):
+            return
+        p, reach = np.asarray(p), np.asarray(self._reach)
+        if np.any((p > 0) & (FURTHEST * p < reach)):
+            warn(beyond_the_data(float(reach.max())), TailWarning)
 
 
 def beyond_the_data(reach: float) -> str:
@@ -161,49 +172,29 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
     return jax.vmap(with_curve)(drawn_curves(key, fit._posterior, fit._curve, count))
 
 
-@program(static=("function",), quick_up_to=SHORT)
-def _for_each(function: Callable[..., Any], fit: AveragedFit, *arguments: Any) -> Any:
-    """`function` of each fit of a batch that came out of vmap. The arguments broadcast against the batch."""
-    *arrays, _ = jnp.broadcast_arrays(*(jnp.asarray(item, fit.xi.dtype) for item in arguments), fit.xi)
-    for axis in range(-1, -fit.xi.ndim - 1, -1):
-        function = jax.vmap(function, (0, *[axis] * len(arrays)), axis)
-    return function(fit, *arrays)
+@program
+def _quantile_intervals(fits: Batch, p: Any, level: Any) -> tuple[Array, Array]:
+    dtype = fits.varying.xi.dtype
+    return fits._at_once(_quantile_interval, jnp.asarray(p, dtype), jnp.asarray(level, dtype))
 
 
-def _sf(fit: AveragedFit, x: Array) -> Array:
-    usable = fit._usable & (x >= fit.threshold)
-    mass, x = harmless_where(~usable, (fit.mass, x))
-    return jnp.where(usable, mass * fit._above().sf(x), jnp.nan)
-
-
-def _in_logs(method: str, fit: AveragedFit, x: Array) -> Array:
-    usable = fit._usable & (x >= fit.threshold)
-    mass, x = harmless_where(~usable, (fit.mass, x))
-    return jnp.where(usable, jnp.log(mass) + getattr(fit._above(), method)(x), jnp.nan)
-
-
-_logsf, _logpdf = functools.partial(_in_logs, "logsf"), functools.partial(_in_logs, "logpdf")
-
-
-def _between(fit: AveragedFit, low: Array, high: Array) -> Array:
-    usable = fit._usable & (low >= fit.threshold) & (low < jnp.inf) & (high >= low)
-    mass, low, high = harmless_where(~usable, (fit.mass, low, high))
-    area = fit._above()._between(low, high)
-    return jnp.where(usable, jnp.where(area < jnp.inf, mass * jnp.where(area < jnp.inf, area, 0), area), jnp.nan)
-
-
-def _isf(fit: AveragedFit, p: Array, level: Array) -> tuple[Array, Array, Array]:
-    """The quantile and the ends of its interval."""
-    usable = fit._usable & (p >= 0) & (p <= fit.mass * (1 + 1e-6) + 1e-15)
-    curve, depth = fit._curve, -jnp.log(harmless_where(~usable | (p == 0), p))
-    # The floor keeps rounding from putting the quantile at `mass` below the threshold.
-    x = jnp.maximum(curve.lowest * jnp.exp(curve.height_at(depth)), jnp.where(usable, fit.threshold, 0))
+def _quantile_interval(fit: AveragedFit, p: Array, level: Array) -> tuple[Array, Array]:
+    usable = fit._usable & share_of_tail(p, fit.mass)[0]
+    curve = fit._curve
+    depth = -jnp.log(harmless_where(~usable | (p == 0), p))
+    quantile = curve.lowest * jnp.exp(curve.height_at(depth))
     below, above = curve.log_margins(depth, critical_value(level, p.dtype))
-    ends = (jnp.where(p == 0, jnp.inf, end) for end in (x, x * jnp.exp(-below), x * jnp.exp(above)))
-    return tuple(jnp.where(usable, end, jnp.nan) for end in ends)  # type: ignore[return-value]
+
+    def end(log_factor: Array) -> Array:
+        return jnp.where(usable, jnp.where(p == 0, jnp.inf, quantile * jnp.exp(log_factor)), jnp.nan)
+
+    return end(-below), end(above)
 
 
-def _interval(fit: AveragedFit, level: Array) -> tuple[Array, Array]:
-    xi, se = harmless_where(jnp.isnan(fit.xi), (fit.xi, fit.se))
-    factor = jnp.exp(critical_value(level, xi.dtype) * se / xi)
-    return jnp.where(jnp.isnan(fit.xi), jnp.nan, xi / factor), jnp.where(jnp.isnan(fit.xi), jnp.nan, xi * factor)
+@program
+def _interval(xi: Array, se: Array, level: Any) -> tuple[Array, Array]:
+    xi, se, z = jnp.broadcast_arrays(xi, se, critical_value(level, xi.dtype))
+    is_missing = jnp.isnan(xi)
+    xi, se = harmless_where(is_missing, (xi, se))
+    factor = jnp.exp(z * se / xi)
+    return jnp.where(is_missing, jnp.nan, xi / factor), jnp.where(is_missing, jnp.nan, xi * factor)

@@ -11,8 +11,8 @@ from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.epd.power_sums import power_sums
@@ -20,7 +20,7 @@ from jaxtail.tail.epd.rho import estimated_rho
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
 from jaxtail.tail.shapes import ExtendedParetoShape
-from jaxtail.tail.spacings import NO_TRUNCATION, HillSums, hill_sums
+from jaxtail.tail.spacings import HillSums, hill_sums
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -43,7 +43,7 @@ def epd(data: Any, k: Any = None, rho: Any = -1.0, **columns: Unpack[Columns]) -
     >>> round(float(fit.xi), 3), round(float(fit.kappa), 3)
     (0.588, -0.298)
     """
-    sample = refuse(as_sample(data, columns), "epd", censored="use jt.censored_epd", **NO_TRUNCATION)
+    sample = accepted_sample("epd", data, columns)
     return fit_path("epd", _complete_path, sample, k, as_k(k, sample), _as_rho(rho, sample))
 
 
@@ -67,7 +67,7 @@ def censored_epd(data: Any, k: Any = None, rho: Any = -1.0, *, cap: bool = True,
     >>> round(float(jt.censored_epd(loss, k=199, censored=censored).xi), 3)
     0.731
     """
-    sample = refuse(as_sample(data, columns), "censored_epd", **NO_TRUNCATION)
+    sample = accepted_sample("censored_epd", data, columns)
     return fit_path("censored_epd", _censored_path, sample, k, as_k(k, sample), _as_rho(rho, sample), cap=bool(cap))
 
 

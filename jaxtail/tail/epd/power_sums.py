@@ -14,7 +14,7 @@ from jaxtail.numerics import chebyshev, loops
 from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 from jaxtail.numerics.special import divide
 
 # On this window the interpolation error is about 4.4^-nodes.
@@ -48,7 +48,7 @@ def _until_closed(
     return loops.while_loop(go_on, lambda state: (state[0] + 1, _round(values, weights, beta, state[1])), first)[1]
 
 
-_in_rounds = keeping_its_rule(_until_closed)
+_in_rounds = keep_custom_derivative(_until_closed)
 
 
 @_until_closed.defjvp

@@ -10,8 +10,8 @@ from jax import Array
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.tracing import trace
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.expert.closed_forms import PENALTIES, closed_form_path
 from jaxtail.tail.expert.opinions import checked
@@ -56,8 +56,7 @@ def expert_hill(
     if expert_xi is None:
         raise TypeError("expert_hill needs expert_xi, the expert's opinion of xi")
     per_claim = np.ndim(expert_xi) > 0 or np.ndim(strength) > 0
-    sample = as_sample(data, columns, keep_rows=per_claim)
-    sample = refuse(sample, "expert_hill", truncated_above="use jt.truncated_hill")
+    sample = accepted_sample("expert_hill", data, columns, keep_rows=per_claim)
     opinions = checked(expert_xi, "expert_xi", sample, False), checked(strength, "strength", sample, True)
     if not callable(penalty):
         one_of(penalty, "penalty, if it is not a function,", PENALTIES)

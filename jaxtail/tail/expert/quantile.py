@@ -11,13 +11,13 @@ from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.requirements import check_per_claim, refuse, rows_in_use, whole
+from jaxtail.sample.requirements import check_per_claim, rows_in_use, whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.expert.estimator import expert_hill
-from jaxtail.tail.spacings import NO_TRUNCATION
 from jaxtail.tail.tail_fit import TailFit
 
 
@@ -57,8 +57,7 @@ def combined_quantile(
     """
     if ultimates is not None and expert_quantile is not None:
         raise ValueError("give ultimates or expert_quantile, not both")
-    sample = whole(as_sample(data, columns, keep_rows=True), "combined_quantile")
-    sample = refuse(sample, "combined_quantile", **NO_TRUNCATION)
+    sample = whole(accepted_sample("combined_quantile", data, columns, keep_rows=True), "combined_quantile")
     fit, anchor = expert_hill(sample, k, expert_xi, strength), None
     if ultimates is not None:
         ultimates = as_floats(ultimates, "ultimates")

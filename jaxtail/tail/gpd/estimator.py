@@ -13,9 +13,9 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import Cut, as_k, as_threshold, cut_at_threshold
@@ -55,7 +55,7 @@ def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Co
     >>> int(fit.k), round(float(fit.xi), 3), round(float(fit.scale), 2)
     (109, 0.497, 6.98)
     """
-    sample = refuse(as_sample(data, columns, bounds=True), "gpd", truncated_above="use jt.truncated_hill")
+    sample = accepted_sample("gpd", data, columns)
     if sample.at_most is not None:
         return fit_within_bounds("gpd", sample, k, threshold)
     if threshold is None:

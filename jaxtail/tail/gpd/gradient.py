@@ -11,7 +11,7 @@ from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.roots import value_and_slope
-from jaxtail.numerics.rules import keeping_its_rule
+from jaxtail.numerics.rules import keep_custom_derivative
 from jaxtail.tail.gpd import direct
 from jaxtail.tail.gpd.likelihood import Solution
 from jaxtail.tail.gpd.steps import Steps
@@ -27,7 +27,7 @@ def _solved(
     return solver(steps, thresholds, *extras)
 
 
-differentiable = keeping_its_rule(_solved, static_argnums=(0,))
+differentiable = keep_custom_derivative(_solved, static_argnums=(0,))
 
 
 @_solved.defjvp

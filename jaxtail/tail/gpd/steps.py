@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.prefix import count_above, positions
+from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.searching import count_above
 from jaxtail.sample.risk_steps import RiskSteps
 from jaxtail.tail.gpd.likelihood import Frame, step_terms
 

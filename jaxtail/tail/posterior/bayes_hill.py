@@ -10,8 +10,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
@@ -45,7 +45,7 @@ def bayes_hill(
     >>> round(float(jt.bayes_hill(jt.datasets.danish(), k=100, prior=prior).xi), 3)
     0.562
     """
-    sample = refuse(as_sample(data, columns), "bayes_hill", truncated_above="use jt.truncated_hill")
+    sample = accepted_sample("bayes_hill", data, columns)
     if isinstance(prior, GammaPrior | UniformPrior):
         return fit_path("bayes_hill", _path, sample, k, prior, threshold=threshold)
     one_of(prior, "prior, if it is not a GammaPrior or a UniformPrior,", ["mdi"])

@@ -9,27 +9,26 @@ from jax.typing import ArrayLike
 
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.batching import broadcast_tree
-from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, is_traced, one_of
+from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.loops import varying_like
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.hill import hill
 from jaxtail.tail.posterior.metropolis import metropolis_gamma
 from jaxtail.tail.posterior.priors import GammaPrior
-from jaxtail.tail.spacings import NO_TRUNCATION
 
 
 @record
-class Posterior(HasStatus):
+class Posterior(HasStatus, Tabular):
     """Draws, along the first axis, from the posterior of P(X > x) = mass * (x / threshold)^-alpha.
 
     Attributes:
@@ -54,19 +53,16 @@ class Posterior(HasStatus):
         """Draws of the loss quantile; NaN if 1 - q exceeds the mean mass. q broadcasts against k."""
         return _isf(self, 1 - as_probability(q, "q"))
 
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "Posterior (traced)"
+    def _columns(self) -> dict[str, Any]:
         low, high = hpd(self.xi)
-        columns = {
-            "k": self.k,
-            "threshold": self.threshold,
-            "mean xi": self.xi.mean(0),
-            "95% HPD from": low,
-            "to": high,
-        }
-        columns |= {"acceptance": self.acceptance_rate, "status": self.status}
-        return f"{table(f'Posterior of {len(self.xi)} draws', columns)}\n{self.message}".rstrip()
+        of_xi = {"mean xi": self.xi.mean(0), "95% HPD from": low, "to": high}
+        return attributes(self, "k", "threshold") | of_xi | {"acceptance": self.acceptance_rate, "status": self.status}
+
+    def _title(self) -> str:
+        return f"Posterior of {len(self.xi)} draws"
+
+    def _notes(self) -> list[str]:
+        return [self.message]
 
 
 @public
@@ -112,7 +108,7 @@ def pareto_posterior(
     one_of(method, "method", ("exact", "metropolis"))
     if k is None:
         raise ValueError("pareto_posterior needs k; jt.select_k can choose it")
-    sample = refuse(as_sample(data, columns), "pareto_posterior", censored="use jt.bayes_hill", **NO_TRUNCATION)
+    sample = accepted_sample("pareto_posterior", data, columns)
     prior = GammaPrior(0.001, 0.001) if prior is None else prior
     if not isinstance(prior, GammaPrior) or not isinstance(mass_prior, tuple | list) or len(mass_prior) != 2:
         raise TypeError("prior must be a jt.GammaPrior, and mass_prior a pair of numbers")

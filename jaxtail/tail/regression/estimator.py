@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.inference.check.words import warn_if_contradicted
+from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import covariance_at
 from jaxtail.numerics.checks import as_option, one_of
 from jaxtail.numerics.compiling import program
@@ -16,9 +16,10 @@ from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.covariates import as_covariates, covariate_names
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse, whole
+from jaxtail.sample.prepare import Columns
+from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.regression.likelihoods import gpd_loglik, pareto_loglik
@@ -61,8 +62,7 @@ def tail_regression(
     one_of(model, "model", ("pareto", "gpd"))
     if (k is None) == (threshold is None) or np.ndim(k):
         raise ValueError("give one k or one threshold; jt.select_k can choose k")
-    sample = whole(as_sample(data, columns, keep_rows=True), "tail_regression")
-    sample = refuse(sample, "tail_regression", truncated_above="no estimator here conditions on it")
+    sample = whole(accepted_sample("tail_regression", data, columns, keep_rows=True), "tail_regression")
     if threshold is not None:
         threshold = as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf)
     lined_up, covariates, status = as_covariates(covariate, sample)

@@ -1,6 +1,6 @@
 """A fitted tail regression."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -15,13 +15,13 @@ from jaxtail.numerics.checks import as_level, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
-from jaxtail.numerics.tables import table
+from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.covariates import as_point, as_points
 from jaxtail.tail.extrapolation import interval
 
 
 @record
-class TailRegression(HasStatus):
+class TailRegression(HasStatus, Tabular):
     """The result of `jt.tail_regression`. x is as for `ConditionalDensity`, and must lie in the fitted range.
 
     Attributes:
@@ -95,14 +95,18 @@ class TailRegression(HasStatus):
         xi, scale, _ = _predict(self, x)
         return Pareto(1 / xi, self.threshold) if self.model == "pareto" else GPD(xi, scale, self.threshold)
 
-    def __repr__(self) -> str:
-        if is_traced(self) or self.coefficients.ndim > 2:
-            return "TailRegression (traced or batched)"
-        rows = np.array(["log xi"] if self.model == "pareto" else ["xi", "log scale"])[:, None]
+    _prints_every_row: ClassVar[bool] = True
+
+    def _columns(self) -> dict[str, Any]:
+        parameters = np.array(["log xi"] if self.model == "pareto" else ["xi", "log scale"])[:, None]
         terms = np.array(["intercept", *self.names])
-        columns: dict[str, Any] = {"of": rows, "term": terms, "coefficient": self.coefficients, "se": self.se}
-        title = f"TailRegression({self.model}) of {self.k} claims above {self.threshold:g}"
-        return f"{table(title, columns, whole=True)}\n{self.message}".rstrip()
+        return {"of": parameters, "term": terms, "coefficient": self.coefficients, "se": self.se}
+
+    def _title(self) -> str:
+        return f"TailRegression({self.model}) of {self.k} claims above {np.round(self.threshold, 6)}"
+
+    def _notes(self) -> list[str]:
+        return [self.message]
 
 
 @program

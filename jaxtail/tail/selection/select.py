@@ -11,9 +11,10 @@ from jaxtail.numerics.checks import as_key, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse, whole
+from jaxtail.sample.prepare import Columns
+from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.threshold import least_error
 from jaxtail.tail.selection.bladt import bladt
@@ -74,7 +75,7 @@ def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **co
 
 def whole_sample(data: Any, columns: Columns, name: str) -> Sample:
     """The sample, if it is of a kind for which k can be chosen."""
-    sample = refuse(as_sample(data, columns), name, truncated_above="use jt.truncated_hill, with a k of your own")
+    sample = accepted_sample(name, data, columns)
     return padded(whole(sample, name))
 
 

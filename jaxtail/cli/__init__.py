@@ -1,0 +1,1 @@
+"""The `jaxtail` command: arguments in, one call of a job, text out."""

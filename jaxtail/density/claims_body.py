@@ -1,0 +1,59 @@
+"""The claims below a fitted tail, where they stand for themselves."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxtail.distributions.empirical import Empirical
+from jaxtail.distributions.tail import Tail
+from jaxtail.numerics.prefix import prefix_sum, tie_starts
+from jaxtail.numerics.records import record
+from jaxtail.sample.product_limit import ProductLimit
+
+
+@record
+class ClaimsBody:
+    """Descending amounts up to the tail's threshold. Rows left out repeat the smallest, with no weight.
+
+    Attributes:
+        larger: For each amount, how many are strictly larger.
+    """
+
+    amounts: Array
+    weights: Array
+    larger: Array
+
+    @classmethod
+    def of_claims(cls, values: Array, weights: Array, tail: Tail) -> "ClaimsBody":
+        """A claim above the tail's threshold that still has some weight stands at the threshold."""
+        lowest = jnp.min(jnp.where(values > -jnp.inf, values, jnp.inf))
+        amounts = jnp.where(values > -jnp.inf, values, lowest)
+        amounts = jnp.where(amounts > tail.threshold, tail.threshold, amounts)
+        return cls(amounts, weights, tie_starts(amounts))
+
+    @classmethod
+    def of_product_limit(cls, claims: ProductLimit, tail: Tail) -> "ClaimsBody":
+        """The tail replaces its `mass` of the largest claims. To scale the rest would jump when a claim passes it."""
+        survival = jnp.where(jnp.all(claims.status == 0), jnp.append(claims.survival, 1), 0)
+        # Nothing lies above the first claim, so it closes the body even if it is censored.
+        left_above = jnp.maximum(survival - tail.mass, 0).at[0].set(0)
+        # Tied claims share their step.
+        first = tie_starts(claims.values)
+        past_last = len(first) - tie_starts(-claims.values[::-1])[::-1]
+        steps = (left_above[past_last] - left_above[first]) / (past_last - first).astype(survival.dtype)
+        return cls.of_claims(claims.values, steps, tail)
+
+    def redrawn(self, key: Array) -> "ClaimsBody":
+        """Under a Poisson process, the posterior multiplies each claim by an exponential variable."""
+        return dataclasses.replace(self, weights=self.weights * claim_factors(key, self.weights))
+
+    def distribution(self) -> Empirical:
+        above = jnp.pad(prefix_sum(self.weights), (1, 0))
+        total = jnp.where(above[-1] > 0, above[-1], 1)
+        return Empirical(self.amounts, above[self.larger] / total, jnp.asarray(True))
+
+
+def claim_factors(key: Array, like: Array) -> Array:
+    return jax.random.exponential(key, like.shape, like.dtype)

@@ -1,0 +1,94 @@
+"""How claims are to be read: the keywords of `jt.read_claims`."""
+
+import dataclasses
+from typing import Any
+
+from jaxtail.files.dates import ORDERS
+from jaxtail.files.option_names import flag
+from jaxtail.files.text import DELIMITERS
+from jaxtail.numerics.checks import one_of
+
+# The options that take an amount or a column.
+AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi", "at_most")
+# Those that say how a file is written.
+OF_A_FILE = ("sheet", "decimal", "delimiter", "encoding", "date_order", "totals", "fill_down")
+CHOICES = {
+    "example": ("danish", "lossalae"),
+    "decimal": ("point", "comma"),
+    "delimiter": tuple(DELIMITERS),
+    "date_order": ORDERS,
+    "totals": ("drop", "keep", "none"),
+    "fill_down": ("yes", "no"),
+}
+_MARK_NAMES = {".": "point", ",": "comma", ";": "semicolon", "\t": "tab", "\\t": "tab", "|": "pipe", " ": "space"}
+
+
+@dataclasses.dataclass(frozen=True)
+class ReadOptions:
+    """`jt.read_claims` says what each means."""
+
+    example: Any = None
+    column: Any = None
+    censored: Any = None
+    censored_value: Any = None
+    date: Any = None
+    by: Any = None
+    limit: Any = None
+    at_most: Any = None
+    truncated_below: Any = None
+    truncated_above: Any = None
+    expert_xi: Any = None
+    where: Any = None
+    sheet: Any = None
+    decimal: Any = None
+    delimiter: Any = None
+    encoding: Any = None
+    date_order: Any = None
+    totals: Any = None
+    fill_down: Any = None
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return {None: None, "point": ".", "comma": ","}[self.decimal]
+
+    def given(self, *names: str) -> list[str]:
+        """The flags of those among the named options that have a value."""
+        return [flag(name) for name in names if getattr(self, name) is not None]
+
+
+def read_options(**keywords: Any) -> ReadOptions:
+    """Checked, and each in one form."""
+    if unknown := keywords.keys() - {field.name for field in dataclasses.fields(ReadOptions)}:
+        raise TypeError(f"unexpected keyword {min(unknown)!r}")
+    given = {name: value for name, value in keywords.items() if value is not None}
+
+    for name in given.keys() & {"decimal", "delimiter"}:
+        given[name] = mark_name(str(given[name]))
+    if isinstance(given.get("fill_down"), bool):
+        given["fill_down"] = "yes" if given["fill_down"] else "no"
+    for name in given.keys() & CHOICES.keys():
+        one_of(given[name], name, CHOICES[name])
+
+    if "sheet" in given:
+        given["sheet"] = str(given["sheet"])
+    if "encoding" in given:
+        check_encoding(given["encoding"])
+    if "censored_value" in given:
+        if "censored" not in given:
+            raise ValueError("--censored-value needs --censored, which names the column")
+        values = given["censored_value"]
+        given["censored_value"] = list(map(str, values if isinstance(values, list | tuple) else [values]))
+    return ReadOptions(**given)
+
+
+def mark_name(text: str) -> str:
+    """A punctuation mark by its name."""
+    return _MARK_NAMES.get(text, text.lower())
+
+
+def check_encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except LookupError:
+        raise ValueError(f"{text!r} is no text encoding, such as cp1250") from None
+    return text

@@ -1,0 +1,131 @@
+"""Exceedances, quantiles and layer costs: the claims', the model's, and the range that chance allows."""
+
+import dataclasses
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxtail.inference.fit_check.chance import normal_power, order_range, share_range
+from jaxtail.inference.fit_check.sides import Claims, Model, just_below
+from jaxtail.numerics.records import record
+from jaxtail.numerics.searching import count_above
+from jaxtail.sample.product_limit import as_distribution
+
+# With many claims chance allows almost nothing, and a difference smaller than this factor is not worth a warning.
+_MATERIAL = 1.1
+# The edges of the cells over which a layer's moments are summed, as shares of its width.
+_CELLS = np.append(0, np.geomspace(1e-4, 1, 40))
+
+
+@record
+class CheckRows:
+    """One table of a `jt.FitCheck`. A number that the claims or the model cannot give is NaN.
+
+    Attributes:
+        at: The amount, the level of the quantile, or the attachment of the layer.
+        observed: What the claims give.
+        fitted: What the model gives.
+        low: The least that the claims would give by chance, if the model were right.
+        high: The most.
+        contradicted: Whether the two differ by more than 10%, and by more than chance explains in so many rows.
+    """
+
+    at: Array
+    observed: Array
+    fitted: Array
+    low: Array
+    high: Array
+    contradicted: Array
+
+    def _masked(self, usable: Array) -> "CheckRows":
+        names = "observed", "fitted", "low", "high"
+        numbers = {name: jnp.where(usable, getattr(self, name), jnp.nan) for name in names}
+        return dataclasses.replace(self, **numbers, contradicted=self.contradicted & usable)
+
+
+def tails(level: Array, rows: Array) -> Array:
+    """A column of two probabilities for each side: of the range that is shown, and of the test of all rows."""
+    return (jnp.stack([1 - level, (1 - level) / jnp.maximum(rows, 1)]) / 2)[:, None]
+
+
+def ladder(claims: Claims) -> tuple[Array, Array]:
+    """The ranks 1, 3, 10, 30, ..., and whether each lies in the upper half and has an amount of its own."""
+    size = len(claims.curve.values)
+    ranks = np.array([r for power in range(math.ceil(math.log10(size))) for r in (10**power, 3 * 10**power)])
+    ranks = ranks[2 * ranks <= size].astype(np.int32)
+    amounts = claims.curve.values[ranks - 1]
+    return jnp.asarray(ranks), (2 * ranks <= claims.n) & jnp.append(True, amounts[1:] < amounts[:-1])
+
+
+def _rows(at: Array, observed: Array, fitted: Array, low: Array, high: Array, ends: tuple[Array, Array]) -> CheckRows:
+    """`ends` are the least and the most that the observed value may stand for."""
+    few = (ends[1] < low[1]) & (_MATERIAL * ends[1] < fitted)
+    many = (ends[0] > high[1]) & (ends[0] > _MATERIAL * fitted)
+    return CheckRows(at, observed, fitted, *lax.stop_gradient((low[0], high[0])), few | many)
+
+
+def exceedance_rows(model: Model, claims: Claims, tail: Array) -> CheckRows:
+    """How many claims on file reach each of the largest, the 3rd largest, the 10th largest, and so on."""
+    ranks, used = ladder(claims)
+    row = jnp.where(used, ranks - 1, 0)
+    amount, exposure, worth = claims.curve.values[row], claims.exposure[row], claims.worth[row]
+    p = model.sf(just_below(amount))
+    observed = count_above(claims.curve.values, amount, inclusive=True).astype(p.dtype)
+    low, high = (exposure[None] * end for end in share_range(lax.stop_gradient(p)[None], worth[None], tail))
+    # A claim at the amount itself may count or not, and claims that tie with it get the benefit of the doubt.
+    ends = jnp.minimum(exposure * claims.curve.survival[row] + 1, observed) - 1e-3, observed - 1 + 1e-3
+    return _rows(amount, observed, exposure * p, low, high, ends)._masked(used)
+
+
+def quantile_rows(model: Model, claims: Claims, q: Array, tail: Array) -> CheckRows:
+    p = 1 - q
+    own = claims.curve.isf(p)
+    worth = claims.worth_at(own)
+    # The largest claim is no estimate of a quantile beyond it.
+    own = jnp.where(worth * p > 1 - 1e-3, own, jnp.nan)
+    rank = jnp.minimum(jnp.floor(worth * p + 1e-3) + 1, worth)
+    least, most = order_range(rank[None], worth[None], tail)
+    amounts = model.isf(jnp.concatenate([p[None], lax.stop_gradient(jnp.concatenate([most, least]))]))
+    low, high = (jnp.where(jnp.isnan(own)[None], jnp.nan, ends) for ends in (amounts[1:3], amounts[3:]))
+    return _rows(q, own, amounts[0], low, high, (own, own))
+
+
+def layer_rows(model: Model, claims: Claims, start: Array, end: Array, tail: Array) -> tuple[CheckRows, Array]:
+    """The cost for each loss of the layers from `start` to `end`; and whether the model's mean is infinite."""
+    known = (start >= model.low) & (end >= start)
+    safe, top = jnp.where(known, start, claims.curve.values[0]), jnp.where(known, end, claims.curve.values[0])
+    # Losses that so few claims would hardly ever bring are cut off. They would swamp the moments, and not the range.
+    rare = jnp.concatenate([jnp.full_like(tail, 0.5), tail]) / claims.worth[0]
+    caps = lax.stop_gradient(jnp.clip(jnp.nan_to_num(model.isf(rare), nan=-jnp.inf), safe[None], top[None]))
+    edges = safe[None, :, None] + (caps - safe[None])[..., None] * _CELLS.astype(caps.dtype)[None, None]
+    starts = jnp.concatenate([safe, claims.curve.values[:1], edges[..., :-1].ravel()])
+    ends = jnp.concatenate([top, jnp.full(1, jnp.inf, top.dtype), edges[..., 1:].ravel()])
+    fitted, excess, areas = jnp.split(model.between(starts, ends), [len(safe), len(safe) + 1])
+    z = -ndtri(tail)
+    edges, areas = lax.stop_gradient((edges, areas.reshape(*caps.shape, -1)))
+    low, high = jnp.split(_cost_quantile(edges, areas, claims, jnp.concatenate([-z, z])), 2)
+    observed = as_distribution(claims.curve)._between(safe, top)
+    return _rows(start, observed, fitted, low, high, (observed, observed))._masked(known), excess[0] == jnp.inf
+
+
+def _cost_quantile(edges: Array, areas: Array, claims: Claims, z: Array) -> Array:
+    """Of the burning cost, from the integral of the model's survival function over each cell of the layer."""
+    unit = jnp.maximum(edges[..., -1:] - edges[..., :1], jnp.finfo(edges.dtype).tiny ** 0.5)
+    middle = (edges[..., 1:] + edges[..., :-1]) / 2
+    payment, areas, share = (middle - edges[..., :1]) / unit, areas / unit, 1 / claims.worth_at(middle)
+    mean, square, first = areas.sum(-1), jnp.sum(2 * payment * areas, -1), share[..., 0]
+    variance = jnp.sum(2 * payment * areas * share, -1) - mean**2 * first
+    third = jnp.sum(3 * payment**2 * areas * share**2, -1) - (3 * mean * square - 2 * mean**3) * first**2
+    return unit[..., 0] * normal_power(mean, variance, third, z)
+
+
+def default_layers(model: Model, claims: Claims) -> tuple[Array, Array]:
+    """From the loss that the model expects 100 of the claims to exceed up to that for 10, and from there to 1."""
+    p = jnp.minimum(np.array([100, 10, 1], claims.n.dtype) / claims.n, 0.5)
+    # A tail fit has no layer below its threshold.
+    p = jnp.minimum(p, 0.999 * getattr(model.model, "mass", 1.0))
+    amounts = lax.stop_gradient(model.isf(p))
+    return jnp.where(p[:-1] > p[1:], amounts[:-1], jnp.nan), amounts[1:]

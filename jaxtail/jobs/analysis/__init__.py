@@ -1,0 +1,1 @@
+"""`jt.analyze`: how heavy the tail of the claims is, and their high quantiles."""

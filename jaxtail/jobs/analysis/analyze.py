@@ -1,0 +1,145 @@
+"""`jt.analyze`."""
+
+import contextlib
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jaxtail.files.claims import Claims
+from jaxtail.files.option_names import naming_keywords
+from jaxtail.files.outputs import check_outputs
+from jaxtail.files.progress import progress
+from jaxtail.files.reading import claims_from
+from jaxtail.jobs import settings
+from jaxtail.jobs.analysis import methods, pictures
+from jaxtail.jobs.analysis.clustering import cluster_peaks, clustering_of
+from jaxtail.jobs.analysis.estimates import estimate
+from jaxtail.jobs.analysis.methods import Request
+from jaxtail.jobs.analysis.portfolio import Portfolio
+from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
+from jaxtail.jobs.analysis.sweep import check_sweep
+from jaxtail.jobs.display.provenance import provenance_of
+from jaxtail.jobs.display.result import device_name
+from jaxtail.numerics.compiling import running_once
+from jaxtail.numerics.public import public
+
+QUANTILES = (0.99, 0.995, 0.999)
+
+
+@public
+@naming_keywords
+def analyze(
+    data: Any = None,
+    *,
+    method: str | None = None,
+    k: int | None = None,
+    threshold: float | None = None,
+    prior: str | None = None,
+    quantile: Any = QUANTILES,
+    level: float = 0.95,
+    decluster: Any = None,
+    report: Any = None,
+    xlsx: Any = None,
+    plot: Any = None,
+    sweep: Any = None,
+    **reading: Any,
+) -> Analysis:
+    """How heavy the tail is and how large the rare losses are, beside the claims: all that `jaxtail analyze` does.
+
+    It gives words and tables, so it cannot be traced. Under `jit`, `vmap` or `grad` use `jt.fit_tail`.
+
+    Args:
+        data: The result of `jt.read_claims`; or a file, a data frame, an array or a Sample.
+        method: "auto", which is `jt.fit_tail`, or the name of an estimator. By default the one that suits the claims.
+        k: The number of claims above the threshold. By default it is chosen for you.
+        threshold: The threshold itself, in place of k.
+        prior: Of the automatic fit: "losses" or "pareto".
+        quantile: The level of a quantile of one loss, or a list of them.
+        level: Of the intervals.
+        decluster: With dates, keep only the peak of each cluster. A cluster ends after so many smaller values; True
+            chooses that number.
+        report: A path, to write `Analysis.report` at once.
+        xlsx: Likewise for `Analysis.to_excel`.
+        plot: Likewise for `Analysis.plot`.
+        sweep: Likewise for `Analysis.sweep`.
+        **reading: Any keyword of `jt.read_claims`, such as `column`, `censored`, `limit` or `by`.
+
+    >>> import jaxtail as jt
+    >>> analysis = jt.analyze(jt.datasets.danish())
+    >>> round(analysis.top.xi, 1), analysis.warnings
+    (0.7, [])
+    """
+    source = data._origin.data if isinstance(data, Claims) else data
+    check_outputs([source], {"--report": report, "--xlsx": xlsx, "--plot": plot, "--sweep": sweep})
+    if plot is not None:
+        pictures.image_format(plot)
+    k, threshold = settings.as_cut(k, threshold)
+    settings.check_prior(prior)
+    levels = tuple(settings.as_share(q, "quantile") for q in np.ravel(quantile).tolist())
+    if not levels:
+        raise ValueError("--quantile needs at least one level")
+
+    claims = claims_from(data, **reading)
+    method = methods.method_for(method, claims, k is not None or threshold is not None)
+    request = Request(method, k, threshold, methods.prior_for(prior, method), levels, settings.as_share(level, "level"))
+    if sweep is not None:
+        check_sweep(claims)
+    with running_once():
+        analysis = _analysis(claims, request, decluster, will_draw=report is not None or plot is not None)
+
+    writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
+    for write, path in writers:
+        if path is not None:
+            write(path)
+    return analysis
+
+
+def _analysis(claims: Claims, request: Request, decluster: Any, will_draw: bool) -> Analysis:
+    portfolio = Portfolio.of(claims)
+    extremal_index = clusters = None
+    of_clustering: list[str] = []
+    if decluster is None or decluster is False:
+        extremal_index, of_clustering = clustering_of(portfolio, request.threshold)
+    else:
+        portfolio, clusters = cluster_peaks(portfolio, request.threshold, decluster)
+    if objection := methods.objection(request.method, portfolio.sample):
+        raise ValueError(objection)
+
+    with pictures.getting_ready(portfolio, request.method) if will_draw else contextlib.nullcontext():
+        whole, error = estimate(portfolio, request)
+    if error:
+        raise ValueError(error)
+    whole = dataclasses.replace(
+        whole, warnings=whole.warnings + of_clustering, describes=clusters.described if clusters else whole.describes
+    )
+
+    keywords = {"method": request.method, "k": request.k, "threshold": request.threshold, "prior": request.prior}
+    keywords |= {"quantile": list(request.q), "level": request.level, "decluster": decluster}  # type: ignore[dict-item]
+    return Analysis(
+        **vars(whole),
+        source=claims._origin.name,
+        column=claims.column,
+        rows_left_out=claims.rows_left_out,
+        notes=claims.notes,
+        device=device_name(),
+        method=request.method,
+        prior=request.prior,
+        level=request.level,
+        extremal_index=extremal_index,
+        clusters=clusters,
+        groups=None if claims.groups is None else _of_groups(portfolio.groups(), request),
+        _provenance=provenance_of("analyze", claims, keywords),
+        _portfolio=portfolio,
+        _request=request,
+    )
+
+
+def _of_groups(groups: dict[str, Portfolio], request: Request) -> list[GroupEstimate]:
+    found = []
+    with progress("Fitting", len(groups), "groups") as advance:
+        for name, portfolio in groups.items():
+            figures, error = estimate(portfolio, request)
+            found.append(GroupEstimate(**vars(figures), group=name, error=error))
+            advance(1)
+    return found

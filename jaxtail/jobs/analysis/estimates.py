@@ -1,0 +1,201 @@
+"""The figures of one portfolio."""
+
+import dataclasses
+import math
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.inference.fit_check.checking import checked
+from jaxtail.inference.fit_check.result import FitCheck
+from jaxtail.jobs.analysis.methods import ANY_TAIL, Request, fit_at
+from jaxtail.jobs.analysis.portfolio import Portfolio
+from jaxtail.jobs.check_tables import CheckTables, check_tables, contradictions
+from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
+from jaxtail.jobs.display.plain_data import NOT_IN_JSON
+from jaxtail.jobs.stand_ins import completed
+from jaxtail.jobs.wording import INFINITE_MEAN, alpha_of, described_losses
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.records import record
+from jaxtail.numerics.status import Status, TailWarning, failed
+from jaxtail.numerics.tables import amount
+from jaxtail.sample.sample import Sample
+from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
+from jaxtail.tail.automatic.estimator import averaged_fit
+from jaxtail.tail.automatic.priors import PRIORS
+from jaxtail.tail.automatic.result import beyond_the_data
+from jaxtail.tail.selection.select import REFUSALS, select_k
+from jaxtail.tail.tail_fit import TailFit
+
+
+@dataclasses.dataclass(frozen=True)
+class TopIndex:
+    """The index among the largest k claims."""
+
+    k: int
+    xi: float
+    xi_interval: Interval
+    alpha: float
+    alpha_interval: Interval
+
+
+NO_TOP = TopIndex(0, math.nan, NO_INTERVAL, math.nan, NO_INTERVAL)
+
+
+@dataclasses.dataclass(frozen=True)
+class QuantileEstimate:
+    """`value` is NaN below the threshold, and `observed`, the claims' own, where they do not reach."""
+
+    q: float
+    value: float
+    interval: Interval
+    observed: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TailEstimate:
+    """The figures of some claims.
+
+    Attributes:
+        k: The claims above the threshold.
+        xi: The extreme value index. For the automatic fit it is the one beyond the claims.
+        top: For the automatic fit, the index among the largest claims.
+        quantiles: For one loss, each with its interval and the claims' own figure.
+        check: The fit beside the claims.
+        describes: Which losses the figures are about, in words.
+        fit: The `TailFit`.
+    """
+
+    n: int
+    n_censored: int
+    k: int | None
+    threshold: float
+    xi: float
+    xi_interval: Interval
+    alpha: float
+    alpha_interval: Interval
+    top: TopIndex | None
+    infinite_mean: bool | None
+    quantiles: list[QuantileEstimate]
+    check: CheckTables
+    describes: str
+    warnings: list[str]
+    fit: TailFit = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+
+
+@record
+class _Figures:
+    """What the program gives. The estimates each have their interval's two ends beside them."""
+
+    fit: TailFit
+    status: Array
+    xi: Array
+    quantiles: Array
+    top_k: Array
+    top_xi: Array
+    check: FitCheck
+    concerns: Array
+    reach: Array
+
+
+def estimate(portfolio: Portfolio, request: Request) -> tuple[TailEstimate, str | None]:
+    """With the reason, if there is no estimate. Its figures are then NaN."""
+    k = None if request.k is None else np.int32(np.clip(request.k, 0, portfolio.size))
+    arguments = k, request.threshold, np.array(request.q), request.level
+    figures = jax.device_get(_figures(request.method, request.prior, *portfolio.padded(), *arguments))
+    error = _error(portfolio, request, Status(int(figures.status)))
+
+    xi, low, high = figures.xi.tolist()
+    quantiles = zip(request.q, figures.quantiles.tolist(), figures.check.quantiles.observed.tolist(), strict=True)
+    found = TailEstimate(
+        n=portfolio.n,
+        n_censored=portfolio.n_censored,
+        k=None if error else int(figures.fit.k),
+        threshold=math.nan if error else float(figures.fit.threshold),
+        xi=xi,
+        xi_interval=Interval(low, high),
+        alpha=alpha_of(xi),
+        alpha_interval=Interval(alpha_of(high), alpha_of(low)),
+        top=_top(figures) if request.method == "auto" and not error else None,
+        infinite_mean=None if error else bool(figures.check.infinite_mean),
+        quantiles=[QuantileEstimate(q, value, Interval(*ends), own) for q, (value, *ends), own in quantiles],
+        check=check_tables([figures.check], request.q),
+        describes=described_losses(portfolio.sample),
+        warnings=[] if error else _warnings(portfolio, request, figures),
+        fit=figures.fit,
+    )
+    return found, error
+
+
+@program(static=("method", "prior"))
+def _figures(
+    method: str, prior: str | None, sample: Sample, expert_xi: Any, k: Any, threshold: Any, q: Any, level: Any
+) -> _Figures:
+    stand_ins = completed(dataclasses.replace(sample, rows=None))
+    # The observed values of right-truncated losses have a Pareto-type tail of their own.
+    observed = dataclasses.replace(stand_ins, truncated_above=None)
+    # Without a prior it only checks the claims, for a method that takes their tail for Pareto's.
+    automatic = averaged_fit(observed, PRIORS[prior or "pareto"])
+
+    chooses_k = k is None and threshold is None
+    if method == "auto":
+        fit = automatic
+    else:
+        fit = fit_at(method, sample, select_k(observed) if chooses_k else k, expert_xi, threshold)
+    return _Figures(
+        fit=fit,
+        status=jnp.where(failed(automatic.status) & chooses_k, automatic.status, fit.status),
+        xi=jnp.stack([fit.xi, *fit.interval(level)]),
+        quantiles=jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1),
+        top_k=automatic.top.k,
+        top_xi=jnp.stack([automatic.top.xi, *automatic.top.interval(level)]),
+        check=checked(fit, stand_ins, q, None, level),
+        concerns=automatic._concerns,
+        reach=automatic._reach,
+    )
+
+
+def _error(portfolio: Portfolio, request: Request, status: Status) -> str | None:
+    largest = float(portfolio.sample.values[0])
+    if request.k is not None and not 1 <= request.k < portfolio.n:
+        return f"k must lie between 1 and n - 1 = {portfolio.n - 1}; got {request.k}"
+    if request.threshold is not None and request.threshold >= largest:
+        return f"--threshold must lie below the largest claim, {amount(largest)}"
+    if not failed(status.value):
+        return None
+    if request.threshold is not None:
+        return f"at the threshold {amount(request.threshold)}, {status.message}"
+    return REFUSALS.get(status, status.message) if request.k is None else f"at k = {request.k}, {status.message}"
+
+
+def _top(figures: _Figures) -> TopIndex:
+    xi, low, high = figures.top_xi.tolist()
+    return TopIndex(int(figures.top_k), xi, Interval(low, high), alpha_of(xi), Interval(alpha_of(high), alpha_of(low)))
+
+
+def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list[str]:
+    beside_the_point = {Status.OK}
+    if request.method in ANY_TAIL:
+        beside_the_point.add(Status.NOT_PARETO_LIKE)
+    if request.method != "auto":
+        beside_the_point.add(Status.TOP_DEPARTS)
+    concerns = [code for code, holds in zip(CONCERNS, figures.concerns, strict=True) if holds]
+    codes = dict.fromkeys([*concerns, Status(int(figures.status))])
+    texts = [code.message for code in codes if code not in beside_the_point]
+
+    next_step = "Compare --method gpd" if request.prior == "losses" else "Compare the default method and prior"
+    texts += contradictions(figures.check, next_step)
+    if figures.check.infinite_mean:
+        texts.append(INFINITE_MEAN)
+    if FURTHEST * (1 - max(request.q)) < figures.reach:
+        texts.append(beyond_the_data(float(figures.reach)))
+    if portfolio.sample.truncated_above is not None:
+        # This check runs only on concrete claims.
+        with warnings.catch_warnings(record=True, action="always", category=TailWarning) as caught:
+            fit_at(request.method, portfolio.padded()[0], int(figures.fit.k))
+        texts += [str(warning.message) for warning in caught]
+    return texts

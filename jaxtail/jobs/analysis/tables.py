@@ -1,0 +1,89 @@
+"""An analysis in words and tables, for the terminal, the report and the workbook alike."""
+
+import math
+from typing import TYPE_CHECKING
+
+from jaxtail.files.claims import printable
+from jaxtail.jobs.analysis.estimates import QuantileEstimate, TailEstimate, TopIndex
+from jaxtail.jobs.display.cells import Cell, Figure, Table, percent, span
+from jaxtail.numerics.tables import amount
+
+if TYPE_CHECKING:
+    from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
+
+
+def threshold(analysis: "Analysis") -> str:
+    prior = f", prior: {analysis.prior}" if analysis.prior else ""
+    above = f"with k = {analysis.k:,} claims above it"
+    return f"Threshold {amount(analysis.threshold)}, {above} (method: {analysis.method}{prior})"
+
+
+def _figures(analysis: "Analysis") -> list[tuple[str, Figure]]:
+    def of_index(label: str, index: TopIndex | TailEstimate) -> list[tuple[str, Figure]]:
+        alpha = Figure(index.alpha, "factor", index.alpha_interval)
+        return [(label, Figure(index.xi, "factor", index.xi_interval)), ("alpha = 1/xi", alpha)]
+
+    if analysis.top is None:
+        rows = of_index("xi", analysis)
+    else:
+        rows = of_index(f"xi among the largest {analysis.top.k:,} claims", analysis.top)
+        rows += of_index("xi beyond the claims", analysis)
+    return rows + [(f"{percent(row.q)} quantile", _quantile(row)) for row in analysis.quantiles]
+
+
+def answer(analysis: "Analysis") -> Table:
+    table: Table = [["", "estimate", f"{percent(analysis.level)} interval"]]
+    own_labels = {f"{percent(row.q)} quantile" for row in analysis.quantiles if _is_own(row)}
+    for label, figure in _figures(analysis):
+        interval = "the claims' own" if label in own_labels else span(figure.interval, figure.kind)
+        table.append([label, Figure(figure.value, figure.kind), interval])
+    return table
+
+
+def _is_own(row: QuantileEstimate) -> bool:
+    return math.isnan(row.value) and not math.isnan(row.observed)
+
+
+def _quantile(row: QuantileEstimate) -> Figure:
+    return Figure(row.observed if _is_own(row) else row.value, interval=row.interval)
+
+
+def meanings(analysis: "Analysis") -> list[str]:
+    """How to read the answer."""
+    unit = "loss" if analysis.clusters is None else "cluster"
+    lines = [f"The figures describe {analysis.describes}.", f"Quantiles are per {unit}, not per year."]
+    if any(_is_own(row) for part in (analysis, *(analysis.groups or ())) for row in part.quantiles):
+        lines.append("A quantile below the threshold is the claims' own.")
+    if analysis.top is not None:
+        lines.append("The first xi is measured, and compares with a Hill plot. The second is where the fit settles.")
+    if not analysis.infinite_mean and analysis.xi < 1 <= analysis.xi_interval.high:
+        lines.append("The interval for xi reaches 1, so an infinite mean is not ruled out.")
+    return lines
+
+
+def by_group(analysis: "Analysis", groups: "list[GroupEstimate]") -> Table:
+    header: list[Cell] = ["group", "claims", "censored", "k", "xi", f"{percent(analysis.level)} interval", "alpha"]
+    if analysis.top is not None:
+        header.append("xi among the largest")
+    table = [header + [percent(row.q) for row in analysis.quantiles]]
+
+    for group in groups:
+        counts = (
+            Figure(math.nan if count is None else count, "count") for count in (group.n, group.n_censored, group.k)
+        )
+        row: list[Cell] = [printable(group.group), *counts, Figure(group.xi, "factor")]
+        row += [span(group.xi_interval, "factor"), Figure(group.alpha, "factor")]
+        if analysis.top is not None:
+            row.append(Figure(math.nan if group.top is None else group.top.xi, "factor"))
+        table.append(row + [Figure(_quantile(quantile).value) for quantile in group.quantiles])
+    return table
+
+
+def sheets(analysis: "Analysis") -> dict[str, Table]:
+    figures: Table = [["", "estimate", f"{percent(analysis.level)} from", "to"]]
+    for label, figure in _figures(analysis):
+        figures.append([label, *(Figure(value, figure.kind) for value in (figure.value, *figure.interval))])
+    found = {"Analysis": figures, "Check": analysis.check.as_sheet()}
+    if analysis.groups is not None:
+        found["Groups"] = by_group(analysis, analysis.groups)
+    return found

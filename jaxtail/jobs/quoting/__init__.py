@@ -1,0 +1,1 @@
+"""`jt.quote`: from a listing of claims to a quote for each layer."""

@@ -1,0 +1,66 @@
+"""Each claim at the prices of the year to be priced, so that the burning cost can be audited."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxtail.jobs.display.cells import Cell, Figure, Table
+from jaxtail.jobs.display.plain_data import Columns
+
+if TYPE_CHECKING:
+    from jaxtail.jobs.quoting.result import Quotation
+
+# A longer sheet is slow to write and to open, so it then keeps the claims that some layer pays.
+_MOST_ROWS = 20_000
+_ROWS_OF_A_SHEET = 2**20 - 1
+_HEADINGS = {"row": "Row of the file", "loss": "loss on file", "factor": "price factor", "as_if": "loss as if"}
+
+
+def claims_as_if(quotation: "Quotation") -> Columns:
+    """Largest first. A column named after a layer holds its payments, before the annual terms."""
+    history = quotation.experience
+    sample = quotation._book.claims.sample if history is None else history.sample
+    claims = quotation._book.claims._take(np.asarray(sample.rows))
+
+    columns = {"row": claims.rows, "loss": claims.losses}
+    if history is not None:
+        as_if, place = np.asarray(sample.values, float), np.asarray(history._evidence.year)[: len(claims)]
+        factor = np.divide(as_if, claims.losses, out=np.full(len(claims), np.nan), where=claims.losses != 0)
+        columns |= {"year": history.years[place], "factor": factor, "as_if": as_if}
+        columns["exposure"] = np.asarray(history.exposure, float)[place]
+    if claims.censored is not None:
+        columns["censored"] = claims.censored
+    if quotation.capped_at_limits and claims.limits is not None:
+        columns["limit"] = claims.limits
+    for name, layer in zip(quotation._layer_names, quotation.layers, strict=True):
+        columns[name] = np.asarray(layer.payments, float)
+    return columns
+
+
+def claims_sheet(quotation: "Quotation") -> tuple[Table, list[str]]:
+    """With the lines that explain it."""
+    columns, lines = claims_as_if(quotation), [_how_to_audit(quotation)]
+    shown = np.arange(quotation.n)
+    if quotation.n > _MOST_ROWS:
+        is_paid = np.any([layer.payments > 0 for layer in quotation.layers], 0)
+        shown = shown[is_paid][:_ROWS_OF_A_SHEET]
+        lines.append(f"Of {quotation.n:,} claims, that sheet has the largest {len(shown):,} that reach a layer.")
+
+    cells = [[_cell(name, value) for value in column[shown].tolist()] for name, column in columns.items()]
+    return [[_HEADINGS.get(name, name) for name in columns], *map(list, zip(*cells, strict=True))], lines
+
+
+def _cell(name: str, value: float) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    return value if isinstance(value, int) else Figure(value, "factor" if name in ("factor", "exposure") else "amount")
+
+
+def _how_to_audit(quotation: "Quotation") -> str:
+    if quotation.experience is None:
+        return "The sheet Claims has each layer's payment on each claim. Their mean times the rate is the burning cost."
+    return (
+        "The sheet Claims has each layer's payment on each claim. A year's payments, divided by its exposure and then "
+        "put through the annual terms, give its cost in the sheet Years. The burning cost is the mean of those costs, "
+        "weighted by exposure."
+    )

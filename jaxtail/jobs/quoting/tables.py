@@ -1,0 +1,184 @@
+"""A quote in words and tables, for the terminal, the report and the workbook alike."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING
+
+from jaxtail.jobs.display.cells import NO_INTERVAL, Cell, Figure, Kind, Table, percent
+from jaxtail.jobs.quoting.layer_quote import LayerQuote
+from jaxtail.jobs.quoting.models import MODELS
+from jaxtail.numerics.tables import amount
+
+if TYPE_CHECKING:
+    from jaxtail.jobs.quoting.result import Quotation, Year
+
+
+def _annual_terms(layer: LayerQuote) -> list[str]:
+    terms = []
+    if layer.annual_deductible > 0:
+        terms.append(f"annual deductible {amount(layer.annual_deductible)}")
+    if layer.annual_limit < math.inf:
+        terms.append(f"annual limit {amount(layer.annual_limit)}")
+    if layer.reinstatements is not None:
+        prices = " and ".join(map(percent, layer.reinstatements))
+        terms.append(f"reinstatements at {prices}" if prices else "no reinstatement")
+    return terms
+
+
+def title(layer: LayerQuote) -> str:
+    return ", ".join([f"Layer {layer.name} on each loss", *_annual_terms(layer)])
+
+
+def _figure(layer: LayerQuote, name: str, kind: Kind = "amount") -> Figure:
+    return Figure(getattr(layer, name), kind, getattr(layer, f"{name}_interval", NO_INTERVAL))
+
+
+def _is_loaded(quotation: "Quotation") -> bool:
+    return bool(quotation.loading or quotation.sd_loading)
+
+
+def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
+    before_terms = ", before annual terms" if layer._has_annual_terms else ""
+    is_limited, q = layer.width < math.inf, percent(quotation.q)
+    rows = {
+        f"Expected cost per loss{before_terms}": _figure(layer, "cost_per_loss"),
+        "Expected cost per year": _figure(layer, "annual_cost"),
+        f"Burning cost{before_terms if quotation.years is None else ''}": _figure(layer, "burning_cost"),
+        "Standard deviation": _figure(layer, "sd"),
+        "Premium": _figure(layer, "premium"),
+    }
+    if _is_loaded(quotation):
+        rows["Premium with loading"] = _figure(layer, "loaded_premium")
+    if is_limited:
+        rows["Rate on line"] = _figure(layer, "rate_on_line", "share")
+    rows["Chance of a payment in a year"] = _figure(layer, "attachment_probability", "share")
+    if is_limited:
+        rows["Chance of a full loss"] = _figure(layer, "full_loss_probability", "share")
+    if layer.exhaustion_probability > 0:
+        rows["Chance that the cover is used up"] = _figure(layer, "exhaustion_probability", "share")
+    return rows | {
+        f"Annual VaR at {q}": _figure(layer, "var"),
+        f"Annual TVaR at {q}": _figure(layer, "tvar"),
+        "Losses a year in the layer": _figure(layer, "frequency", "factor"),
+        "Pareto alpha within the layer": _figure(layer, "alpha", "factor"),
+        "Claims on file in the layer": _figure(layer, "observed_count", "count"),
+        "Claims that the model expects there": _figure(layer, "expected_count", "count"),
+    }
+
+
+def of_layer(quotation: "Quotation", layer: LayerQuote) -> Table:
+    """The intervals' columns are left out if there are none."""
+    table: Table = [["", "estimate", f"{percent(quotation.level)} from", "to"]]
+    for label, figure in _figures(quotation, layer).items():
+        ends: list[Cell] = [Figure(end, figure.kind) if figure.interval_text else "" for end in figure.interval]
+        table.append([label, Figure(figure.value, figure.kind), *ends])
+    return table if quotation.replicates else [row[:2] for row in table]
+
+
+def tower(quotation: "Quotation") -> Table:
+    headings = {"annual_cost": "expected cost", "burning_cost": "burning cost", "premium": "premium"}
+    if _is_loaded(quotation):
+        headings["loaded_premium"] = "with loading"
+    table: Table = [["Layer", *headings.values()]]
+    for name, layer in zip(quotation._layer_names, quotation.layers, strict=True):
+        table.append([name, *(Figure(getattr(layer, figure)) for figure in headings)])
+    return [*table, ["All layers", *(_total(quotation, figure) for figure in headings)]]
+
+
+def _total(quotation: "Quotation", figure: str) -> Figure:
+    return Figure(sum(getattr(layer, figure) for layer in quotation.layers))
+
+
+def side_by_side(quotation: "Quotation") -> Table:
+    """A column for each layer, with the intervals; and one for all together, where the figures add up."""
+    layers = quotation.layers
+    amounts = {"Expected cost per year": "annual_cost", "Burning cost": "burning_cost", "Premium": "premium"}
+    if _is_loaded(quotation):
+        amounts["Premium with loading"] = "loaded_premium"
+
+    table: Table = [["", *quotation._layer_names, "All layers"]]
+    if any(layer._has_annual_terms for layer in layers):
+        table.append(["Annual terms", *("\n".join(_annual_terms(layer)) or "none" for layer in layers), ""])
+    for label, name in amounts.items():
+        table.append([label, *(_figure(layer, name) for layer in layers), _total(quotation, name)])
+    rates_on_line = (_figure(layer, "rate_on_line", "share") if layer.width < math.inf else "" for layer in layers)
+    table.append(["Rate on line", *rates_on_line, ""])
+    table.append(["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""])
+    return table if len(layers) > 1 else [row[:-1] for row in table]
+
+
+def years(quotation: "Quotation", rows: "list[Year]") -> Table:
+    table: Table = [["Year", "claims", "expected", "exposure", "price factor", "threshold", *quotation._layer_names]]
+    for place, year in enumerate(rows):
+        counts = Figure(year.claims, "count"), Figure(year.expected_claims, "count")
+        terms = Figure(year.exposure, "factor"), Figure(year.factor, "factor"), Figure(year.threshold or math.nan)
+        costs = (Figure((layer.burning_cost_by_year or [])[place]) for layer in quotation.layers)
+        table.append([year.year, *counts, *terms, *costs])
+    return table
+
+
+def check(quotation: "Quotation") -> Table:
+    """With dates, each layer's own table sets its cost beside the burning cost already."""
+    layers = [row for row in quotation.check.layers if quotation.years is None or row.contradicted]
+    return dataclasses.replace(quotation.check, layers=layers).to_read(quotation.level)
+
+
+def changes(quotation: "Quotation") -> dict[str, Table]:
+    """Each layer's expected cost for a year under other assumptions."""
+    found: dict[str, Table] = {}
+    for name, costs in quotation._changes.items():
+        found[name] = [[name.removesuffix("s"), *quotation._layer_names]]
+        found[name] += [[assumption, *map(Figure, row)] for assumption, row in costs.items()]
+    return found
+
+
+def sheets(quotation: "Quotation") -> dict[str, Table]:
+    quotes: Table = []
+    for layer in quotation.layers:
+        quotes += [[title(layer)], *of_layer(quotation, layer), []]
+    found = {"Quote": quotes + tower(quotation)}
+    if quotation.years is not None:
+        found["Years"] = years(quotation, quotation.years)
+    return found | {"Check": quotation.check.as_sheet()} | changes(quotation)
+
+
+def basis(quotation: "Quotation") -> list[str]:
+    """What the figures rest on."""
+    model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
+    where = "beyond the claims, " if quotation.prior else ""
+    index = f"xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')}"
+    counts = f"negative binomial, dispersion {quotation.dispersion:g}" if quotation.dispersion else "Poisson"
+    rate = quotation.layers[0].rate
+    if quotation.years is None:
+        return [f"Model: {model} ({where}{index})", f"{rate:g} losses a year ({counts})"]
+
+    period = f"{quotation.years[0].year} to {quotation.years[-1].year}"
+    return [
+        f"Claims of {period}, at the prices and exposure of {quotation.as_of}; {_inflation(quotation)}",
+        f"Model: {model} ({where}{index})",
+        f"{amount(rate)} losses a year ({counts})",
+    ]
+
+
+def _inflation(quotation: "Quotation") -> str:
+    renewal = quotation._book.renewal
+    if renewal is None or renewal.terms.index is None:
+        return "no inflation" if quotation.inflation is None else f"inflation {percent(quotation.inflation)} a year"
+    return "inflation by the price index"
+
+
+def meanings(quotation: "Quotation") -> list[str]:
+    lines = [f"The figures describe {quotation.describes}."]
+    if quotation.capped_at_limits:
+        lines.append("Each loss is capped by a limit drawn from the claims' own.")
+    else:
+        lines.append("Losses are ground-up: no policy limit caps them.")
+    if any(any(layer.reinstatements or ()) for layer in quotation.layers):
+        lines.append(
+            "The premium is that paid at the start; reinstatement premiums make up the rest of the expected cost."
+        )
+    if quotation.replicates:
+        source = "resamples" if quotation.prior is None else "plausible tails"
+        of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"
+        lines.append(f"Intervals from {quotation.replicates} {source} {of_rate}.")
+    return lines

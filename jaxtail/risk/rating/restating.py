@@ -1,0 +1,139 @@
+"""Brings claims and reporting thresholds to the prices of one year. Times count from the start of the first year."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.prefix import positions
+from jaxtail.numerics.records import record
+from jaxtail.risk.rating.coverage import Coverage
+from jaxtail.sample.padding import lengthened, standard_size
+
+# Dated claims have a threshold that moves within a year, so each year is taken in so many parts.
+_PARTS_OF_A_YEAR = 12
+
+
+@record
+class Inflation:
+    rate: Any
+
+    def log_level(self, times: Array) -> Array:
+        return times * jnp.log1p(self.rate)
+
+
+@record
+class PriceIndex:
+    """The price level at `count` ascending times. It is log-linear between them, and goes on so at both ends."""
+
+    times: Any
+    levels: Any
+    count: Any
+
+    def log_level(self, times: Array) -> Array:
+        later = jnp.clip(jnp.searchsorted(self.times, times), 1, self.count - 1)
+        earlier = jnp.maximum(later - 1, 0)
+        logs = jnp.log(self.levels)
+        slope = (logs[later] - logs[earlier]) / jnp.maximum(self.times[later] - self.times[earlier], 1)
+        return logs[earlier] + slope * (times - self.times[earlier])
+
+
+class Years(NamedTuple):
+    """A row for each year on file. `exposure_priced` is that of the year to be priced."""
+
+    thresholds: Any
+    development: Any
+    count_development: Any
+    exposure: Any
+    exposure_priced: Any
+
+
+class Period(NamedTuple):
+    """What the listing covers, and the year to be priced. The arrays have an entry for each part of each year.
+
+    Attributes:
+        part_share: How much of a year the part covers.
+    """
+
+    start: Any
+    end: Any
+    years: Any
+    priced: Any
+    part_year: Any
+    part_middle: Any
+    part_share: Any
+
+
+class DatedClaims(NamedTuple):
+    """In the order of the input. `is_kept` is False for rows that are left out."""
+
+    losses: Any
+    times: Any
+    is_kept: Any
+
+
+class Restated(NamedTuple):
+    """A row for each claim of the input. A claim with one of the three faults has no amount.
+
+    Attributes:
+        thresholds: Its own reporting threshold, at the same prices.
+        year: Its place among the years.
+    """
+
+    losses: Array
+    thresholds: Array
+    year: Array
+    is_outside_period: Array
+    is_below_threshold: Array
+    has_no_exposure: Array
+
+
+def period_of(start: float, end: float, priced: int) -> Period:
+    years = int(np.ceil(end))
+    edges = np.arange(years * _PARTS_OF_A_YEAR + 1) / _PARTS_OF_A_YEAR
+    middles = (edges[:-1] + edges[1:]) / 2
+    shares = np.diff(np.clip(edges, start, end))
+    parts = (
+        lengthened(column, standard_size(len(shares)), 0) for column in (middles.astype(np.int32), middles, shares)
+    )
+    return Period(float(start), float(end), np.int32(years), float(priced), *parts)
+
+
+@program(static=("has_thresholds",))
+def restated(
+    claims: DatedClaims, years: Years, period: Period, prices: Inflation | PriceIndex, has_thresholds: bool
+) -> tuple[Restated, Coverage, Array]:
+    """With what the listing could have seen, and the factor of each year's middle."""
+
+    def factors_at(times: Array, year: Array) -> Array:
+        priced = prices.log_level(jnp.asarray(period.priced + 0.5))
+        return jnp.exp(priced - prices.log_level(times)) * years.development[year]
+
+    # Whole years stand for their middle.
+    are_whole = jnp.all((claims.times == jnp.floor(claims.times)) | ~claims.is_kept)
+    times = jnp.where(claims.is_kept, claims.times + 0.5 * are_whole, (period.start + period.end) / 2)
+    first, last = jnp.where(are_whole, 0, period.start), jnp.where(are_whole, period.years, period.end)
+    year = jnp.clip(jnp.floor(times).astype(jnp.int32), 0, period.years - 1)
+
+    is_outside_period = ~((times >= first) & (times <= last))
+    is_below_threshold = claims.is_kept & (claims.losses < years.thresholds[year]) & has_thresholds
+    has_no_exposure = claims.is_kept & (years.exposure[year] == 0)
+    factors = factors_at(jnp.where(is_outside_period, period.start, times), year)
+
+    # A NaN among the amounts must not reach the gradient of the factors.
+    is_finite = jnp.isfinite(claims.losses)
+    losses = jnp.where(is_finite, jnp.where(is_finite, claims.losses, 0) * factors, claims.losses)
+    losses = jnp.where(is_outside_period | has_no_exposure, jnp.nan, losses)
+    dtype = claims.losses.dtype
+    thresholds = (years.thresholds[year] * factors).astype(dtype)
+
+    part = period.part_year
+    part_factors = factors_at(jnp.where(are_whole, part + 0.5, period.part_middle), part)
+    exposure = period.part_share * years.exposure[part] / years.exposure_priced / years.count_development[part]
+    coverage = Coverage(part, (years.thresholds[part] * part_factors).astype(dtype), exposure.astype(dtype))
+
+    every_year = jnp.minimum(positions(len(years.exposure)), period.years - 1)
+    faults = is_outside_period, is_below_threshold, has_no_exposure
+    return Restated(losses.astype(dtype), thresholds, year, *faults), coverage, factors_at(every_year + 0.5, every_year)

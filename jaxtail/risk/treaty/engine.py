@@ -1,0 +1,167 @@
+"""The pricing engine: one layer under its annual terms (Sundt, 1991), for one model of the losses."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.distributions.capped import Capped
+from jaxtail.distributions.numerical import times
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.records import record
+from jaxtail.numerics.special import safe_sqrt
+from jaxtail.numerics.status import Status, first_failure
+from jaxtail.risk.lattice import TOLERANCE
+from jaxtail.risk.lines import Line, MeasuredLine, measured
+from jaxtail.risk.treaty.layer import Layer, Terms
+from jaxtail.risk.treaty.payments import Payments, payments_of
+from jaxtail.risk.treaty.quote import Quote
+from jaxtail.risk.treaty.year import YearTotal, year_total
+
+# The cells over which the atoms of policy limits are spread.
+_CLEARANCE_OF_LIMITS = 3
+# The grid that reaches the end of the cover resolves the totals down to so many times less.
+_WIDEST_STRETCH = 64
+
+
+@record
+class Basis:
+    """The arguments of `jt.price` that hold for every layer. `limits` are the book's, around a base of no account."""
+
+    dispersion: Any
+    loading: Any
+    sd_loading: Any
+    q: Any
+    limits: Capped | None
+
+
+class _Paid(NamedTuple):
+    """What is paid in a year, after the annual terms.
+
+    Attributes:
+        reinstated: The mean amount that each reinstatement restores.
+    """
+
+    mean: Array
+    sd: Array
+    var: Array
+    tvar: Array
+    reinstated: Array
+
+
+@program(static=("points", "may_be_unbounded"))
+def quote_of(model: Any, rate: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
+    """`may_be_unbounded` is False if the layer is known to have a width or an annual limit."""
+    line, share = _line(model, rate, terms.layer, basis)
+    dtype, has_limits = line.rate.dtype, basis.limits is not None
+    terms, basis = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (terms, dataclasses.replace(basis, limits=None)))
+    layer = terms.layer
+    start, end = layer.annual_deductible, layer.annual_deductible + layer.annual_limit
+
+    payments = payments_of(line, end, 1 - basis.q, may_be_unbounded)
+    year = year_total(line, _grid_ends(payments, start, end), points)
+    paid = _paid(year, payments, terms, basis.q)
+
+    is_cover_in_reach = end <= payments.extreme_total
+    edges = jnp.stack([start, jnp.where(is_cover_in_reach, end, 0)])
+    attaches, exhausts = year.sf(edges, np.array([1, -1], dtype), _CLEARANCE_OF_LIMITS * has_limits)
+
+    # An unlimited layer has neither reinstatements nor a rate on line.
+    per_width = jnp.where(layer.width < jnp.inf, 1 / layer.width, 0)
+    share_at_start = 1 / (1 + jnp.sum(terms.prices * paid.reinstated) * per_width)
+    sd_loading = times(basis.sd_loading, jnp.where(basis.sd_loading == 0, 0, paid.sd))
+    loaded_premium = times(share_at_start, times(1 + basis.loading, paid.mean) + sd_loading)
+    frequency = line.rate * line.reach
+
+    is_invalid = ~line.valid | jnp.isnan(payments.mean + basis.loading + basis.sd_loading + basis.q + end)
+    quote = Quote(
+        expected_loss=paid.mean,
+        sd=paid.sd,
+        premium=times(share_at_start, paid.mean),
+        loaded_premium=loaded_premium,
+        rate_on_line=times(per_width, jnp.where(per_width > 0, loaded_premium, 0)),
+        attachment_probability=attaches,
+        exhaustion_probability=jnp.where(is_cover_in_reach, exhausts, 0),
+        full_loss_probability=-jnp.expm1(line.log_none_of(line.full_rate)),
+        var=paid.var,
+        tvar=paid.tvar,
+        frequency=frequency,
+        cost_per_loss=times(share, payments.mean),
+        status=first_failure((is_invalid, Status.INVALID_OPTION), (year.error > TOLERANCE, Status.COARSE_GRID)),
+        alpha=_alpha_within(layer, frequency, line.full_rate, times(line.rate, payments.mean)),
+    )
+    # The frequency tells the caller how fine a grid is needed.
+    return dataclasses.replace(_masked(quote), frequency=jnp.where(is_invalid, jnp.nan, frequency))
+
+
+def _masked(quote: Quote) -> Quote:
+    """NaN unless the status is OK. As one vector the figures share their steps, which XLA would repeat for each."""
+    figures, structure = jax.tree.flatten(dataclasses.replace(quote, status=None))  # type: ignore[arg-type]
+    masked = lax.optimization_barrier(jnp.where(quote.status == 0, jnp.stack(figures), jnp.nan))
+    return dataclasses.replace(jax.tree.unflatten(structure, masked), status=quote.status)
+
+
+def _line(model: Any, rate: Any, layer: Layer, basis: Basis) -> tuple[MeasuredLine, Any]:
+    """With each loss capped by the policy limits; and the share of the losses that its model describes."""
+    share: Any = 1
+    if basis.limits is not None:
+        law, share = model._described
+        if not model._is_whole:
+            share = jnp.where(jnp.isnan(model.sf(layer.attachment)), jnp.nan, share)
+        model = basis.limits._replaced(base=law)
+    return measured([Line(model, rate * share, basis.dispersion, layer.attachment, layer.width)])[0], share
+
+
+def _grid_ends(payments: Payments, start: Array, end: Array) -> Array:
+    """An ordinary year, a bad one, and the two ends of the annual cover. Nothing past its end matters."""
+    at_start = jnp.where(start > 0, start, payments.bad_total)
+    at_end = jnp.where(end <= payments.extreme_total, end, payments.bad_total)
+    return jnp.minimum(jnp.stack([payments.ordinary_total, payments.bad_total, at_start, at_end]), end)
+
+
+def _paid(year: YearTotal, payments: Payments, terms: Terms, q: Array) -> _Paid:
+    """If the total hardly ever reaches the end of the cover, its moments follow from those of the payments."""
+    layer = terms.layer
+    start, cover = layer.annual_deductible, layer.annual_limit
+    is_in_reach = start + cover <= payments.extreme_total
+    end = jnp.where(is_in_reach, start + cover, 0)
+    var = jnp.clip(year.exceeded_with(1 - q), start, start + cover)
+
+    # No reinstatement is bought for cover that the annual limit would not pay.
+    width = jnp.where(layer.width < jnp.inf, layer.width, 0)
+    restored = jnp.minimum(width * np.arange(len(terms.prices) + 1, dtype=width.dtype), jnp.maximum(cover - width, 0))
+    restored = jnp.minimum(start + restored, year.ends[-1])
+
+    # The stop-loss premiums at the deductible and at the VaR.
+    points = jnp.stack([start, var])
+    lows = jnp.concatenate([jnp.where(is_in_reach, points, 0), restored[:-1]])
+    highs = jnp.concatenate([jnp.where(is_in_reach, end, points), restored[1:]])
+    areas, reinstated = jnp.split(year.areas(lows, highs), [2])
+    mean, beyond_var = jnp.maximum(jnp.where(is_in_reach, areas, payments.total_mean - areas), 0)
+
+    finite_mean = jnp.where(mean < jnp.inf, mean, 0)
+    is_resolved = is_in_reach & (end <= _WIDEST_STRETCH * jnp.maximum(payments.bad_total, start))
+    on_grids = year.square(jnp.where(is_resolved, start, 0), jnp.where(is_resolved, end, start))
+    square = jnp.where(is_resolved, on_grids, payments.total_square - on_grids - 2 * start * finite_mean)
+    variance = square - finite_mean**2
+    is_finite = variance < jnp.inf
+    sd = jnp.where(is_finite, safe_sqrt(jnp.where(is_finite, variance, 0)), lax.stop_gradient(variance))
+    paid_at_var = jnp.minimum(var - start, cover)
+    return _Paid(mean, sd, paid_at_var, paid_at_var + times(1 / (1 - q), beyond_var), reinstated)
+
+
+def _alpha_within(layer: Layer, entering: Array, exhausting: Array, total: Array) -> Array:
+    """The alpha of the Pareto law under which as many of the losses that enter the layer reach its top.
+
+    An unlimited layer has no top, so there it is the law with the same mean payment. `total` is the mean for a year.
+    """
+    is_limited = layer.width < jnp.inf
+    exists = (layer.attachment > 0) & (entering > 0) & jnp.where(is_limited, exhausting > 0, total < jnp.inf)
+    attachment, entering = (jnp.where(exists, value, 1) for value in (layer.attachment, entering))
+    width, exhausting = (jnp.where(exists & is_limited, value, 1) for value in (layer.width, exhausting))
+    by_counts = jnp.log(entering / exhausting) / jnp.log1p(width / attachment)
+    by_mean = 1 + attachment * entering / jnp.where(exists & ~is_limited, total, 1)
+    return jnp.where(exists, jnp.where(is_limited, by_counts, by_mean), jnp.nan)

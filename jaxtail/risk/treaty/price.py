@@ -1,0 +1,129 @@
+"""`jt.price`: checks its arguments, and runs the engine for each layer and each draw."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.capped import Capped
+from jaxtail.distributions.model import as_model
+from jaxtail.distributions.pareto import Pareto
+from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.public import public
+from jaxtail.numerics.status import Status
+from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
+from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
+from jaxtail.risk.treaty.engine import Basis, quote_of
+from jaxtail.risk.treaty.layer import Layer, Terms, as_tower, terms_of
+from jaxtail.risk.treaty.quote import Quote
+
+
+@public
+def price(
+    d: Any,
+    rate: Any,
+    layer: Layer | list[Layer],
+    dispersion: Any = 0.0,
+    *,
+    loading: Any = 0.0,
+    sd_loading: Any = 0.0,
+    q: Any = 0.995,
+    limits: Any = None,
+    points: int | None = None,
+) -> Quote:
+    """Quote a layer, or each layer of a tower. The figures are within 0.1%, and usually far closer.
+
+    Args:
+        d: The model of one ground-up loss. A tail fit serves above its threshold. The result of `fit.draws` or of
+            `Experience.draws` gives a quote for each draw.
+        rate: The losses a year that `d` describes. For draws it may be one for each.
+        layer: A `jt.Layer`, or a list of them.
+        dispersion: Above 0 the count is negative binomial, with variance rate + dispersion * rate^2.
+        loading: A share of the expected loss, such as 0.2.
+        sd_loading: A share of the standard deviation, which is added too.
+        q: The level of the VaR and the TVaR.
+        limits: The book's policy limits, one for each policy or claim. Each loss is capped by one, as in `jt.Capped`.
+        points: The cells of each grid, a power of 2. By default 8,192, or 512 for each of many draws, whose figures are
+            then within about 1%; and more if many losses reach the layer.
+
+    >>> import jaxtail as jt
+    >>> quote = jt.price(jt.Pareto(1.2, 100.0), 0.5, jt.Layer(100.0, 100.0, reinstatements=[1.0]))
+    >>> round(float(quote.premium), 2)
+    24.98
+    """
+    model, tower = as_model(d), as_tower(layer)
+    if model._shape and model._batch is None:
+        raise ValueError(ONE_MODEL)
+    rate = _as_rates(rate, model._shape)
+    basis = Basis(
+        dispersion=as_non_negative(dispersion, "dispersion"),
+        loading=as_non_negative(loading, "loading"),
+        sd_loading=as_non_negative(sd_loading, "sd_loading"),
+        q=as_option(q, "q", "a probability below 1", lambda q: (q >= 0) & (q < 1)),
+        # Inside the program each model in turn takes the place of this base.
+        limits=None if limits is None else Capped(Pareto(1.0), limits),
+    )
+    points = None if points is None else as_points(points)
+
+    quotes = [_quote_of_layer(model, rate, terms_of(part), basis, points) for part in tower]
+    return _side_by_side(quotes) if isinstance(layer, list | tuple) else quotes[0]
+
+
+def _as_rates(rate: Any, shape: tuple[int, ...]) -> Any:
+    """One number, or one for each draw. A draw whose rate is NaN has failed, and gets no quote."""
+    rate = as_floats(rate, "rate")
+    if not shape:
+        rate = as_non_negative(rate, "rate")
+        return rate if is_traced(rate) else float(rate)
+    if np.shape(rate) not in ((), shape):
+        raise ValueError(f"rate must be one number, or one for each of the {shape[0]} draws")
+    is_allowed = ((rate >= 0) & (rate < np.inf)) | ((rate != rate) & bool(np.ndim(rate)))
+    is_bad = reject(negate(is_allowed), "rate must be finite and not negative", rate)
+    if is_traced(rate):
+        return jnp.broadcast_to(jnp.where(is_bad, jnp.nan, rate), shape)
+    return np.full(shape, np.asarray(rate), float)
+
+
+def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None) -> Quote:
+    layer, draws = terms.layer, model._batch
+    may_be_unbounded = is_traced(layer) or layer.width == layer.annual_limit == np.inf
+
+    def on_grids_of(cells: int) -> Quote:
+        if draws is None:
+            return quote_of(model, rate, terms, basis, cells, may_be_unbounded)
+        return _quote_of_each(draws, rate, terms, basis, cells, may_be_unbounded)
+
+    fewest = POINTS if draws is None else POINTS_OF_A_DRAW
+    quote = on_grids_of(points or fewest)
+    if is_traced(quote):
+        return _masked(quote)
+
+    # Only the first run tells how many losses reach the layer, and so how fine the grids must be.
+    frequencies = np.ravel(quote.frequency)
+    if np.all(np.isnan(frequencies)):
+        raise ValueError(SILENT_AT_ATTACHMENT)
+    needed = points or default_points(float(np.nanmax(frequencies)), fewest)
+    if points is None and needed > fewest:
+        quote = on_grids_of(needed)
+    if np.any(np.asarray(quote.status) == Status.COARSE_GRID):
+        raise ValueError(f"no quote: {Status.COARSE_GRID.message}")
+    return quote
+
+
+def _masked(quote: Quote) -> Quote:
+    """The engine leaves the frequency standing on a coarse grid."""
+    return dataclasses.replace(quote, frequency=jnp.where(quote.status == 0, quote.frequency, jnp.nan))
+
+
+@program(static=("points", "may_be_unbounded"))
+def _quote_of_each(draws: Batch, rates: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
+    return draws._in_turn(lambda model, rate: quote_of(model, rate, terms, basis, points, may_be_unbounded), rates)
+
+
+@program
+def _side_by_side(quotes: list[Quote]) -> Quote:
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves, -1), *quotes)

@@ -1,0 +1,125 @@
+"""The total of a layer's payments in a year, on a few grids that each end at an amount which matters to its price."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxtail.numerics.records import record
+from jaxtail.risk.lattice import total_on_lattice
+from jaxtail.risk.lines import MeasuredLine
+
+# A grid reaches so many cells past its end, so that a probability can be read on both sides of it.
+_SPARE_CELLS = 8
+# A grid still resolves an amount that is so many times smaller than its end.
+_RESOLVED_RANGE = 8
+
+
+@record
+class YearTotal:
+    """P(total > x) as a straight line within each cell. The tables have a row for each grid, the finest first.
+
+    Attributes:
+        ends: The largest total for which each grid is used.
+        steps: The width of its cells.
+        survival: The mean of P(total > x) over each cell.
+        slopes: How much that changes across the cell.
+        any_payment: P(total > 0).
+        error: About how far the finest grid moves a quantile, as a share.
+    """
+
+    ends: Array
+    steps: Array
+    survival: Array
+    slopes: Array
+    any_payment: Array
+    error: Array
+
+    def _grid_for(self, x: Array) -> Array:
+        """The finest that reaches each total."""
+        return jnp.sum(x[..., None] > self.ends[:-1].reshape((1,) * x.ndim + (-1,)), -1)
+
+    @property
+    def _cells(self) -> np.ndarray:
+        return np.arange(self.survival.shape[1], dtype=self.survival.dtype)[None]
+
+    def areas(self, low: Array, high: Array) -> Array:
+        """The integral of P(total > x) from each low to its high.
+
+        A lattice keeps the integral from 0 right, however coarse it is further down. So each end is taken from the
+        finest grid that reaches it, unless one grid resolves both, in which case their errors cancel.
+        """
+        of_high = self._grid_for(high)
+        of_low = jnp.where(_RESOLVED_RANGE * low > self.ends[of_high], of_high, self._grid_for(low))
+        grids, totals = jnp.concatenate([of_low, of_high]), jnp.concatenate([low, high])
+
+        covered = jnp.clip((totals / self.steps[grids])[:, None] - self._cells, 0, 1)
+        heights = self.survival[grids] + self.slopes[grids] * (covered - 1) / 2
+        up_to_low, up_to_high = jnp.split(self.steps[grids] * jnp.sum(covered * heights, 1), 2)
+        return up_to_high - up_to_low
+
+    def square(self, low: Array, high: Array) -> Array:
+        """E[(min(total, high) - low)+^2]. Each grid gives the stretch that the finer ones do not reach."""
+        starts = jnp.clip(jnp.pad(self.ends[:-1], (1, 0)), low, high)
+        ends = jnp.clip(self.ends.at[-1].set(jnp.inf), low, high)
+        first, last = (jnp.clip((x / self.steps)[:, None] - self._cells, 0, 1) for x in (starts, ends))
+
+        width, middle, steps = last - first, (first + last) / 2, self.steps[:, None]
+        height = self.survival + self.slopes * (middle - 0.5)
+        excess = steps * (self._cells + middle) - low
+        return 2 * jnp.sum(steps * width * (excess * height + steps * self.slopes * width**2 / 12))
+
+    def sf(self, x: Array, side: np.ndarray, clearance: int) -> Array:
+        """P(total > x) at each total, from above (side 1) or from below (side -1).
+
+        A policy limit gives an atom that is spread over its nearest cells. A `clearance` reads from so many cells away.
+        """
+        grids = self._grid_for(x)
+        place = x / self.steps[grids]
+        # The slack puts a total that lies on the edge of a cell on the side that is asked for.
+        nearest = jnp.ceil(place * (1 + 16 * jnp.finfo(x.dtype).eps * side) + clearance * side) - 1
+        cells = jnp.clip(nearest, 0, self.survival.shape[1] - 1)
+        index = grids, cells.astype(jnp.int32)
+        on_line = self.survival[index] + self.slopes[index] * (place - cells - 0.5)
+        return jnp.where(x > 0, jnp.clip(on_line, 0, self.any_payment), self.any_payment)
+
+    def exceeded_with(self, p: Array) -> Array:
+        """The total that is exceeded with probability p, or inf if no grid reaches it."""
+        is_below = self.survival + self.slopes / 2 <= p
+        is_below &= self._cells * self.steps[:, None] <= self.ends[:, None]
+        grid, cell = jnp.divmod(jnp.argmax(is_below.ravel()), is_below.shape[1])
+
+        slope = self.slopes[grid, cell]
+        above_at_start = self.survival[grid, cell] - slope / 2 - p
+        # If the cell starts below p already, the quantile is an atom at its edge.
+        is_inside = (above_at_start > 0) & (slope < 0)
+        within = jnp.where(is_inside, above_at_start / jnp.where(is_inside, -slope, 1), 0)
+        total = self.steps[grid] * (cell.astype(p.dtype) + within)
+        return jnp.where(self.any_payment <= p, 0, jnp.where(is_below[grid, cell], total, jnp.inf))
+
+
+def year_total(line: MeasuredLine, ends: Array, points: int) -> YearTotal:
+    ends = lax.stop_gradient(jnp.sort(jnp.where(ends > 0, ends, 1)))
+    steps = _steps(ends, line.width, points)
+    # A small cover ends where the total is still likely, so much would wrap around.
+    log_damping = 20.0 if steps.dtype == jnp.float64 else 10.0
+    lattices = lax.map(lambda step: total_on_lattice([line], None, step, points, log_damping), steps)
+    any_payment = -jnp.expm1(line.log_none_of(line.rate * line.reach))
+    slopes = _slopes(lattices.survival, any_payment)
+    return YearTotal(ends, steps, lattices.survival, slopes, any_payment, lattices.error[0])
+
+
+def _steps(ends: Array, width: Array, points: int) -> Array:
+    """The layer's width is a whole number of cells where it can be, so that exhausted layers stay sharp."""
+    steps = ends / (points - _SPARE_CELLS)
+    is_aligned = (steps <= width) & (width < 2 * ends)
+    width = jnp.where(is_aligned, width, steps)
+    # The slack keeps rounding from deciding the number where the end is a multiple of the width.
+    return width / jnp.floor(width / steps + 1e-3)
+
+
+def _slopes(survival: Array, any_payment: Array) -> Array:
+    """Of a cell's two neighbours the nearer one sets its slope, so an atom beside it does not (Roe's minmod)."""
+    falls = jnp.diff(survival, axis=1)
+    from_left = jnp.concatenate([2 * (survival[:, :1] - any_payment), falls], 1)
+    from_right = jnp.concatenate([falls, falls[:, -1:]], 1)
+    return jnp.minimum(jnp.maximum(from_left, from_right), 0)
