@@ -2,13 +2,13 @@
 
 import dataclasses
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.prefix import prefix_sum, tie_starts
+from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.records import record
 from jaxtail.sample.product_limit import ProductLimit
 
@@ -47,13 +47,10 @@ class ClaimsBody:
 
     def redrawn(self, key: Array) -> "ClaimsBody":
         """Under a Poisson process, the posterior multiplies each claim by an exponential variable."""
-        return dataclasses.replace(self, weights=self.weights * claim_factors(key, self.weights))
+        factors = -jnp.log(fine_uniforms(key, self.weights.shape, self.weights.dtype))
+        return dataclasses.replace(self, weights=self.weights * factors)
 
     def distribution(self) -> Empirical:
         above = jnp.pad(prefix_sum(self.weights), (1, 0))
         total = jnp.where(above[-1] > 0, above[-1], 1)
         return Empirical(self.amounts, above[self.larger] / total, jnp.asarray(True))
-
-
-def claim_factors(key: Array, like: Array) -> Array:
-    return jax.random.exponential(key, like.shape, like.dtype)

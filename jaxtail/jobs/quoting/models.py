@@ -153,4 +153,5 @@ def _rates_of(refits: Batch, evidence: Evidence, key: Array) -> Array:
     """A resample has as many claims as the listing, so the error of their number comes on top."""
     rates = refits._in_turn(lambda distribution: _rate_of(distribution, evidence))
     variance = 1 / evidence.test.counts.sum() + evidence.variance_of_level(None)
-    return rates * level_factors(jax.random.fold_in(key, len(rates)), variance, len(rates))
+    normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)
+    return rates * level_factors(variance, normals)

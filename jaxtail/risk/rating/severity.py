@@ -1,18 +1,20 @@
 """A distribution and a rate for the year to be priced: the claims up to a threshold, and a tail fit above it."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.density.claims_body import ClaimsBody, claim_factors
+from jaxtail.density.claims_body import ClaimsBody
 from jaxtail.density.splice import Spliced, on_claims, redrawn_on_claims
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
+from jaxtail.numerics.special import safe_sqrt
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
@@ -38,19 +40,18 @@ def _parted(evidence: Evidence, fit: TailFit) -> _Parts:
     return _Parts(body, (1 - in_body) * evidence.counts)
 
 
-def _rated_tail(evidence: Evidence, parts: _Parts, fit: TailFit, factors: Any) -> tuple[Tail, Array]:
-    """The tail with its share of the year's losses for a mass, and those losses. Each claim counts `factors` times."""
+def _rated_tail(evidence: Evidence, fit: TailFit, tail_count: Array, body_rate: Array) -> tuple[Tail, Array]:
+    """The tail with its share of the year's losses for a mass, and those losses."""
     tail = fit._above_claims()._tail()
-    on_file = evidence.coverage.on_file(tail.above, tail.threshold)
-    tail_rate = jnp.sum(parts.tail_counts * factors) / on_file
-    rate = tail_rate + jnp.sum(parts.body.weights * factors)
+    tail_rate = tail_count / evidence.coverage.on_file(tail.above, tail.threshold)
+    rate = tail_rate + body_rate
     return dataclasses.replace(tail, mass=tail_rate / rate), jnp.where(tail.usable, rate, jnp.nan)
 
 
 @program
 def rated(evidence: Evidence, fit: TailFit) -> tuple[Spliced, Array]:
     parts = _parted(evidence, fit)
-    tail, rate = _rated_tail(evidence, parts, fit, 1)
+    tail, rate = _rated_tail(evidence, fit, parts.tail_counts.sum(), parts.body.weights.sum())
     return on_claims(parts.body, tail), rate
 
 
@@ -58,18 +59,28 @@ def rated(evidence: Evidence, fit: TailFit) -> tuple[Spliced, Array]:
 def drawn_and_rated(
     key: Array, evidence: Evidence, fit: AveragedFit, dispersion: Any, count: int
 ) -> tuple[Batch, Array]:
-    of_tails, of_claims, of_level = jax.random.split(key, 3)
-    parts, keys = _parted(evidence, fit), jax.random.split(of_claims, count)
+    """The body's shape is drawn apart from its total, as the shares of gamma variables are independent of their sum."""
+    of_tails, of_body, of_counts = jax.random.split(key, 3)
+    parts = _parted(evidence, fit)
+    of_tail_count, of_body_rate, of_level = jax.random.normal(of_counts, (3, count), evidence.values.dtype)
 
-    def with_rate(tail: TailFit, key: Array) -> tuple[Tail, Array]:
-        return _rated_tail(evidence, parts, tail, claim_factors(key, parts.tail_counts))
-
-    tails, rates = fit.draws(of_tails, count)._members._in_turn(with_rate, keys)
-    levels = level_factors(of_level, evidence.variance_of_level(dispersion).astype(rates.dtype), count)
-    return Batch((keys, tails), parts.body, redrawn_on_claims), rates * levels
+    totals = _plausible_sums(parts.tail_counts, of_tail_count), _plausible_sums(parts.body.weights, of_body_rate)
+    tails, rates = fit.draws(of_tails, count)._members._in_turn(functools.partial(_rated_tail, evidence), *totals)
+    levels = level_factors(evidence.variance_of_level(dispersion), of_level)
+    return Batch((jax.random.split(of_body, count), tails), parts.body, redrawn_on_claims), rates * levels
 
 
-def level_factors(key: Array, variance: Array, count: int) -> Array:
+def _plausible_sums(weights: Array, normals: Array) -> Array:
+    """The sum of weights that each count an exponential number of times: a Poisson rate's posterior.
+
+    It is near a gamma variable, whose cube root is near a normal one (Wilson and Hilferty).
+    """
+    total = weights.sum()
+    ninth_of_variance = jnp.sum(weights**2) / jnp.where(total > 0, total, 1) ** 2 / 9
+    return total * jnp.maximum(1 - ninth_of_variance + safe_sqrt(ninth_of_variance) * normals, 0.01) ** 3
+
+
+def level_factors(variance: Array, normals: Array) -> Array:
     """Lognormal variables with mean 1."""
-    spread = jnp.log1p(lax.stop_gradient(variance))
-    return jnp.exp(jnp.sqrt(spread) * jax.random.normal(key, (count,), spread.dtype) - spread / 2)
+    spread = jnp.log1p(lax.stop_gradient(variance)).astype(normals.dtype)
+    return jnp.exp(jnp.sqrt(spread) * normals - spread / 2)

@@ -4,8 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.records import record
-from jaxtail.risk.lattice import total_on_lattice
+from jaxtail.risk.lattice import LatticeTotal, total_on_lattice
 from jaxtail.risk.lines import MeasuredLine
 
 # A grid reaches so many cells past its end, so that a probability can be read on both sides of it.
@@ -100,12 +101,25 @@ class YearTotal:
 def year_total(line: MeasuredLine, ends: Array, points: int) -> YearTotal:
     ends = lax.stop_gradient(jnp.sort(jnp.where(ends > 0, ends, 1)))
     steps = _steps(ends, line.width, points)
-    # A small cover ends where the total is still likely, so much would wrap around.
-    log_damping = 20.0 if steps.dtype == jnp.float64 else 10.0
-    lattices = lax.map(lambda step: total_on_lattice([line], None, step, points, log_damping), steps)
+    lattices = _lattices(line, steps, points)
     any_payment = -jnp.expm1(line.log_none_of(line.rate * line.reach))
     slopes = _slopes(lattices.survival, any_payment)
     return YearTotal(ends, steps, lattices.survival, slopes, any_payment, lattices.error[0])
+
+
+def _lattices(line: MeasuredLine, steps: Array, points: int) -> LatticeTotal:
+    """Most layers have only two different grids, and a repeated one is not computed again."""
+    # A small cover ends where the total is still likely, so much would wrap around.
+    log_damping = 20.0 if steps.dtype == jnp.float64 else 10.0
+
+    def next_grid(last: LatticeTotal, grid: tuple[Array, Array]) -> tuple[LatticeTotal, LatticeTotal]:
+        step, is_new = grid
+        total = loops.cond(is_new, lambda: total_on_lattice([line], None, step, points, log_damping), lambda: last)
+        return total, total
+
+    blank = jnp.zeros(points, steps.dtype)
+    are_new = jnp.append(True, steps[1:] != steps[:-1])
+    return loops.scan(next_grid, LatticeTotal(blank, blank, blank[0]), (steps, are_new))[1]
 
 
 def _steps(ends: Array, width: Array, points: int) -> Array:
