@@ -6,7 +6,7 @@ validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [content.code.copy]
 
 extra_css: [tables.css]
 
@@ -22,7 +22,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
-            inherited_members: [ok, message]
+            inherited_members: [ok, message, to_dict]
             members_order: source
             separate_signature: true
             filters: ["!^_"]
@@ -35,51 +35,15 @@ exclude_docs: "*.py"
 
 nav:
   - index.md
-  - Guides:
-      - guides/first-analysis.md
-      - guides/open-claims.md
-      - guides/claims-within-bounds.md
-      - guides/pricing-a-layer.md
-      - guides/quoting-a-renewal.md
-      - guides/floods-and-storms.md
-      - guides/monte-carlo.md
-      - guides/gradients.md
-      - guides/reins-and-scipy.md
-      - guides/architecture.md
-  - Manual:
-      - choosing.md
-      - claims.md
-      - tails.md
-      - automatic.md
-      - checking.md
-      - models.md
-      - pricing.md
-      - renewals.md
-      - covariates.md
-      - series.md
-      - replicates.md
-      - command-line.md
-      - files.md
-      - contracts.md
-      - dependencies.md
-  - Evidence:
-      - league.md
-      - renewal-scores.md
-      - The papers' studies:
-          - studies.md
-          - studies/kernel_errors.md
-          - studies/underreported_years.md
-          - studies/layer_validation.md
-          - studies/tail_errors.md
-          - studies/corrected_densities.md
-          - studies/filtered_densities.md
-          - studies/expert_opinion.md
-          - studies/bias_reduction.md
-          - studies/quantile_intervals.md
-      - departures.md
-      - speed.md
-      - gpu.md
+  - start.md
+  - claims.md
+  - fitting.md
+  - layers.md
+  - further.md
+  - command-line.md
+  - accuracy.md
   - Reference:
+      - reference/jobs.md
       - reference/claims.md
       - reference/tails.md
       - reference/uncertainty.md
@@ -88,3 +52,23 @@ nav:
       - reference/risk.md
       - reference/series.md
       - reference/plots.md
+      - reference/status.md
+  - Appendix:
+      - appendix/methods.md
+      - appendix/automatic-fit.md
+      - appendix/evidence.md
+      - appendix/benchmarks.md
+      - The papers' studies:
+          - appendix/studies.md
+          - appendix/studies/kernel_errors.md
+          - appendix/studies/underreported_years.md
+          - appendix/studies/layer_validation.md
+          - appendix/studies/tail_errors.md
+          - appendix/studies/corrected_densities.md
+          - appendix/studies/filtered_densities.md
+          - appendix/studies/expert_opinion.md
+          - appendix/studies/bias_reduction.md
+          - appendix/studies/quantile_intervals.md
+          - appendix/departures.md
+      - appendix/other-packages.md
+      - appendix/contributing.md

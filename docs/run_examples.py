@@ -1,4 +1,4 @@
-"""Runs the examples of the guides, and puts their output and pictures into the pages.
+"""Runs the examples of the chapters, and puts their output and pictures into the pages.
 
 As a hook of mkdocs it does so for the site. `python docs/run_examples.py [PAGE ...]` does so for the files themselves.
 """
@@ -16,11 +16,28 @@ from pathlib import Path
 from typing import Any
 
 DOCS = Path(__file__).parent
+_ACCEPTED = re.compile(r"(?<=<!-- accepted claims -->\n).*?(?=<!-- end -->)", re.DOTALL)
 # A Python block with the output that follows it, or a command with its output.
 _EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n.*?^```\n)?|^```console\n\$ (?P<command>.*?[^\\])\n.*?^```\n",
     re.DOTALL | re.MULTILINE,
 )
+
+
+def _accepted_claims() -> str:
+    """A row for each group of functions that accept the same claims."""
+    from jaxtail.sample.accepted import ACCEPTED
+
+    kinds = {"censored": "Censored", "at_most": "Within bounds", "truncated_below": "Truncated below"}
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for name, accepts in ACCEPTED.items():
+        cells = ["yes" if accepts.honours(kind) else "" for kind in (*kinds, "truncated_above")]
+        if accepts.needs_truncated_above:
+            cells[-1] = "needed"
+        groups.setdefault(tuple(cells), []).append(f"`{name}`")
+    rows = [["Function", *kinds.values(), "Truncated above"], ["---"] * (len(kinds) + 2)]
+    rows += [[", ".join(names), *cells] for cells, names in groups.items()]
+    return "\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
 
 
 def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
@@ -43,16 +60,19 @@ def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
 
     os.environ["MPLBACKEND"] = "agg"
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        text = _EXAMPLE.sub(run, page.read_text("utf-8"))
+        text = _EXAMPLE.sub(run, _ACCEPTED.sub(_accepted_claims(), page.read_text("utf-8")))
         return text, {f"images/{path.name}": path.read_bytes() for path in Path().glob("*.png")}
 
 
 def fresh_files(pages: list[Path]) -> dict[str, bytes]:
     """By their path under docs/. Each page has a process of its own, as it may change JAX's settings."""
-    files, pages = {}, [page.resolve() for page in pages or sorted((DOCS / "guides").glob("*.md"))]
+    # The longest start first, so that the two processes end together.
+    with_examples = [page for page in DOCS.rglob("*.md") if _EXAMPLE.search(page.read_text("utf-8"))]
+    pages = [page.resolve() for page in pages or sorted(with_examples, key=lambda page: -page.stat().st_size)]
+    files = {}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         for page, (text, pictures) in zip(pages, pool.map(_with_output, pages), strict=True):
-            files |= {f"guides/{page.name}": text.encode()} | pictures
+            files |= {page.relative_to(DOCS.resolve()).as_posix(): text.encode()} | pictures
     return files
 
 

@@ -1,4 +1,4 @@
-"""What the code takes for granted of JAX and optax. docs/dependencies.md says where each matters."""
+"""What the code takes for granted of JAX and optax. docs/appendix/contributing.md says where each matters."""
 
 import re
 from concurrent.futures import ThreadPoolExecutor

@@ -1,4 +1,4 @@
-"""The contracts that every estimator keeps. docs/contracts.md states them."""
+"""The contracts that every estimator keeps. docs/appendix/contributing.md states them."""
 
 import inspect
 import subprocess

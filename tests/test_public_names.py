@@ -49,6 +49,6 @@ def test_each_is_in_the_reference():
 
 
 def test_every_status_is_in_the_manual():
-    page = (ROOT.parent / "docs" / "contracts.md").read_text("utf-8").lower()
+    page = (ROOT.parent / "docs" / "reference" / "status.md").read_text("utf-8").lower()
     for status in jt.Status:
         assert f"| {status.value} | `{status.name}` | {status.message} |".lower() in page

@@ -1,4 +1,4 @@
-"""`python -m experiments.league`: prints the tables of docs/league.md."""
+"""`python -m experiments.league`: prints the tables of docs/appendix/evidence.md."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""`python -m experiments.real_losses`: prints the real tables of docs/league.md."""
+"""`python -m experiments.real_losses`: prints the real tables of docs/appendix/evidence.md."""
 
 import argparse
 import functools

@@ -1,4 +1,4 @@
-"""`python -m experiments.renewals`: prints the tables of docs/renewal-scores.md."""
+"""`python -m experiments.renewals`: prints the tables of docs/appendix/evidence.md."""
 
 import argparse
 import warnings

@@ -84,7 +84,7 @@ def test_each_estimator_equals_its_literal_loop(method, transform, prior):
         assert_allclose(model.hazard(AT_Y, AT_X), hazards, rtol=GRID_ERROR[transform])
 
 
-# As docs/covariates.md states them, with and without the transformation.
+# As docs/appendix/methods.md states them, with and without the transformation.
 GRID_ERROR = {True: 0.003, False: 0.02}
 
 

@@ -24,7 +24,7 @@ ROOT = Path(__file__).parents[2]
 CONFIGS = sorted((ROOT / "configs").glob("*.toml"))
 # A printed cell of each study that has any: its table, row and column, and the Monte Carlo error of the difference over
 # ours. Table 3.3 rests on one database, and so is twice as uncertain as our mean of four. Most of its cells do not
-# reproduce, as docs/studies.md says; this is one that does.
+# reproduce, as docs/appendix/studies.md says; this is one that does.
 PRINTED_CELLS = {
     "kernel_errors": ("errors", ("50", "L1", "CHL"), "70% Pareto", 1.1),
     "underreported_years": ("years", ("Ln",), "VaR", 2.3),

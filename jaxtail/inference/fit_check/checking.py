@@ -48,7 +48,7 @@ def check_fit(
     """Set a model beside the claims: observed against fitted exceedances, quantiles and layer costs.
 
     Each row has the range in which the claims' figure would lie by chance if the model were right. Censored and
-    truncated claims enter by the product-limit estimate. docs/checking.md states the method.
+    truncated claims enter by the product-limit estimate. docs/appendix/methods.md states the method.
 
     Args:
         model: A distribution, a fit, a tail fit at one k, a conditional density or a tail regression.

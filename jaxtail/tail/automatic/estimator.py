@@ -41,7 +41,7 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     The local index m(t) = -d log(x) / d log(t) says how heavy the tail is at the tail probability t. In a Pareto
     tail it is constant. In most real portfolios it keeps falling through the largest claims: the tail tapers.
     This is the posterior average over seven scenarios of m(t), and its quantiles follow the fitted m(t). Its
-    intervals allow for bias. docs/automatic.md states the method in full.
+    intervals allow for bias. docs/appendix/automatic-fit.md states the method in full.
 
     `xi` is the index to which the fitted tail settles beyond the claims. `top.xi` is the index among the largest
     claims, which compares with a Hill plot. Take quantiles and prices from the fit, and not from either.

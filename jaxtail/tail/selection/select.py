@@ -44,7 +44,7 @@ def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **co
 
     Args:
         data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
-        method: The rule. docs/automatic.md states and compares them.
+        method: The rule. docs/appendix/automatic-fit.md states and compares them.
             "bladt": Bladt, Albrecher and Beirlant (2020). It fails where only the top few percent are Pareto.
             "double_bootstrap": Danielsson, de Haan, Peng and de Vries (2001).
             "ks": the Kolmogorov-Smirnov distance of Clauset, Shalizi and Newman (2009).
