@@ -1,5 +1,8 @@
 """Heavy-tailed losses on JAX: how heavy a tail is, and how large the rare loss is."""
 
+from jaxtail.numerics import fingerprint as _fingerprint  # noqa: F401
+
+# isort: split
 from jaxtail import plot
 from jaxtail.density.champernowne import fit_champernowne
 from jaxtail.density.conditional.estimator import conditional_density

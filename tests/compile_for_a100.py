@@ -1,7 +1,7 @@
 """Compiles every estimator to machine code for an A100, with no GPU: `python -m tests.compile_for_a100 [NAME ...]`.
 
-It needs `jax[cuda12]`, and prints the table of docs/appendix/benchmarks.md. Nothing runs. It exits with 1 if a program's memory, or
-the length of one of its loops, grows as it should not.
+It needs `jax[cuda12]`, and prints the table of docs/appendix/benchmarks.md. Nothing runs. It exits with 1 if a
+program's memory, or the length of one of its loops, grows as it should not.
 """
 
 import math

@@ -23,8 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", type=lambda name: name.replace("-", "_"), choices=METHODS, metavar="NAME", help=methods)
     shared_options.add_fit(parser)
     add("--expert-xi", metavar="XI|C", help="an expert's xi for the open claims: a number or a column")
-    clusters = "with --date, keep each cluster's peak alone; it ends after RUN smaller rows (default: chosen for you)"
+    clusters = "with --date, keep each cluster's peak alone; it ends after RUN steps, or a time such as 48h"
     add("--decluster", nargs="?", const="auto", type=types.run, metavar="RUN", help=clusters)
+    shared_options.add_period(add)
     add("--by", metavar="C", help="also analyse each group of this column")
     add("--quantile", type=types.probability, action="append", metavar="Q", help="default: 0.99, 0.995 and 0.999")
     add("--level", type=types.probability, help="of the intervals (default: 0.95)")

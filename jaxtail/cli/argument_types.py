@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from jaxtail.files.choosing import condition
-from jaxtail.files.dates import full_year
 from jaxtail.files.notation import plain_number, typed_amount, typed_layer
 from jaxtail.files.options import check_encoding
+from jaxtail.risk.rating.timeline import as_year_priced
 from jaxtail.risk.treaty.layer import Layer
+from jaxtail.sample.timing.times import as_year_start
+from jaxtail.series.clock import seconds_in
 
 
 def finite(text: str) -> float:
@@ -95,13 +97,25 @@ def encoding(text: str) -> str:
     return _checked(check_encoding, text)
 
 
-def year(text: str) -> int:
-    if not text.isdecimal() or not 1800 <= full_year(int(text)) < 2200:
-        raise argparse.ArgumentTypeError(f"must be a year, such as 2027; got {text!r}")
-    return full_year(int(text))
+def year(text: str) -> int | None:
+    try:
+        return as_year_priced(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be a year, such as 2027 or 2027/28; got {text!r}") from None
+
+
+def year_start(text: str) -> str:
+    _checked(as_year_start, text)
+    return text
+
+
+def amount_or_file(text: str) -> float | str:
+    return text if math.isnan(typed_amount(text)) else positive(text)
 
 
 def run(text: str) -> int | str:
-    if text != "auto" and not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"must be a number of rows; got {text!r}")
-    return text if text == "auto" else int(text)
+    if text.isdecimal():
+        return int(text)
+    if text != "auto":
+        _checked(seconds_in, text)
+    return text

@@ -15,9 +15,9 @@ import jax
 from jaxtail import __version__
 from jaxtail.cli import analyze, price
 from jaxtail.files.claims import printable
-from jaxtail.files.option_names import OptionError
 from jaxtail.jobs.display.provenance import typed_as
 from jaxtail.numerics.cache import enable_cache
+from jaxtail.numerics.option_names import OptionError
 
 _COMMANDS = {"analyze": analyze, "price": price}
 _EXAMPLES = """examples:

@@ -67,8 +67,9 @@ def _add_years(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a table with the columns year and exposure, the year to be priced among them",
     )
-    threshold = "below which no claim is on file, at the prices of its time"
-    add("--reporting-threshold", type=types.positive, metavar="X", help=threshold)
-    add("--development", metavar="FILE", help="a table of factors for recent years: year, and amount or count")
-    add("--since", metavar="DATE", help="the first year or day to use")
-    add("--until", metavar="DATE", help="the last")
+    add("--premium", metavar="FILE", help="in its place, a table with year, premium and perhaps rate_change")
+    threshold = "below which no claim is on file, at the prices of its time; or a table with year and threshold"
+    add("--reporting-threshold", type=types.amount_or_file, metavar="X|FILE", help=threshold)
+    add("--development", metavar="FILE", help="a table of factors for recent years: year or age, and amount or count")
+    add("--year-starts", type=types.year_start, metavar="DAY", help="of a treaty year, such as 07-01 or '1 July'")
+    shared_options.add_period(add)

@@ -1,6 +1,8 @@
 """The options that say where the claims are and how to read them, and those of the fit that both commands have."""
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
 from jaxtail.cli import argument_types as types
 from jaxtail.files.options import CHOICES, mark_name
@@ -20,6 +22,7 @@ def add_claims(parser: argparse.ArgumentParser) -> None:
     add("--censored", metavar="C", help="1, yes, true or open where the real loss is larger")
     add("--censored-value", metavar="V", action="append", help="the value that means censored; repeatable")
     add("--date", metavar="C", help="the years or dates of the losses")
+    add("--claim", metavar="C", help="the number of the claim or the event: rows with the same one are added up")
     add("--limit", metavar="X|C", help="the policy limit: claims that reach it are censored")
     add("--at-most", metavar="X|C", help="a reserve or a limit: an open claim lies between its loss and this")
     add("--truncated-below", metavar="X|C", help="a deductible or reporting threshold")
@@ -38,8 +41,15 @@ def add_claims(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", type=mark_name, choices=CHOICES["delimiter"], help="what parts the columns")
     add("--encoding", type=types.encoding, metavar="NAME", help="such as cp1250 or gbk")
     add("--date-order", choices=CHOICES["date_order"], help="of day, month and year")
+    days = "from which a count of days starts: 1900 or 1904 in a workbook, 1960 in SAS and Stata, 1970 in R"
+    add("--date-epoch", type=int, choices=CHOICES["date_epoch"], metavar="YEAR", help=days)
     add("--totals", choices=CHOICES["totals"], help="rows that may be totals; none: no row is one")
     add("--fill-down", choices=CHOICES["fill_down"], help="whether an empty cell repeats the one above")
+
+
+def add_period(add: Callable[..., Any]) -> None:
+    add("--since", metavar="DATE", help="the first year or day to use")
+    add("--until", metavar="DATE", help="the last")
 
 
 def add_fit(parser: argparse.ArgumentParser) -> None:

@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.option_names import flag
+from jaxtail.files.claim_numbers import ClaimNumbers
 from jaxtail.files.options import AMOUNTS, OF_A_FILE, ReadOptions
 from jaxtail.files.records import Records
 from jaxtail.numerics.checks import as_numbers, is_traced, reject
-from jaxtail.risk.rating.timeline import as_times
+from jaxtail.numerics.option_names import flag
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import Columns, as_column, as_sample
 from jaxtail.sample.sample import Sample
+from jaxtail.sample.timing.moment import Convention
+from jaxtail.sample.timing.reader import read_times
 
 
 def example_records(options: ReadOptions) -> Records:
-    if given := options.given("column", "censored", "by", "date", "where", *OF_A_FILE):
+    if given := options.given("column", "censored", "by", "date", "claim", "where", *OF_A_FILE):
         raise ValueError(f"{given[0]} is for a file, and --example has no columns to choose from")
     if options.example == "danish":
         return array_records(datasets.danish(), options)
@@ -51,7 +53,7 @@ def array_records(data: Any, options: ReadOptions) -> Records:
         raise ValueError(_TRACED)
     if given := options.given("column", "censored_value", *OF_A_FILE):
         raise ValueError(f"{given[0]} is for a file or a data frame, and these claims are an array")
-    for name in ("censored", "date", "by", "where"):
+    for name in ("censored", "date", "by", "claim", "where"):
         if isinstance(getattr(options, name), str):
             raise ValueError(f"an array has no columns to name; give {flag(name)} a value for each claim")
 
@@ -68,7 +70,15 @@ def array_records(data: Any, options: ReadOptions) -> Records:
     if options.censored is not None:
         records.censored = _flags(options.censored, "censored", count)[is_kept]
     if options.date is not None:
-        records.times = np.asarray(as_times(_one_for_each(options.date, "years", count)), float)[is_kept]
+        dates, convention = (
+            _one_for_each(options.date, "years", count),
+            Convention(options.date_order, options.date_epoch),
+        )
+        records.times = read_times(dates, "years", convention, records.notes)[is_kept]
+    if options.claim is not None:
+        numbers = ClaimNumbers("claim")
+        numbers.add(np.asarray(_one_for_each(options.claim, "claim", count)).tolist())
+        records.claim_numbers = numbers.settle()[is_kept]
     if options.by is not None:
         records.groups = np.asarray(_one_for_each(options.by, "by", count)).astype(str).astype(object)[is_kept]
     for name in AMOUNTS:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtail.files import limits
 from jaxtail.files.labels import STEMS, labels
+from jaxtail.files.periods import periods_as_text
 from jaxtail.files.table import BLOCK_ROWS, HEAD_ROWS, Block, Table
 
 # From a number of rows and the names of the columns that are needed, or None for all.
@@ -17,7 +18,19 @@ def is_text(kind: Any) -> bool:
     from pyarrow import types
 
     kind = kind.value_type if types.is_dictionary(kind) else kind
-    return types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind)
+    return types.is_string(kind) or types.is_large_string(kind) or types.is_string_view(kind) or _is_bytes(kind)
+
+
+def _is_bytes(kind: Any) -> bool:
+    """Older programs store text without saying that it is."""
+    from pyarrow import types
+
+    return (
+        types.is_binary(kind)
+        or types.is_large_binary(kind)
+        or types.is_binary_view(kind)
+        or types.is_fixed_size_binary(kind)
+    )
 
 
 def arrow_table(schema: Any, batches: Batches, rows: int) -> Table:
@@ -30,7 +43,8 @@ def arrow_table(schema: Any, batches: Batches, rows: int) -> Table:
     def picked(batch: Any, index: int) -> Any:
         """A name selects every column that bears it."""
         name = names[index]
-        return _plain(batch.column(batch.schema.get_all_field_indices(name)[names[:index].count(name)]))
+        column = batch.column(batch.schema.get_all_field_indices(name)[names[:index].count(name)])
+        return _plain(periods_as_text(schema.field(index), column))
 
     def blocks(_start: int, _width: int, wanted: list[int]) -> Iterator[Block]:
         for batch in batches(BLOCK_ROWS, list({names[index] for index in (*wanted, *texts)})):
@@ -40,19 +54,22 @@ def arrow_table(schema: Any, batches: Batches, rows: int) -> Table:
             yield Block(columns, [], found, np.asarray(gaps))
 
     first = next(batches(HEAD_ROWS, None), None)
-    head = [] if first is None else zip(*(_cells(_plain(column)) for column in first.columns), strict=True)
+    head = [] if first is None else zip(*(_cells(picked(first, index)) for index in range(len(names))), strict=True)
     # pandas stores its index under this name.
     header = ["" if name.startswith("__index_level_") else name for name in names]
     return Table([header, *head], blocks, rows, named=True)
 
 
 def _plain(column: Any) -> Any:
-    """Many of Arrow's functions do not take views of text."""
+    """Many of Arrow's functions do not take views of text, or bytes."""
     import pyarrow
     from pyarrow import types
 
     if types.is_dictionary(column.type):
         return pyarrow.DictionaryArray.from_arrays(column.indices, _plain(column.dictionary))
+    if _is_bytes(column.type):
+        texts = [None if cell is None else cell.decode(errors="replace") for cell in column.to_pylist()]
+        return pyarrow.array(texts, pyarrow.large_string())
     return column.cast(pyarrow.large_string()) if types.is_string_view(column.type) else column
 
 

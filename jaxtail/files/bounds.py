@@ -8,8 +8,10 @@ import numpy as np
 
 from jaxtail.files.claims import Claims, Origin
 from jaxtail.files.notation import typed_amount
-from jaxtail.files.option_names import flag
 from jaxtail.files.records import Records, row_list
+from jaxtail.files.summing import summed_by_claim
+from jaxtail.numerics.option_names import flag
+from jaxtail.sample.timing.times import as_year_start
 
 _NOTE_ON_BOUNDS = (
     "the fit uses the bounds of --at-most exactly. The choice of k and the comparison with the claims need one amount "
@@ -18,6 +20,7 @@ _NOTE_ON_BOUNDS = (
 
 
 def claims_of(records: Records, origin: Origin) -> Claims:
+    records = summed_by_claim(records)
     rows = _Rows(records, origin)
     losses, limits, at_most = records.losses, rows.amounts("limit"), rows.amounts("at_most")
 
@@ -38,7 +41,7 @@ def claims_of(records: Records, origin: Origin) -> Claims:
         losses=losses,
         rows=records.rows,
         censored=censored if censored is not None and censored.any() else None,
-        years=records.times,
+        years=None if records.times is None else records.times.years(as_year_start(origin.options.year_starts)),
         groups=records.groups,
         limits=limits,
         at_most=at_most,
@@ -48,6 +51,8 @@ def claims_of(records: Records, origin: Origin) -> Claims:
         column=records.column,
         rows_left_out=records.left_out,
         notes=records.notes,
+        warnings=records.warnings,
+        _times=records.times,
         _origin=origin,
     )
 

@@ -9,6 +9,7 @@ from jaxtail.files.options import ReadOptions
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample
+from jaxtail.sample.timing.times import Times, YearStart, as_year_start
 
 _LEFT_OUT = {
     "above_table": "above the table",
@@ -46,7 +47,8 @@ class Claims(Tabular):
         losses: The amounts.
         rows: Each claim's row in the file, counted from 1 as a spreadsheet does.
         censored: True where the real loss is larger, which includes a claim at its limit.
-        years: When each happened: whole years, or years with a fraction if the file has dates.
+        years: When each happened: whole years, or years with a fraction if the file has dates. They are treaty years if
+            `year_starts` was given.
         groups: The name of each claim's group.
         limits: The policy limits, with NaN for none.
         at_most: Upper bounds of the censored claims, with inf for none.
@@ -56,6 +58,7 @@ class Claims(Tabular):
         column: The name of the losses' column.
         rows_left_out: How many rows of the file are no claims, by cause.
         notes: Whatever the reader decided or left out, in words. Read them.
+        warnings: What may make any figure from these claims mislead.
     """
 
     losses: np.ndarray
@@ -71,6 +74,8 @@ class Claims(Tabular):
     column: str | None = None
     rows_left_out: dict[str, int]
     notes: list[str]
+    warnings: list[str]
+    _times: Times | None
     _origin: Origin
     _NAMES_OF_ONE: ClassVar = {"rows": "row", "losses": "loss", "years": "year", "groups": "group", "limits": "limit"}
 
@@ -97,10 +102,20 @@ class Claims(Tabular):
     def _take(self, chosen: np.ndarray) -> "Claims":
         """Some of the claims, by a mask or by their positions."""
         taken: dict[str, Any] = {name: column[chosen] for name, column in self._arrays().items()}
-        return dataclasses.replace(self, **taken)
+        return dataclasses.replace(self, **taken, _times=None if self._times is None else self._times[chosen])
 
-    def _noting(self, note: str) -> "Claims":
-        return dataclasses.replace(self, notes=[*self.notes, note])
+    def _noting(self, *notes: str) -> "Claims":
+        return dataclasses.replace(self, notes=[*self.notes, *notes])
+
+    @property
+    def _dates(self) -> Times:
+        if self._times is None:
+            raise ValueError("the claims have no dates; give --date")
+        return self._times
+
+    @property
+    def _year_start(self) -> YearStart:
+        return as_year_start(self._origin.options.year_starts)
 
     def _columns(self) -> dict[str, Any]:
         return {"row": self.rows} | {self._NAMES_OF_ONE.get(name, name): own for name, own in self._arrays().items()}
@@ -109,7 +124,8 @@ class Claims(Tabular):
         return f"Claims of {printable(self._origin.name)}"
 
     def _notes(self) -> list[str]:
-        return [f"Note: {note}." for note in reading_notes(self.rows_left_out, self.notes)]
+        notes = [f"Note: {note}." for note in reading_notes(self.rows_left_out, self.notes)]
+        return [*(f"Warning: {printable(warning)}." for warning in self.warnings), *notes]
 
 
 def reading_notes(rows_left_out: dict[str, int], notes: list[str]) -> list[str]:

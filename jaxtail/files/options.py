@@ -3,20 +3,22 @@
 import dataclasses
 from typing import Any
 
-from jaxtail.files.dates import ORDERS
-from jaxtail.files.option_names import flag
 from jaxtail.files.text import DELIMITERS
 from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.option_names import flag
+from jaxtail.sample.timing.moment import EPOCHS, ORDERS
+from jaxtail.sample.timing.times import as_year_start
 
 # The options that take an amount or a column.
 AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi", "at_most")
 # Those that say how a file is written.
-OF_A_FILE = ("sheet", "decimal", "delimiter", "encoding", "date_order", "totals", "fill_down")
+OF_A_FILE = ("sheet", "decimal", "delimiter", "encoding", "totals", "fill_down")
 CHOICES = {
     "example": ("danish", "lossalae"),
     "decimal": ("point", "comma"),
     "delimiter": tuple(DELIMITERS),
     "date_order": ORDERS,
+    "date_epoch": tuple(EPOCHS),
     "totals": ("drop", "keep", "none"),
     "fill_down": ("yes", "no"),
 }
@@ -46,6 +48,9 @@ class ReadOptions:
     date_order: Any = None
     totals: Any = None
     fill_down: Any = None
+    date_epoch: Any = None
+    year_starts: Any = None
+    claim: Any = None
 
     @property
     def decimal_mark(self) -> str | None:
@@ -69,6 +74,7 @@ def read_options(**keywords: Any) -> ReadOptions:
     for name in given.keys() & CHOICES.keys():
         one_of(given[name], name, CHOICES[name])
 
+    as_year_start(given.get("year_starts"))
     if "sheet" in given:
         given["sheet"] = str(given["sheet"])
     if "encoding" in given:

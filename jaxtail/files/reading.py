@@ -9,10 +9,10 @@ from jaxtail.files.arrays import array_records, example_records, sample_records
 from jaxtail.files.bounds import claims_of
 from jaxtail.files.claims import Claims, Origin
 from jaxtail.files.frames import frame_table, is_frame
-from jaxtail.files.option_names import naming_keywords
 from jaxtail.files.options import ReadOptions, read_options
 from jaxtail.files.records import table_records
 from jaxtail.files.source import open_table
+from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public
 from jaxtail.sample.sample import Sample
 
@@ -41,6 +41,9 @@ def read_claims(
     totals: str | None = None,
     fill_down: str | bool | None = None,
     example: str | None = None,
+    claim: Any = None,
+    date_epoch: int | None = None,
+    year_starts: Any = None,
 ) -> Claims:
     """Read claims as the commands do: past titles and totals, in any spelling of numbers and dates.
 
@@ -69,6 +72,10 @@ def read_claims(
         totals: What to do with a row that may be a total: "drop" or "keep". "none" says that no row is one.
         fill_down: Whether an empty cell repeats the one above it.
         example: "danish" or "lossalae", in place of data.
+        claim: The column that numbers the claims or the events. The rows of one number are added up.
+        date_epoch: If the dates are counts of days, the year that they count from: 1900 or 1904 for a spreadsheet, 1960
+            for SAS and Stata, 1970 for R.
+        year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
 
     >>> import jaxtail as jt
     >>> claims = jt.read_claims({"Loss": ["1,200.50", "980", "n/a"], "Line": ["Fire"] * 3}, column="loss")
@@ -88,6 +95,8 @@ def claims_from(data: Any, **keywords: Any) -> Claims:
             return data
         data, options = data._origin.data, dataclasses.replace(data._origin.options, **further)
     claims = _read(data, options)
+    if claims.years is None and (given := options.given("date_order", "date_epoch", "year_starts")):
+        raise ValueError(f"{given[0]} needs --date, which names the column of years or dates")
     # This refuses claims that are too few, or all equal.
     _ = claims.sample
     return claims

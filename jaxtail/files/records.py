@@ -8,22 +8,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtail.files.choosing import Condition, Matches, by_equality, by_order, condition
+from jaxtail.files.claim_numbers import ClaimNumbers, likely_claim_numbers, totals_by_claim, warning_of_repeats
 from jaxtail.files.columns import Numbers, Words
 from jaxtail.files.dates import Dates
 from jaxtail.files.flags import censored_flags, looks_like_states
 from jaxtail.files.layout import Layout, find_layout
 from jaxtail.files.notation import typed_amount
-from jaxtail.files.option_names import flag
 from jaxtail.files.options import AMOUNTS, ReadOptions
 from jaxtail.files.progress import progress
 from jaxtail.files.spelling import CURRENCY, folded, is_number, tidy
 from jaxtail.files.table import Table
 from jaxtail.files.totals import find_totals
+from jaxtail.numerics.option_names import flag
+from jaxtail.sample.timing.times import Times
+
+# The role of a column that seems to number the claims, though no option says so.
+_UNNAMED_CLAIM = "unnamed claim"
 
 
 @dataclasses.dataclass
 class Records:
-    """One entry for each claim, in the file's order.
+    """One entry for each row that holds a claim or a part of one, in the file's order.
 
     Attributes:
         rows: Each claim's row in the file, counted from 1.
@@ -37,12 +42,21 @@ class Records:
     column: str | None = None
     column_number: int | None = None
     amounts: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    times: np.ndarray | None = None
+    times: Times | None = None
+    claim_numbers: np.ndarray | None = None
     groups: np.ndarray | None = None
     left_out: dict[str, int] = dataclasses.field(
         default_factory=lambda: {"above_table": 0, "blank": 0, "missing": 0, "totals": 0}
     )
     notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+    def take(self, positions: np.ndarray) -> "Records":
+        taken: dict[str, Any] = {
+            name: column[positions] for name, column in vars(self).items() if isinstance(column, np.ndarray | Times)
+        }
+        amounts = {name: column[positions] for name, column in self.amounts.items()}
+        return dataclasses.replace(self, **taken, amounts=amounts)
 
 
 class _Shapes(NamedTuple):
@@ -64,8 +78,10 @@ def table_records(table: Table, options: ReadOptions) -> Records:
     layout = find_layout(table, [*named.values(), *(rule.column for rule in conditions.values())])
     first_row, notes = layout.start + 1 + table.rows_before_header, table.notes
     indices = _indices(layout, named) | _indices_of_rules(layout, conditions)
+    if "claim" not in indices and (index := likely_claim_numbers(layout, list(indices.values()))) is not None:
+        indices[_UNNAMED_CLAIM] = index
     columns = {
-        role: _empty_column(role, conditions.get(role), layout.label(index), first_row, options)
+        role: _empty_column(role, conditions.get(role), layout.label(index), first_row, options, table.epoch)
         for role, index in indices.items()
     }
     shapes = _fill(table, layout, indices, columns, options.fill_down)
@@ -107,6 +123,12 @@ def table_records(table: Table, options: ReadOptions) -> Records:
         records.groups = np.array(columns["by"].words, object)[columns["by"].codes[places]]
     if "censored" in columns:
         records.censored = censored_flags(columns["censored"], places, first_row, options.censored_value, notes)
+    if "claim" in columns:
+        records.claim_numbers = columns["claim"].settle()[places]
+        if count := columns["claim"].count_missing(places):
+            notes.append(f"{count:,} rows have no claim number, and each counts as a claim of its own")
+    if _UNNAMED_CLAIM in columns:
+        records.warnings += warning_of_repeats(columns[_UNNAMED_CLAIM], places)
     notes += _unused_columns(layout, list(indices.values()), "censored" in columns)
     return records
 
@@ -114,7 +136,7 @@ def table_records(table: Table, options: ReadOptions) -> Records:
 def _named_columns(options: ReadOptions) -> dict[str, str]:
     """What may be the name of a column. For an amount, a number is that amount."""
     named = {}
-    for role in ("column", "censored", "by", "date", *AMOUNTS):
+    for role in ("column", "censored", "by", "date", "claim", *AMOUNTS):
         value = getattr(options, role)
         if np.ndim(value):
             raise ValueError(f"with a file or a data frame, {flag(role)} takes the name of a column, not its values")
@@ -139,11 +161,15 @@ def _indices_of_rules(layout: Layout, conditions: dict[str, Condition]) -> dict[
     return indices
 
 
-def _empty_column(role: str, rule: Condition | None, label: str, first_row: int, options: ReadOptions) -> Any:
+def _empty_column(
+    role: str, rule: Condition | None, label: str, first_row: int, options: ReadOptions, epoch: int
+) -> Any:
     if rule and not rule.is_order:
         return Matches(label, rule.value)
     if role == "date":
-        return Dates(label, first_row, options.date_order)
+        return Dates(label, first_row, options, epoch)
+    if role in ("claim", _UNNAMED_CLAIM):
+        return ClaimNumbers(label)
     if role in ("censored", "by"):
         return Words(label)
     return Numbers(label, first_row, options.decimal_mark, bound=role in AMOUNTS or role.endswith("bound"))
@@ -184,19 +210,21 @@ def _chosen(
     """Words go first, so that a fault in a row that they leave out does not count."""
     words = [(rule, indices[role], columns[role].result()) for role, rule in conditions.items() if not rule.is_order]
     chosen = kept & by_equality(words)
-    for role, rule in conditions.items():
-        if rule.is_order:
-            values = columns[role].settle(chosen, table.delimiter, table.notes)
-            if count := np.count_nonzero(chosen & np.isnan(values)):
-                table.notes.append(f"{count:,} rows have no {rule.column}, and so do not meet {str(rule)!r}")
-            other = columns.get(f"{role} bound")
-            bound = other.settle(chosen, table.delimiter, table.notes) if other else typed_amount(rule.value)
-            chosen = chosen & by_order(rule, values, bound)
-            if indices[role] == indices["column"]:
-                advice = "; a cut from above makes the tail look lighter, unless --truncated-above names it" * (
-                    "<" in rule.sign
-                )
-                table.notes.append(f"the figures describe only the rows with {rule}{advice}")
+    orders = [role for role, rule in conditions.items() if rule.is_order]
+    # Rules on the losses go last, since they judge whole claims.
+    for role in sorted(orders, key=lambda role: indices[role] == indices["column"]):
+        rule, is_on_losses = conditions[role], indices[role] == indices["column"]
+        values = columns[role].settle(chosen, table.delimiter, table.notes)
+        if count := np.count_nonzero(chosen & np.isnan(values)):
+            table.notes.append(f"{count:,} rows have no {rule.column}, and so do not meet {str(rule)!r}")
+        if is_on_losses and "claim" in columns:
+            values = totals_by_claim(columns["claim"].settle(), values, chosen)
+        other = columns.get(f"{role} bound")
+        bound = other.settle(chosen, table.delimiter, table.notes) if other else typed_amount(rule.value)
+        chosen = chosen & by_order(rule, values, bound)
+        if is_on_losses:
+            advice = "; a cut from above makes the tail look lighter, unless --truncated-above names it"
+            table.notes.append(f"the figures describe only the rows with {rule}{advice if '<' in rule.sign else ''}")
     return chosen
 
 
@@ -227,7 +255,11 @@ def _fill(table: Table, layout: Layout, indices: dict[str, int], columns: dict, 
     """Passes each block of the table to the columns."""
     labelled: dict[int, str] = {}
     blank, gaps, count = [], [], 0
-    may_repeat = {role for role, index in indices.items() if index != indices["column"] and role != "censored"}
+    may_repeat = {
+        role
+        for role, index in indices.items()
+        if index != indices["column"] and role not in ("censored", _UNNAMED_CLAIM)
+    }
     above: dict[str, Any] = dict.fromkeys(may_repeat, "")
     with progress("Reading", table.size, "rows") as advance:
         for block in table.blocks(layout.start, len(layout.names), list(indices.values())):

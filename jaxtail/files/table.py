@@ -53,6 +53,7 @@ class Table:
         named: Whether the first row is known to be the header.
         delimiter: Of a text file.
         rows_before_header: -1 where the header does not count as a row, as in a data frame.
+        epoch: The year from which a workbook counts its days.
     """
 
     head: list[Row]
@@ -63,6 +64,7 @@ class Table:
     delimiter: str | None = None
     merges: Sequence[Merge] = ()
     rows_before_header: int = 0
+    epoch: int = 1900
 
 
 def is_blank(row: Row) -> bool:

@@ -30,7 +30,7 @@ def read_xlsx(file: BinaryIO, name: str | None) -> Table:
     limits.check(sum(part.file_size for part in archive.infolist()), limits.BYTES, "bytes when unpacked")
     with _or_damaged():
         book = _Book(archive)
-    return as_table(book.sheets, name)
+    return as_table(book.sheets, name, book.epoch)
 
 
 @contextlib.contextmanager
@@ -94,8 +94,9 @@ class _Book:
         def is_set(name: str) -> bool:
             return any(item.get(name) in ("1", "true") for item in root)
 
+        self.epoch = 1904 if is_set("date1904") else 1900
         self.as_date = functools.partial(
-            datetime.from_excel, epoch=datetime.MAC_EPOCH if is_set("date1904") else datetime.WINDOWS_EPOCH
+            datetime.from_excel, epoch=datetime.MAC_EPOCH if self.epoch == 1904 else datetime.WINDOWS_EPOCH
         )
         self.awaits_calculation, self.sheets = is_set("fullCalcOnLoad"), []
         for item in root.iterfind("{*}sheets/{*}sheet"):

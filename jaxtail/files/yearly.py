@@ -1,49 +1,97 @@
-"""Small tables with a row for each year: exposure, a price index, development factors."""
+"""Small tables with a row for each year: exposure, premium, a price index, thresholds, development factors."""
 
 import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from jaxtail.files.columns import Numbers
-from jaxtail.files.dates import read_time
-from jaxtail.files.layout import find_layout
-from jaxtail.files.source import open_table
-from jaxtail.files.spelling import tidy
+from jaxtail.files.layout import Layout
+from jaxtail.files.options import ReadOptions
+from jaxtail.files.reading import is_path
+from jaxtail.files.small_tables import SmallTable, opened
+from jaxtail.files.spelling import folded, tidy
+from jaxtail.risk.rating.tables import ByYear, years_of_keys
+from jaxtail.sample.timing.reader import Cells
+from jaxtail.sample.timing.times import as_year_start
+
+_AGE = re.compile(r"\b(age|lag|delay|maturity|months?|dev\w*[ _](year|period|month)s?)\b|^dev(elopment)?$")
+_KEYS = ("year", "age", "lag", "months", "date")
+# These may be written as percentages.
+_SHARES = ("rate_change",)
 
 
-def read_yearly(option: str, path: str, names: tuple[str, ...], decimal: str | None) -> dict[str, dict[int, float]]:
-    """Those of the named columns that the file has, by year. With one name, the second of two columns will do."""
+def is_table(value: Any) -> bool:
+    """A file or a data frame, and not a mapping from years to numbers."""
+    if isinstance(value, Mapping):
+        return any(np.ndim(column) for column in value.values())
+    return is_path(value) or hasattr(value, "columns")
+
+
+def read_yearly(
+    option: str, source: Any, names: tuple[str, ...], options: ReadOptions, notes: list[str]
+) -> dict[str, ByYear]:
+    """Those of the named columns that the table has. If the first name is the option's, the second of two will do."""
+    remarks: list[str] = []
     try:
-        return _read(path, names, decimal)
+        with opened(source, [*_KEYS, *names], options.decimal_mark, remarks) as table:
+            found = _read(table, option, names, options)
     except ValueError as error:
-        raise ValueError(f"{option} {path}: {error}") from None
+        raise ValueError(f"{option}{f' {os.fspath(source)}' if is_path(source) else ''}: {error}") from None
+    notes += [f"in {option}, {remark}" for remark in remarks]
+    return found
 
 
-def _read(path: str, names: tuple[str, ...], decimal: str | None) -> dict[str, dict[int, float]]:
-    with open_table(path, None, None, None) as table:
-        layout = find_layout(table, ["year", *names])
-        of_year, found = layout.find("year") or 0, {name: at for name in names if (at := layout.find(name)) is not None}
-        if not found and len(names) == 1 and len(layout.names) == 2:
-            found = {names[0]: 1 - of_year}
+def _read(table: SmallTable, option: str, names: tuple[str, ...], options: ReadOptions) -> dict[str, ByYear]:
+    layout = table.layout
+    of_keys = next((index for name in _KEYS if (index := layout.find(name)) is not None), 0)
+    indices = _indices(layout, of_keys, option, names)
+    table.read([of_keys, *indices.values()])
+
+    are_ages = option == "--development" and _AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
+    keys = _ages(table, of_keys) if are_ages else _years(table, of_keys, options)
+    for place, key in enumerate(keys):
+        if key in keys[:place]:
+            raise ValueError(f"the {'age' if are_ages else 'year'} {key} has two rows")
+
+    found = {}
+    for name, index in indices.items():
+        values = table.numbers(index, may_be_percent=name in _SHARES).tolist()
+        given = {key: value for key, value in zip(keys, values, strict=True) if not math.isnan(value)}
+        called = option if name == names[0] else f"the column {name} of {option}"
+        found[name] = ByYear(called, given, layout.names[index] + table.currency(index), are_ages)
+    return found
+
+
+def _indices(layout: Layout, of_keys: int, option: str, names: tuple[str, ...]) -> dict[str, int]:
+    found = {name: index for name in names if (index := _find(layout, name)) is not None}
+    others = sorted(set(range(len(layout.names))) - {of_keys, *found.values()})
+    is_needed = option.endswith(names[0])
+    if is_needed and names[0] not in found and len(others) == 1:
+        found = {names[0]: others[0]} | found
+    if not found or (is_needed and names[0] not in found):
+        needed = " or ".join(map(repr, names[:1] if is_needed else names))
+        raise ValueError(f"it needs the columns 'year' and {needed}; it has {layout.listing()}")
+    return found
+
+
+def _find(layout: Layout, name: str) -> int | None:
+    index = layout.find(name)
+    return layout.find(name.replace("_", " ")) if index is None else index
+
+
+def _years(table: SmallTable, index: int, options: ReadOptions) -> list[int]:
+    cells = Cells(table.cells(index), np.arange(len(table.rows)), lambda place: f"row {table.rows[place]}")
+    return years_of_keys(cells, as_year_start(options.year_starts), options.date_order, table.epoch)
+
+
+def _ages(table: SmallTable, index: int) -> list[int]:
+    ages = []
+    for row, cell in zip(table.rows, table.cells(index), strict=True):
+        found = re.fullmatch(r"(\d{1,3})(?:[.,]0*)?(?: ?(?:-|to) ?ult\w*)? ?(?:m|y|months?|years?)?", folded(cell))
         if not found:
-            raise ValueError(
-                f"it needs the columns 'year' and {' or '.join(map(repr, names))}; it has {layout.listing()}"
-            )
-        columns = {name: Numbers(layout.label(at), layout.start + 1, decimal) for name, at in found.items()}
-        cells, skipped = [], set()  # type: ignore[var-annotated]
-        for block in table.blocks(layout.start, len(layout.names), [of_year, *found.values()]):
-            skipped |= {len(cells) + place for place in (*block.blank, *block.labels)}
-            cells += block.columns[0]
-            for column, own in zip(columns.values(), block.columns[1:], strict=True):
-                column.add(own)
-    rows: dict[int, int] = {}
-    for place in sorted(set(range(len(cells))) - skipped):
-        if (year := read_time(cells[place], "dmy")) is None:
-            raise ValueError(f"row {layout.start + place + 1}: {tidy(cells[place])[:60]!r} is not a year")
-        if rows.setdefault(int(year), place) != place:
-            raise ValueError(f"the year {int(year)} has two rows")
-    kept = np.isin(np.arange(len(cells)), list(rows.values()))
-    values = {name: column.settle(kept, table.delimiter, []).tolist() for name, column in columns.items()}
-    return {
-        name: {year: own[at] for year, at in rows.items() if not math.isnan(own[at])} for name, own in values.items()
-    }
+            raise ValueError(f"row {row}: {tidy(cell)[:60]!r} is not an age in whole years or months")
+        ages.append(int(found[1]))
+    return ages

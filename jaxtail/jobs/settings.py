@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.option_names import flag
 from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.option_names import flag
 from jaxtail.tail.automatic.priors import PRIORS
 
 

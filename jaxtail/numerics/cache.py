@@ -1,10 +1,7 @@
 """Keeps compiled programs on disk for the next process."""
 
 import contextlib
-import glob
 import os
-import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +10,16 @@ import jax
 from jaxtail.numerics.compiling import use_store
 from jaxtail.numerics.public import public
 
-_TROUBLE = r"Error (reading|writing) persistent compilation cache entry for '([^']*)'"
+_MOST_BYTES = 500 * 10**6
 
 
 @public
 def enable_cache(folder: str | os.PathLike | None = None) -> Path | None:
-    """Keep compiled programs on disk, so that a later process need not wait for them. Call it before any fit.
+    """Keep jaxtail's compiled programs on disk, so that a later process need not wait for them. Call it before any fit.
 
-    It turns on JAX's own cache too. The folder holds no claims, may be shared by processes and can be deleted at any
-    time. It holds code that is run, so use none that others can write to.
+    The folder holds no claims and none of your own programs, and JAX's settings stay as they are. It is kept within
+    500 MB, or within `JAX_COMPILATION_CACHE_MAX_SIZE` bytes, by removing what was used longest ago. It may be shared by
+    processes and can be deleted at any time. It holds code that is run, so use none that others can write to.
 
     Args:
         folder: By default that of `JAX_COMPILATION_CACHE_DIR`, or else the user's, such as `~/.cache/jaxtail`.
@@ -45,24 +43,15 @@ def enable_cache(folder: str | os.PathLike | None = None) -> Path | None:
         path.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError:
         return None
-    config.update("jax_compilation_cache_dir", str(path))
-    config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    _replace_damaged_entries(path)
-    use_store(ProgramStore(path / "programs"))
+    if not given:
+        _remove_entries_of_jax(path)
+    most_bytes = config.jax_compilation_cache_max_size
+    use_store(ProgramStore(path / "programs", _MOST_BYTES if most_bytes < 0 else most_bytes))
     return path
 
 
-def _replace_damaged_entries(folder: Path) -> None:
-    """JAX warns of an entry that it cannot read and compiles again, but never writes over it."""
-    show = warnings.showwarning
-
-    def showwarning(message: Any, *arguments: Any, **keywords: Any) -> None:
-        if not (found := re.match(_TROUBLE, str(message))):
-            show(message, *arguments, **keywords)
-        elif found[1] == "reading":
-            for entry in folder.glob(f"{glob.escape(found[2])}-*-cache"):
-                with contextlib.suppress(OSError):
-                    entry.unlink()
-
-    warnings.filterwarnings("always", _TROUBLE)
-    warnings.showwarning = showwarning
+def _remove_entries_of_jax(folder: Path) -> None:
+    """Earlier releases pointed JAX's own cache here, and a user's programs in it may hold claims."""
+    for entry in [*folder.glob("*-cache"), *folder.glob("*-atime")]:
+        with contextlib.suppress(OSError):
+            entry.unlink()

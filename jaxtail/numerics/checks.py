@@ -172,7 +172,7 @@ def as_replicate_key(key: Any) -> jax.Array:
 
 def one_of(value: Any, name: str, choices: Any) -> None:
     """Raise unless `value` is one of the named choices."""
-    if not isinstance(value, str) or value not in choices:
+    if not isinstance(value, str | int) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
 
 

@@ -3,6 +3,7 @@
 import functools
 import sys
 import warnings
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -23,6 +24,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        keywords.update({name: OrderedDict(value) for name, value in keywords.items() if _has_mixed_keys(value)})
         result = shielded(*arguments, **keywords)
         if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (
             reason := _undebugged(reason_for_nan, result, (*arguments, *keywords.values()))
@@ -31,6 +33,11 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
         return result
 
     return call
+
+
+def _has_mixed_keys(value: Any) -> bool:
+    """JAX sorts the keys of a plain dict, which fails for such as 2024 and "2025"."""
+    return type(value) is dict and len(set(map(type, value))) > 1
 
 
 def _shielded(function: Callable[P, T]) -> Callable[P, T]:

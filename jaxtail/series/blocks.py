@@ -1,18 +1,33 @@
 """The largest value of each block of a series."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxtail.numerics.checks import as_count, as_option, is_traced, one_of, reject
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular
-from jaxtail.series.values import as_series
+from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.sample.timing.moment import Span
+from jaxtail.sample.timing.times import CALENDAR, UNIT, Times, YearStart, as_year_start
+from jaxtail.series.completeness import time_covered
+from jaxtail.series.values import are_dates, as_series, as_times_of_series, index_of_dates
 
-_PERIODS = {"year": "datetime64[Y]", "month": "datetime64[M]"}
+_PERIODS = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]"}
+
+
+class _Default(str):
+    """Tells the default of `by` from the same word given by the user, which says that the labels are dates."""
+
+
+_BY_DEFAULT = _Default("year")
 
 
 @record
@@ -45,17 +60,26 @@ class BlockMaxima(Tabular):
 
 
 @public
+@naming_keywords
 def block_maxima(
-    series: Any, size: int | None = None, *, labels: Any = None, by: str = "year", least_share: float = 0.9
+    series: Any,
+    size: int | None = None,
+    *,
+    labels: Any = None,
+    by: str = _BY_DEFAULT,
+    least_share: float = 0.9,
+    year_starts: Any = None,
 ) -> BlockMaxima:
     """The maximum of each block, such as a year. An incomplete block's is too low, so fits leave it out.
 
     Args:
-        series: Values in time order. NaN is a missing one.
+        series: The values: in time order, unless they have labels. NaN or a masked value is a missing one.
         size: The number of values in a block.
-        labels: In its place, each value's block: a year, a name, or a date. By default a pandas Series's dates.
-        by: What dates are grouped by: "year" or "month".
-        least_share: A complete block has at least this share of `size`, or of the values of a typical block.
+        labels: In its place, each value's date or time, or the name of its block. By default a pandas Series's dates.
+        by: What dates are grouped by: "year", "month" or "day". To give it says that the labels are dates.
+        least_share: A complete block has at least this share of `size`, or of the values of a typical block. With
+            dates, it covers at least this share of the time that a typical block does.
+        year_starts: The day on which a year begins, such as "1 October". A year is named by that day's.
 
     Warns:
         TailWarning: If concrete blocks are incomplete.
@@ -66,41 +90,88 @@ def block_maxima(
     """
     one_of(by, "by", _PERIODS)
     least_share = as_option(least_share, "least_share", "between 0 and 1", lambda share: (share >= 0) & (share <= 1))
-    if size is None and labels is None and hasattr(getattr(series, "index", None), "year"):
-        labels = series.index
+    if size is None and labels is None:
+        labels = index_of_dates(series)
     if (size is None) == (labels is None):
         raise ValueError("give size or labels, not both")
-    values, xp = as_series(series)
-    names, blocks = _blocks(
-        np.arange(len(values)) // as_count(size, "size") if labels is None else labels, by, len(values)
-    )
-    maxima: Any
-    if xp is np:
-        maxima, counts = np.full(len(names), -np.inf, values.dtype), np.bincount(blocks, values > -np.inf, len(names))
-        np.maximum.at(maxima, blocks, values)
+    values = as_series(series)
+    if size is None:
+        blocks = _labelled_blocks(labels, len(values), by, year_starts)
+    elif by != "year" or year_starts is not None:
+        raise ValueError("by= and year_starts= group dates, and size= counts values; give one or the other")
     else:
-        maxima, counts = (
-            jax.ops.segment_max(values, blocks, len(names)),
-            xp.bincount(blocks, 1 * (values > -np.inf), length=len(names)),
-        )
-    usual = size or xp.sort(counts)[(3 * len(names)) // 4]
-    complete = (counts >= least_share * usual) & (counts > 0)
-    if not is_traced(complete) and (short := names[~np.asarray(complete)]).size:
-        listed = ", ".join(map(str, short[:6])) + ", ..." * (len(short) > 6)
-        warn(f"{len(short)} of {len(names)} blocks are incomplete ({listed}); fits leave them out", TailWarning)
-    return BlockMaxima(xp.where(counts > 0, maxima, np.nan), counts.astype(np.int32), complete, tuple(names.tolist()))
+        blocks = _named_blocks(np.arange(len(values)) // as_count(size, "size"))
+
+    padding, count = standard_size(len(values), values), len(blocks.names)
+    rows = (
+        lengthened(values, padding, -np.inf),
+        lengthened(blocks.of_rows, padding, 0),
+        lengthened(blocks.shares, padding, 0),
+    )
+    maxima, counts, lost = shortened(_of_each_block(*rows, standard_size(count, values)), count)
+    held = blocks.covered - lost
+    # Blocks without any row say nothing of what is typical.
+    with_rows = np.unique(blocks.of_rows)
+    usual = size or held[with_rows][held[with_rows].argsort()[3 * len(with_rows) // 4]]
+    complete = (held >= least_share * usual) & (counts > 0)
+    if not is_traced(complete) and (short := blocks.names[~np.asarray(complete)]).size:
+        listed = ", ".join(map(str, short[:6])) + (", ..." if len(short) > 6 else "")
+        warn(f"{len(short)} of {count} blocks are incomplete ({listed}); fits leave them out", TailWarning)
+    return BlockMaxima(maxima, counts, complete, tuple(blocks.names.tolist()))
 
 
-def _blocks(labels: Any, by: str, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The blocks' names, and each value's place among them. A year or month without any value is a block too."""
-    if is_traced(labels) or np.shape(labels) != (length,):
+class _Blocks(NamedTuple):
+    """`covered` is how full each block would be with no value missing, and `shares` what each row adds to that."""
+
+    names: np.ndarray
+    of_rows: np.ndarray
+    covered: np.ndarray
+    shares: np.ndarray
+
+
+@program(static=("count",))
+def _of_each_block(values: Array, blocks: Array, shares: Array, count: int) -> tuple[Array, Array, Array]:
+    """Its maximum, the number of its values, and the shares of those that are missing."""
+    is_present = values > -jnp.inf
+    counts = jax.ops.segment_sum(is_present.astype(jnp.int32), blocks, count)
+    maxima = jnp.where(counts > 0, jax.ops.segment_max(values, blocks, count), jnp.nan)
+    return maxima, counts, jax.ops.segment_sum(jnp.where(is_present, 0, shares), blocks, count)
+
+
+def _named_blocks(labels: np.ndarray) -> _Blocks:
+    names, of_rows, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return _Blocks(names, of_rows, counts, np.ones(len(labels)))
+
+
+def _labelled_blocks(labels: Any, length: int, by: str, year_starts: Any) -> _Blocks:
+    if is_traced(labels) or np.ndim(labels) != 1 or len(labels) != length:
         raise ValueError(f"labels must be concrete, with one entry for each of the {length} values")
-    labels = np.asarray(labels)
-    if hasattr(labels[0], "year"):
-        # The calendar of their own time zone, which NumPy would leave.
-        labels = np.array([f"{day.year:04}-{day.month:02}" if day == day else "NaT" for day in labels], "datetime64[M]")
-    reject(labels != labels, "labels must not be missing")
-    if labels.dtype.kind != "M":
-        return np.unique(labels, return_inverse=True)
-    periods = labels.astype(_PERIODS[by])
-    return np.arange(periods.min(), periods.max() + 1).astype(str), (periods - periods.min()).astype(int)
+    if by is _BY_DEFAULT and year_starts is None and not are_dates(labels):
+        labels = np.asarray(labels)
+        reject(labels != labels, "labels must not be missing")
+        return _named_blocks(labels)
+
+    times, year_start = as_times_of_series(labels, "labels"), as_year_start(year_starts)
+    if by != "year" and year_start != CALENDAR:
+        raise ValueError('year_starts= is for by="year"')
+    if np.any(times.span > {"year": Span.YEAR, "month": Span.MONTH, "day": Span.DAY}[by]):
+        raise ValueError(f"the labels stand for longer periods than a {by}")
+    return _dated_blocks(times, by, year_start)
+
+
+def _dated_blocks(times: Times, by: str, year_start: YearStart) -> _Blocks:
+    """A period without any value is a block too."""
+    if by == "year":
+        periods = (np.floor(times.years(year_start)) - 1970).astype(int).astype(_PERIODS[by])
+    else:
+        periods = times.start.astype(_PERIODS[by])
+    firsts = np.arange(periods.min(), periods.max() + 2)
+    names, of_rows = firsts[:-1].astype(str), (periods - periods.min()).astype(int)
+
+    # One date for each block says nothing of the time within it.
+    if len(np.unique(times.start)) <= len(names):
+        return _Blocks(names, of_rows, np.bincount(of_rows, minlength=len(names)), np.ones(len(times)))
+    if by == "year":
+        firsts = (firsts.astype("datetime64[M]") + year_start.month - 1).astype("datetime64[D]") + year_start.day - 1
+    seconds, edges = (column.astype(UNIT).astype(np.int64) / 1e6 for column in (times.start, firsts))
+    return _Blocks(names, of_rows, *time_covered(np.clip(seconds, edges[0], edges[-1] - 1), edges))

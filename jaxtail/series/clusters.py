@@ -1,7 +1,7 @@
 """How large values cluster in time (Ferro and Segers, 2003), and the peak of each cluster."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, on_device, on_host, reject
 from jaxtail.numerics.compiling import program
+from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
@@ -17,9 +18,10 @@ from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.sorting import order_on_device, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.numerics.tables import Tabular, attributes
-from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.series.clock import Clock, clock_of, is_length_of_time
 from jaxtail.series.gaps import gap_sums
-from jaxtail.series.values import as_series
+from jaxtail.series.values import as_series, as_times_of_series, index_of_dates
 
 
 @record
@@ -49,7 +51,7 @@ class Clusters(HasStatus, Tabular):
         is_peak: For each value of the series, whether it is the first largest of its cluster.
         count: The number of clusters.
         exceedances: The number of values in them.
-        run: A cluster ends after so many values in a row that do not exceed the threshold.
+        run: A cluster ends after so many steps in which no value exceeds the threshold.
     """
 
     _series: Array
@@ -59,6 +61,8 @@ class Clusters(HasStatus, Tabular):
     threshold: Array
     run: Array
     status: Array
+    # The rows in time order.
+    _order: Any = None
 
     @property
     def _claims(self) -> tuple[Any, Any]:
@@ -67,14 +71,16 @@ class Clusters(HasStatus, Tabular):
     @property
     def peaks(self) -> Any:
         """In time order. Their number depends on the data, so under `jit` or `vmap` use `is_peak`."""
-        return on_host(self._series)[on_host(self.is_peak)]
+        order = on_host(self._order)
+        return on_host(self._series)[order[on_host(self.is_peak)[order]]]
 
     def _columns(self) -> dict[str, Any]:
         return attributes(self, "threshold", "exceedances", "count", "run", "status")
 
 
 @public
-def extremal_index(series: Any, threshold: Any = None) -> ExtremalIndex:
+@naming_keywords
+def extremal_index(series: Any, threshold: Any = None, *, times: Any = None) -> ExtremalIndex:
     """The intervals estimate of Ferro and Segers (2003), from the N - 1 gaps T between exceedances:
 
         theta = min(1, 2 (sum of (T - 1))^2 / ((N - 1) sum of (T - 1)(T - 2))),
@@ -82,8 +88,10 @@ def extremal_index(series: Any, threshold: Any = None) -> ExtremalIndex:
     and 1 if no gap exceeds 2.
 
     Args:
-        series: Values in time order. NaN is a missing one, and counts as no exceedance.
+        series: The values. NaN or a masked value is a missing one, and counts as no exceedance.
         threshold: One or many. None gives every one: the 2nd largest value, the 3rd, and so on.
+        times: When each value was taken: dates, times or periods, in any order. By default the dates of a pandas
+            Series. Without them, the values must be in time order and one step apart.
 
     >>> import jaxtail as jt
     >>> round(float(jt.extremal_index(jt.datasets.rain(), 30.0).theta), 4)
@@ -92,49 +100,85 @@ def extremal_index(series: Any, threshold: Any = None) -> ExtremalIndex:
     if threshold is not None:
         threshold = as_floats(threshold, "threshold")
         reject(threshold != threshold, "threshold must not be NaN", threshold)
-    values, length = _padded(series)
-    result = _index(values, threshold)
-    return (
-        result if threshold is not None else on_device(jax.tree.map(lambda leaf: on_host(leaf)[: length - 1], result))
-    )
+    values, clock = _with_clock(series, times)
+    in_order = _in_time_order(values, clock)
+    result = _index(in_order.values, in_order.spread, threshold)
+    return result if threshold is not None else on_device(shortened(result, len(values) - 1))
 
 
 @public
-def decluster(series: Any, threshold: Any, run: Any = None) -> Clusters:
+@naming_keywords
+def decluster(series: Any, threshold: Any, run: Any = None, *, times: Any = None) -> Clusters:
     """Group the values above a threshold into clusters. Their peaks are about independent, and go into any estimator.
 
     Args:
-        series: Values in time order. NaN is a missing one, and counts as no exceedance.
+        series: The values. NaN or a masked value is a missing one, and counts as no exceedance.
         threshold: One amount.
-        run: A cluster ends after so many values in a row that do not exceed it. None chooses the run that leaves as
-            many clusters as the extremal index suggests (Ferro and Segers, 2003).
+        run: A cluster ends when the next exceedance is more than so many steps away, or more than a length of time such
+            as "48h". A step is the usual time between values. None chooses the run that leaves as many clusters as the
+            extremal index suggests (Ferro and Segers, 2003).
+        times: When each value was taken: dates, times or periods, in any order. By default the dates of a pandas
+            Series. Without them, the values must be in time order and one step apart.
 
     >>> import jaxtail as jt
     >>> int(jt.decluster(jt.datasets.rain(), 30.0, run=2).count)
     143
     """
     threshold = as_option(threshold, "threshold", "finite", lambda value: abs(value) < np.inf)
-    values, length = _padded(series)
-    result = _clusters(values, threshold, None if run is None else as_non_negative(run, "run"))
+    values, clock = _with_clock(series, times)
+    return clusters_on(clock, values, threshold, run)[0]
+
+
+def clusters_on(clock: Clock, values: Any, threshold: Any, run: Any) -> tuple[Clusters, Array]:
+    """With the run in the clock's ticks."""
+    if run is not None:
+        run = (
+            float(clock.ticks_in(run))
+            if is_length_of_time(run)
+            else as_non_negative(run, "run") * clock.ticks_of_a_step
+        )
+    result, run_in_ticks = _clusters(_in_time_order(values, clock), threshold, run, clock.ticks_of_a_step)
     if not is_traced(result) and int(result.status):
         raise ValueError(f"at least 2 values must exceed the threshold; {int(result.exceedances)} do")
-    cropped = {name: on_host(getattr(result, name))[:length] for name in ("_series", "is_peak")}
-    return dataclasses.replace(result, **on_device(cropped))
+    is_peak = on_host(result.is_peak)[np.argsort(clock.order)]
+    as_given = on_device({"_series": values, "is_peak": is_peak, "_order": clock.order})
+    return dataclasses.replace(result, **as_given), run_in_ticks
 
 
-def _padded(series: Any) -> tuple[Any, int]:
-    values, xp = as_series(series)
-    if xp is np and (missing := np.count_nonzero(values == -np.inf)):
+def _with_clock(series: Any, times: Any) -> tuple[Any, Clock]:
+    values, times = as_series(series), index_of_dates(series) if times is None else times
+    if not is_traced(values) and (missing := np.count_nonzero(np.asarray(values) == -np.inf)):
         warn(f"{missing:,} of {len(values):,} values are missing, and count as no exceedance", TailWarning)
-    return lengthened(values, standard_size(len(values), values), -np.inf), len(values)
+    if is_traced(times):
+        raise ValueError("times must be concrete")
+    return values, clock_of(None if times is None else as_times_of_series(times, "times"), len(values))
+
+
+class _InTime(NamedTuple):
+    """Padded with missing values. The times are those of a `Clock`."""
+
+    values: Any
+    ticks: Any
+    spread: Any
+
+
+def _in_time_order(values: Any, clock: Clock) -> _InTime:
+    size = standard_size(len(values), values)
+
+    def ticking_on(ticks: np.ndarray) -> np.ndarray:
+        return np.append(ticks, ticks[-1] + np.arange(1, size - len(ticks) + 1, dtype=np.int32))
+
+    return _InTime(
+        lengthened(on_host(values)[clock.order], size, -np.inf), ticking_on(clock.ticks), ticking_on(clock.spread)
+    )
 
 
 @program
-def _index(values: Array, given: Any) -> ExtremalIndex:
-    times = order_on_device(values, [])
-    threshold = values[times][1:] if given is None else jnp.asarray(given, values.dtype)
-    count = count_above(values[times], threshold)
-    first, second = (sums[count - 1] for sums in gap_sums(times, values.dtype))
+def _index(values: Array, ticks: Array, given: Any) -> ExtremalIndex:
+    places = order_on_device(values, [])
+    threshold = values[places][1:] if given is None else jnp.asarray(given, values.dtype)
+    count = count_above(values[places], threshold)
+    first, second = (sums[count - 1] for sums in gap_sums(places, ticks, values.dtype))
     theta = jnp.where(second > 0, 2 * first**2 / jnp.maximum((count - 1).astype(first.dtype) * second, 1), 1)
     status = first_failure((~(threshold > -jnp.inf), Status.INVALID_K), (count < 2, Status.TOO_FEW))
     return ExtremalIndex(
@@ -143,20 +187,23 @@ def _index(values: Array, given: Any) -> ExtremalIndex:
 
 
 @program
-def _clusters(series: Array, threshold: Any, run: Any) -> Clusters:
-    values, time = lax.stop_gradient(series), positions(len(series))
-    above = values > threshold
-    count = jnp.sum(above, dtype=jnp.int32)
-    earlier = jnp.pad(prefix_max(jnp.where(above, time + 1, 0))[:-1], (1, 0))
-    gaps = jnp.where(above & (earlier > 0), time + 1 - earlier, 0).astype(values.dtype)
+def _clusters(series: _InTime, threshold: Any, run: Any, ticks_of_a_step: Any) -> tuple[Clusters, Array]:
+    values, row = lax.stop_gradient(series.values), positions(len(series.values))
+    is_above = values > threshold
+    count = jnp.sum(is_above, dtype=jnp.int32)
+    last_above = jnp.pad(prefix_max(jnp.where(is_above, row + 1, 0))[:-1], (1, 0)) - 1
+    gaps = jnp.where(is_above & (last_above >= 0), series.ticks - series.ticks[last_above], 0).astype(values.dtype)
     if run is None:
-        place = jnp.floor(jnp.nan_to_num(_index(values, threshold).theta) * count.astype(values.dtype))
-        run = jnp.append(sort_on_device(gaps)[0], 0)[place.astype(jnp.int32)]
-    cluster = prefix_sum((above & ((gaps > run) | (earlier == 0))).astype(jnp.int32))
-    is_top = above & (values == jax.ops.segment_max(values, cluster, len(values) + 1)[cluster])
-    is_peak = is_top & (
-        time == jax.ops.segment_min(jnp.where(is_top, time, len(values)), cluster, len(values) + 1)[cluster]
-    )
+        theta = jnp.nan_to_num(_index(values, series.spread, threshold).theta)
+        place = jnp.floor(theta * count.astype(values.dtype)).astype(jnp.int32)
+        run = jnp.append(sort_on_device(gaps)[0], 0)[place]
+
+    cluster = prefix_sum((is_above & ((gaps > run) | (last_above < 0))).astype(jnp.int32))
+    is_top = is_above & (values == jax.ops.segment_max(values, cluster, len(values) + 1)[cluster])
+    first_top = jax.ops.segment_min(jnp.where(is_top, row, len(values)), cluster, len(values) + 1)
+    is_peak = is_top & (row == first_top[cluster])
+
     status = first_failure((jnp.isnan(threshold + run), Status.INVALID_OPTION), (count < 2, Status.TOO_FEW))
     threshold, run = jnp.asarray(threshold, values.dtype), jnp.asarray(run).astype(jnp.int32)
-    return Clusters(series, is_peak & (status == 0), cluster[-1], count, threshold, run, status)
+    steps = (run // ticks_of_a_step).astype(jnp.int32)
+    return Clusters(series.values, is_peak & (status == 0), cluster[-1], count, threshold, steps, status), run

@@ -8,23 +8,30 @@ from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import positions, prefix_max, suffix_sum
 
 
-def gap_sums(times: Array, dtype: np.dtype) -> tuple[Array, Array]:
+def gap_sums(places: Array, ticks: Array, dtype: np.dtype) -> tuple[Array, Array]:
     """The sums of T - 1 and of (T - 1)(T - 2) over the gaps T between the largest 1, 2, ... values.
 
-    `times` are the values' places in the series, largest value first. Each new value splits a gap, or adds one.
+    `places` are the values' places in the series, largest value first, and `ticks` the series's times. Each new value
+    splits a gap, or adds one.
     """
-    size = len(times)
-    ranks = jnp.zeros(size, jnp.int32).at[times].set(positions(size))
-    before, after = _since_a_larger(ranks)[times], _since_a_larger(ranks[::-1])[::-1][times]
+    size = len(places)
+    ranks = jnp.zeros(size, jnp.int32).at[places].set(positions(size))
+    rows_before, rows_after = _since_a_larger(ranks)[places], _since_a_larger(ranks[::-1])[::-1][places]
+    times = ticks[places]
+    before, after = (
+        (times - ticks[places - rows_before]).astype(dtype),
+        (ticks[places + rows_after] - times).astype(dtype),
+    )
 
     def term(gap: Array) -> Array:
-        return jnp.where(gap > 0, (gap - 1).astype(dtype) * (gap - 2).astype(dtype), 0)
+        return (gap - 1) * (gap - 2)
 
-    splits = (before > 0) & (after > 0)
-    change = jnp.where(splits, 2 - 2 * before.astype(dtype) * after.astype(dtype), term(before + after))
-    span = prefix_max(times) + prefix_max(size - times) - size
-    # With all values every gap is 1, so the sums run back from there, which keeps the digits of the small ones.
-    return (span - positions(size)).astype(dtype), jnp.maximum(-jnp.append(suffix_sum(change[1:]), 0), 0)
+    splits = (rows_before > 0) & (rows_after > 0)
+    change = jnp.where(splits, 2 - 2 * before * after, term(before + after))
+    span = prefix_max(times) + prefix_max(ticks[-1] - times) - ticks[-1]
+    # The sums run back from those of all values, which are small, and so the small ones keep their digits.
+    of_all = jnp.sum(term(jnp.diff(ticks).astype(dtype)))
+    return (span - positions(size)).astype(dtype), jnp.maximum(of_all - jnp.append(suffix_sum(change[1:]), 0), 0)
 
 
 def _since_a_larger(ranks: Array) -> Array:

@@ -1,10 +1,7 @@
 """--where, --threshold, amounts with a suffix, and how the commands fail."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 from types import SimpleNamespace
 
 import jax
@@ -115,20 +112,3 @@ def test_running_out_of_memory_is_one_line(refused, monkeypatch):
 
     monkeypatch.setattr("jaxtail.jobs.analysis.analyze.estimate", exhausted)
     assert "not enough memory" in refused("analyze", "--example", "danish")
-
-
-@pytest.mark.exhaustive
-@pytest.mark.skipif(jax.__version_info__ < (0, 10, 2), reason="there is no cache")
-def test_a_cache_entry_that_is_cut_short_is_replaced(tmp_path):
-    code = "import jax, jaxtail as jt; jt.enable_cache(); print(jax.jit(jt.Pareto.mean)(jt.Pareto(2.0)))"
-    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true", "JAX_COMPILATION_CACHE_DIR": str(tmp_path)}
-
-    def run():
-        done = subprocess.run([sys.executable, "-c", code], env=settings, capture_output=True, text=True)
-        assert (done.stdout, done.stderr) == ("2.0\n", "")
-
-    run()
-    (entry,) = tmp_path.glob("jit_mean-*-cache")
-    entry.write_bytes(entry.read_bytes()[:50])
-    run()
-    assert entry.stat().st_size > 500

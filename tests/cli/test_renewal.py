@@ -1,5 +1,3 @@
-import datetime
-
 import jax
 import numpy as np
 import openpyxl
@@ -7,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.files.dates import read_time
 
 EXPOSURE = {year: 100 + 10 * (year - 2016) for year in range(2016, 2027)}
 
@@ -31,22 +28,6 @@ def command(claims, tmp_path):
     exposure = write(tmp_path / "exposure.csv", "year,exposure", EXPOSURE, EXPOSURE.values())
     terms = "--exposure", exposure, "--inflation", "6%", "--reporting-threshold", "600k"
     return "price", listing, "--column", "Loss", "--date", "Year", "--replicates", 0, *terms
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        *("2021-03-14", "2021/3/14", "20210314", "14.03.2021", "14/3/21", "14 Mar 2021", "March 14th, 2021", "44269"),
-        *("14-MAR-21", "14. M\u00e4rz 2021", "14 de marzo de 2021", "2021-03-14T09:30:00Z", datetime.date(2021, 3, 14)),
-    ],
-)
-def test_a_date_is_read_as_people_write_it(text):
-    assert read_time(text, "dmy") == pytest.approx(2021 + 72.5 / 365, abs=1e-9)
-
-
-def test_years_and_what_is_no_date():
-    assert [read_time(cell, "dmy") for cell in ("1988", "88", "UY 2021", 2021.0)] == [1988, 1988, 2021, 2021]
-    assert [read_time(cell, "dmy") for cell in ("31/02/2021", "soon", "", "1234567", "3/14/2021")] == [None] * 5
 
 
 def test_day_and_month_must_be_settled(refused, tmp_path):

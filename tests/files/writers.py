@@ -1,9 +1,11 @@
 """Writes rows of cells in each format that is read."""
 
 import csv
+import datetime
 import gzip
 import io
 import re
+import struct
 import zipfile
 from xml.sax.saxutils import escape
 
@@ -11,6 +13,12 @@ import openpyxl
 import pyarrow as pa
 import xlwt
 from pyarrow import parquet
+
+ERRORS = {"#NULL!": 0, "#DIV/0!": 7, "#VALUE!": 15, "#REF!": 23, "#NAME?": 29, "#NUM!": 36}
+
+
+class Formula(str):
+    """One that was never computed."""
 
 
 def rewritten(content, pattern, replacement):
@@ -39,12 +47,19 @@ def as_xlsx(rows, merges=(), edit=lambda sheet: None):
     return file.getvalue()
 
 
-def as_xls(rows, merges=()):
+def as_xls(rows, merges=(), is_1904=False):
     book, file = xlwt.Workbook(), io.BytesIO()
+    book.dates_1904 = is_1904
     sheet = book.add_sheet("Claims")
     for place, row in enumerate(rows):
         for index, cell in enumerate(row):
-            if cell is not None:
+            if cell in ERRORS:
+                sheet.row(place).set_cell_error(index, ERRORS[cell])
+            elif isinstance(cell, Formula):
+                sheet.write(place, index, xlwt.Formula(cell[1:]))
+            elif isinstance(cell, datetime.date):
+                sheet.write(place, index, cell, xlwt.easyxf(num_format_str="YYYY-MM-DD"))
+            elif cell is not None:
                 sheet.write(place, index, cell)
     sheet.merged_ranges.extend(merges)
     book.save(file)
@@ -53,6 +68,13 @@ def as_xls(rows, merges=()):
 
 def as_ods(rows):
     def cell(value):
+        if value in ERRORS:
+            marks = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
+            return f"<table:table-cell {marks}><text:p>{value}</text:p></table:table-cell>"
+        if isinstance(value, Formula):
+            return f'<table:table-cell table:formula="of:{value}"/>'
+        if isinstance(value, datetime.date):
+            return f'<table:table-cell office:value-type="date" office:date-value="{value}"/>'
         if isinstance(value, str):
             return f'<table:table-cell office:value-type="string"><text:p>{escape(value)}</text:p></table:table-cell>'
         return "<table:table-cell" + f' office:value-type="float" office:value="{value}"' * (value is not None) + "/>"
@@ -61,8 +83,52 @@ def as_ods(rows):
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        spaces = " ".join(
+            f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+        )
         table = f'<table:table table:name="Claims">{body}</table:table>'
-        archive.writestr("content.xml", f"<office:document-content>{table}</office:document-content>")
+        archive.writestr("content.xml", f"<office:document-content {spaces}>{table}</office:document-content>")
+    return file.getvalue()
+
+
+def as_xlsb(rows):
+    def record(kind, data=b""):
+        def number(value):
+            return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
+
+        return number(kind) + number(len(data)) + data
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(column, value):
+        start = struct.pack("<II", column, 0)
+        if value in ERRORS:
+            return record(3, start + bytes([ERRORS[value]]))
+        if isinstance(value, Formula):
+            return record(8, start + text("") + bytes(10))
+        if isinstance(value, datetime.date):
+            value = (value - datetime.date(1899, 12, 30)).days
+        return record(6, start + text(value)) if isinstance(value, str) else record(5, start + struct.pack("<d", value))
+
+    cells = b"".join(
+        record(0, struct.pack("<I", place) + bytes(13))
+        + b"".join(cell(column, value) for column, value in enumerate(row) if value is not None)
+        for place, row in enumerate(rows)
+    )
+    extent = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1))
+    sheet = record(156, bytes(8) + text("rId1") + text("Claims"))
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    link = f'<Relationships><Relationship Id="{{}}" Type="{kinds}/{{}}" Target="{{}}"/></Relationships>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("_rels/.rels", link.format("rId1", "officeDocument", "xl/workbook.bin"))
+        archive.writestr(
+            "xl/workbook.bin", record(131) + record(143) + sheet + record(144) + record(157, bytes(26)) + record(132)
+        )
+        archive.writestr("xl/_rels/workbook.bin.rels", link.format("rId1", "worksheet", "worksheets/sheet1.bin"))
+        archive.writestr(
+            "xl/worksheets/sheet1.bin", record(129) + extent + record(145) + cells + record(146) + record(130)
+        )
     return file.getvalue()
 
 
@@ -79,5 +145,7 @@ WRITERS = {
     "xlsx": as_xlsx,
     "xls": as_xls,
     "ods": as_ods,
+    "xlsb": as_xlsb,
     "parquet": as_parquet,
 }
+WORKBOOKS = ("xlsx", "xls", "ods", "xlsb")

@@ -55,3 +55,84 @@ def test_a_shared_damaged_unwritable_or_stale_cache(tmp_path):
     shutil.rmtree(cache / "programs")
     (cache / "programs").touch()
     assert was_traced(start(cache))
+
+
+def in_a_process(code, folder, *arguments, **settings):
+    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "true"} | settings
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments], env=settings, cwd=folder, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+UPGRADED_AFTER_IMPORT = """
+import pathlib, jaxtail as jt
+file = pathlib.Path("jaxtail/tail/hill.py")
+file.write_text(file.read_text("utf-8").replace("Estimate(exposure /", "Estimate(2 * exposure /"), "utf-8")
+import jax
+jax.config.update("jax_enable_x64", True)
+jt.enable_cache("cache")
+jt.hill(jt.datasets.danish(), 100)
+"""
+
+
+def test_an_upgrade_after_the_import_leaves_no_old_program(tmp_path):
+    shutil.copytree(Path(jt.__file__).parent, tmp_path / "jaxtail")
+    in_a_process(UPGRADED_AFTER_IMPORT, tmp_path)
+    assert was_traced(start(tmp_path / "cache", tmp_path), factor=2)
+
+
+def test_the_key_describes_a_package_in_a_zip_file(tmp_path):
+    from jaxtail.numerics import fingerprint
+
+    source = shutil.copytree(Path(jt.__file__).parent, tmp_path / "source" / "jaxtail")
+    archive = shutil.make_archive(tmp_path / "package", "zip", source.parent)
+    code = f"""
+import sys
+sys.path.insert(0, sys.argv[1])
+from jaxtail.numerics import fingerprint
+assert ".zip" in fingerprint.__file__ and fingerprint.is_unchanged()
+assert fingerprint.SOURCE == {fingerprint.SOURCE!r}
+"""
+    in_a_process(code, tmp_path, archive)
+
+
+AS_WITHOUT_THE_CACHE = """
+import gc, pathlib, warnings, weakref, jax, numpy as np, jaxtail as jt
+from jaxtail.numerics import compiling
+before = dict(jax.config.values), warnings.showwarning, list(warnings.filters)
+jt.enable_cache("cache")
+assert before == (dict(jax.config.values), warnings.showwarning, list(warnings.filters))
+
+claims = np.linspace(123456.0, 234567.0, 500, dtype=np.float32)
+jax.jit(lambda k: jt.hill(claims, k).xi)(50)
+assert not list(pathlib.Path("cache").iterdir())
+
+assert not jt.Pareto(2.0).sf(jax.numpy.asarray(claims)).committed
+assert jt.Pareto(2.0).sf(jax.device_put(claims, jax.devices()[0])).committed
+for count in (20, 300, 500):
+    jt.hill(claims[:count], 10), jt.moment(claims[:count], 10)
+entries = list(pathlib.Path("cache/programs").iterdir())
+assert 0 < sum(entry.stat().st_size for entry in entries) <= 300_000
+assert len(entries) < len(compiling._store.loaded)
+assert not any(claims[:2].tobytes() in entry.read_bytes() for entry in entries)
+
+program = weakref.ref(next(filter(None, compiling._store.loaded.values())))
+jax.clear_caches()
+gc.collect()
+assert program() is None
+"""
+
+
+def test_the_cache_keeps_no_claims_stays_small_and_leaves_jax_alone(tmp_path):
+    source = str(Path(jt.__file__).parents[1])
+    in_a_process(AS_WITHOUT_THE_CACHE, tmp_path, JAX_COMPILATION_CACHE_MAX_SIZE="300000", PYTHONPATH=source)
+
+
+def test_a_users_disabled_passes_stay_disabled(monkeypatch, tmp_path):
+    from jaxtail.numerics.store import _past_the_cache_of_jax
+
+    monkeypatch.setenv("XLA_FLAGS", "--xla_disable_hlo_passes=algsimp,fusion --other")
+    assert _past_the_cache_of_jax() is None
+    monkeypatch.setattr(jax, "config", type("Config", (), {"jax_compilation_cache_dir": str(tmp_path)}))
+    assert _past_the_cache_of_jax()["xla_disable_hlo_passes"].startswith("algsimp,fusion,none-")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.claims import Claims
-from jaxtail.files.option_names import naming_keywords
 from jaxtail.files.outputs import check_outputs
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import claims_from
@@ -19,10 +18,13 @@ from jaxtail.jobs.analysis.methods import Request
 from jaxtail.jobs.analysis.portfolio import Portfolio
 from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
 from jaxtail.jobs.analysis.sweep import check_sweep
-from jaxtail.jobs.display.provenance import provenance_of
+from jaxtail.jobs.display.provenance import Provenance, provenance_of
 from jaxtail.jobs.display.result import device_name
+from jaxtail.jobs.period import within_period
 from jaxtail.numerics.compiling import running_once
+from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public
+from jaxtail.risk.rating.timeline import Bounds
 
 QUANTILES = (0.99, 0.995, 0.999)
 
@@ -39,6 +41,8 @@ def analyze(
     quantile: Any = QUANTILES,
     level: float = 0.95,
     decluster: Any = None,
+    since: Any = None,
+    until: Any = None,
     report: Any = None,
     xlsx: Any = None,
     plot: Any = None,
@@ -57,8 +61,10 @@ def analyze(
         prior: Of the automatic fit: "losses" or "pareto".
         quantile: The level of a quantile of one loss, or a list of them.
         level: Of the intervals.
-        decluster: With dates, keep only the peak of each cluster. A cluster ends after so many smaller values; True
-            chooses that number.
+        decluster: With dates, keep only the peak of each cluster. A cluster ends after so many steps of the series
+            without a large value, or after a length of time such as "48h". True chooses the number.
+        since: With dates, the first year or date to use.
+        until: The last.
         report: A path, to write `Analysis.report` at once.
         xlsx: Likewise for `Analysis.to_excel`.
         plot: Likewise for `Analysis.plot`.
@@ -80,13 +86,18 @@ def analyze(
     if not levels:
         raise ValueError("--quantile needs at least one level")
 
-    claims = claims_from(data, **reading)
+    claims, bounds = within_period(claims_from(data, **reading), since, until)
     method = methods.method_for(method, claims, k is not None or threshold is not None)
     request = Request(method, k, threshold, methods.prior_for(prior, method), levels, settings.as_share(level, "level"))
     if sweep is not None:
         check_sweep(claims)
+    keywords = {"method": method, "k": k, "threshold": threshold, "prior": request.prior, "quantile": list(levels)}
+    further = {"level": request.level, "decluster": decluster, "since": since, "until": until}
+    provenance = provenance_of("analyze", claims, keywords | further)
     with running_once():
-        analysis = _analysis(claims, request, decluster, will_draw=report is not None or plot is not None)
+        analysis = _analysis(
+            claims, request, decluster, bounds, provenance, will_draw=report is not None or plot is not None
+        )
 
     writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
     for write, path in writers:
@@ -95,14 +106,16 @@ def analyze(
     return analysis
 
 
-def _analysis(claims: Claims, request: Request, decluster: Any, will_draw: bool) -> Analysis:
+def _analysis(
+    claims: Claims, request: Request, decluster: Any, bounds: Bounds, provenance: Provenance, will_draw: bool
+) -> Analysis:
     portfolio = Portfolio.of(claims)
     extremal_index = clusters = None
     of_clustering: list[str] = []
     if decluster is None or decluster is False:
-        extremal_index, of_clustering = clustering_of(portfolio, request.threshold)
+        extremal_index, of_clustering = clustering_of(portfolio, request.threshold, bounds)
     else:
-        portfolio, clusters = cluster_peaks(portfolio, request.threshold, decluster)
+        portfolio, clusters = cluster_peaks(portfolio, request.threshold, decluster, bounds)
     if objection := methods.objection(request.method, portfolio.sample):
         raise ValueError(objection)
 
@@ -111,11 +124,11 @@ def _analysis(claims: Claims, request: Request, decluster: Any, will_draw: bool)
     if error:
         raise ValueError(error)
     whole = dataclasses.replace(
-        whole, warnings=whole.warnings + of_clustering, describes=clusters.described if clusters else whole.describes
+        whole,
+        warnings=claims.warnings + whole.warnings + of_clustering,
+        describes=clusters.described if clusters else whole.describes,
     )
 
-    keywords = {"method": request.method, "k": request.k, "threshold": request.threshold, "prior": request.prior}
-    keywords |= {"quantile": list(request.q), "level": request.level, "decluster": decluster}  # type: ignore[dict-item]
     return Analysis(
         **vars(whole),
         source=claims._origin.name,
@@ -129,7 +142,7 @@ def _analysis(claims: Claims, request: Request, decluster: Any, will_draw: bool)
         extremal_index=extremal_index,
         clusters=clusters,
         groups=None if claims.groups is None else _of_groups(portfolio.groups(), request),
-        _provenance=provenance_of("analyze", claims, keywords),
+        _provenance=provenance,
         _portfolio=portfolio,
         _request=request,
     )

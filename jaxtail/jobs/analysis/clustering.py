@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.files.records import row_list
 from jaxtail.jobs.analysis.portfolio import Portfolio
 from jaxtail.jobs.settings import as_whole
 from jaxtail.numerics.tables import amount
-from jaxtail.series.clusters import decluster, extremal_index
+from jaxtail.risk.rating.timeline import Bounds
+from jaxtail.sample.timing.plausibility import refuse_strays, stray_dates
+from jaxtail.series.clock import clock_of, is_length_of_time
+from jaxtail.series.clusters import clusters_on, extremal_index
+from jaxtail.series.values import as_series
 
 # The large values are the largest tenth, unless an option says otherwise.
 _SHARE, _FEWEST = 10, 20
@@ -19,27 +24,32 @@ _SCORE, _MILD = 2.6, 0.8
 
 @dataclasses.dataclass(frozen=True)
 class ClusterFacts:
-    """A cluster of values above the threshold ends after `run` smaller ones."""
+    """A cluster of values above the threshold ends after `run` steps without one. `pause` says how long that is."""
 
     threshold: float
     run: int
     exceedances: int
     rows: int
+    pause: str
 
     @property
     def described(self) -> str:
         return (
-            f"the peak of a cluster of values above {amount(self.threshold)}, which ends after {self.run} smaller "
-            f"rows. Of {self.rows:,} rows, {self.exceedances:,} lie in such clusters"
+            f"the peak of a cluster of values above {amount(self.threshold)}, which ends after {self.pause} without "
+            f"one. Of {self.rows:,} rows, {self.exceedances:,} lie in such clusters"
         )
 
 
-def _in_time(portfolio: Portfolio) -> np.ndarray | None:
-    """The claims' order in time, or None for mere years. Those of a day are shuffled, as files often sort them."""
-    times = portfolio.claims.years
-    if times is None or np.all(times == np.floor(times)):
-        return None
-    return np.lexsort([np.random.default_rng(0).random(portfolio.n), times])
+def _has_dates(portfolio: Portfolio) -> bool:
+    times = portfolio.claims._times
+    return times is not None and not times.are_years and bool(np.any(times.start != times.start[0]))
+
+
+def _refuse_strays(portfolio: Portfolio, bounds: Bounds) -> None:
+    def named(positions: np.ndarray) -> str:
+        return row_list(np.sort(portfolio.claims.rows[positions]))
+
+    refuse_strays(stray_dates(np.asarray(portfolio.claims.years), bounds.since is None, bounds.until is None), named)
 
 
 def _threshold(portfolio: Portfolio, given: float | None) -> float:
@@ -49,13 +59,17 @@ def _threshold(portfolio: Portfolio, given: float | None) -> float:
     return float(portfolio.sample.values[rank])
 
 
-def clustering_of(portfolio: Portfolio, threshold: float | None) -> tuple[float | None, list[str]]:
+def clustering_of(portfolio: Portfolio, threshold: float | None, bounds: Bounds) -> tuple[float | None, list[str]]:
     """The extremal index, if there are dates, and any warning."""
-    order = _in_time(portfolio)
-    if order is None:
+    if not _has_dates(portfolio):
         return None, []
+    try:
+        _refuse_strays(portfolio, bounds)
+    except ValueError as error:
+        # No other figure of the analysis depends on the dates.
+        return None, [str(error)]
     threshold = _threshold(portfolio, threshold)
-    index = extremal_index(portfolio.sample.values[order], threshold)
+    index = extremal_index(portfolio.sample.values, threshold, times=portfolio.claims._dates)
     theta, count = float(index.theta), int(index.exceedances)
     if count < _FEWEST or not theta < min(_MILD, 1 - _SCORE / math.sqrt(count)):
         return theta, []
@@ -66,15 +80,21 @@ def clustering_of(portfolio: Portfolio, threshold: float | None) -> tuple[float 
     return theta, [warning]
 
 
-def cluster_peaks(portfolio: Portfolio, threshold: float | None, run: Any) -> tuple[Portfolio, ClusterFacts]:
+def cluster_peaks(
+    portfolio: Portfolio, threshold: float | None, run: Any, bounds: Bounds
+) -> tuple[Portfolio, ClusterFacts]:
     """`run` is True or "auto" if it is to be chosen."""
-    order = _in_time(portfolio)
-    if order is None:
+    if not _has_dates(portfolio):
         raise ValueError("--decluster needs --date, with dates and not only years")
     if portfolio.claims.groups is not None:
         raise ValueError("--decluster works on one series; choose it with --where in place of --by")
-    threshold = _threshold(portfolio, threshold)
-    run = None if run is True or run == "auto" else as_whole(run, "decluster")
-    found = decluster(portfolio.sample.values[order], threshold, run)
-    facts = ClusterFacts(threshold, int(found.run), int(found.exceedances), portfolio.n)
-    return portfolio.part(np.sort(order[np.asarray(found.is_peak)])), facts
+    _refuse_strays(portfolio, bounds)
+    if run is True or (isinstance(run, str) and run == "auto"):
+        run = None
+    elif not is_length_of_time(run):
+        run = as_whole(run, "decluster")
+
+    threshold, clock = _threshold(portfolio, threshold), clock_of(portfolio.claims._dates, portfolio.n)
+    found, ticks = clusters_on(clock, as_series(portfolio.sample.values), threshold, run)
+    facts = ClusterFacts(threshold, int(found.run), int(found.exceedances), portfolio.n, clock.in_words(int(ticks)))
+    return portfolio.part(np.flatnonzero(found.is_peak)), facts

@@ -17,7 +17,7 @@ from jaxtail.files.reading import is_path, sha256_of
 _typed: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("typed", default=None)
 _LONGEST_VALUE = 400
 # The keywords that may name a further file.
-_TABLES = ("exposure", "index", "development")
+_TABLES = ("exposure", "premium", "index", "reporting_threshold", "development")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,7 +53,7 @@ def provenance_of(job: str, claims: Claims, settings: Mapping[str, Any]) -> Prov
 
     tables = {name: os.fspath(settings[name]) for name in _TABLES if is_path(settings.get(name))}
     digests = {"file": origin.sha256} | {name: sha256_of(path) for name, path in tables.items()}
-    facts |= {f"SHA-256 of the {name}": digest for name, digest in digests.items() if digest}
+    facts |= {f"SHA-256 of the {name.replace('_', ' ')}": digest for name, digest in digests.items() if digest}
 
     facts["Version"] = f"jaxtail {__version__}, JAX {jax.__version__}, Python {platform.python_version()}"
     facts["Precision"] = "float64" if jax.enable_x64.value else "float32"

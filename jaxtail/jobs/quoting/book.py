@@ -42,6 +42,12 @@ class Book:
     sd_loading: float
     q: float
 
+    @property
+    def subject_premium(self) -> float | None:
+        """Of the year to be priced."""
+        premium = None if self.renewal is None else self.renewal.schedule.premium
+        return None if premium is None else float(premium)
+
     def fitted(self, choice: ModelChoice, extra_inflation: float = 0.0) -> FittedModel:
         history = None if self.renewal is None else self.renewal.experience(extra_inflation)
         return FittedModel.of(choice, self.claims.sample if history is None else history.sample, history, self.rate)

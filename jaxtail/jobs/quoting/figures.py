@@ -47,7 +47,11 @@ def figures_of(book: Book, model: FittedModel, level: float, replicates: int, se
         priced = [book.priced(estimate, layer) for layer in book.layers]
         observed = [book.observed(model, estimate, *own) for own in zip(book.layers, priced, checks, strict=True)]
         rows = zip(book.layers, priced, priced_draws(), observed, strict=True)
-    return Figures(estimate, [layer_quote(*row, level) for row in rows], checks)
+    return Figures(estimate, [_on_premium(layer_quote(*row, level), book.subject_premium) for row in rows], checks)
+
+
+def _on_premium(layer: LayerQuote, premium: float | None) -> LayerQuote:
+    return layer if premium is None else dataclasses.replace(layer, rate_on_premium=layer.loaded_premium / premium)
 
 
 def _check(model: FittedModel, estimate: Losses, layer: Layer, level: float) -> FitCheck:

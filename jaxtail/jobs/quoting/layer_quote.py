@@ -41,6 +41,7 @@ class LayerQuote(Observed):
     Attributes:
         annual_cost: The expected cost for a year, after the annual terms.
         rate: The losses a year that the model describes, of any size.
+        rate_on_premium: The premium, with any loading, as a share of the subject premium, if that is given.
         failed: How many replicates gave no price.
         burning_cost: What the claims themselves would have cost in a year.
         observed_count: The claims on file that reach into the layer.
@@ -76,6 +77,7 @@ class LayerQuote(Observed):
     rate: float
     rate_interval: Interval
     failed: int
+    rate_on_premium: float | None = None
 
     @property
     def name(self) -> str:

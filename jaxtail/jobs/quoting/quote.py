@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.claims import Claims
-from jaxtail.files.option_names import naming_keywords
 from jaxtail.files.outputs import check_outputs
 from jaxtail.files.reading import claims_from
 from jaxtail.jobs import settings
@@ -16,14 +15,16 @@ from jaxtail.jobs.quoting import doubts
 from jaxtail.jobs.quoting.book import Book
 from jaxtail.jobs.quoting.figures import CHECKED_QUANTILES, Figures, figures_of
 from jaxtail.jobs.quoting.models import TAILS, FittedModel, ModelChoice, model_choice
-from jaxtail.jobs.quoting.renewal import YearTerms, renewal_of, with_reporting_threshold
+from jaxtail.jobs.quoting.renewal import refuse_without_dates, renewal_of, with_reporting_threshold
 from jaxtail.jobs.quoting.result import CountFigures, Quotation, Year
 from jaxtail.jobs.quoting.treaty import layers_of
 from jaxtail.jobs.wording import INFINITE_MEAN, alpha_of, described_losses
 from jaxtail.numerics.checks import as_non_negative, as_positive
 from jaxtail.numerics.compiling import running_once
+from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public
 from jaxtail.risk.rating.experience import Experience
+from jaxtail.risk.rating.schedule import YearTerms
 
 
 @public
@@ -34,10 +35,12 @@ def quote(
     *,
     years: Any = None,
     rate: float | None = None,
-    as_of: int | None = None,
+    as_of: int | str | None = None,
     inflation: float | None = None,
     index: Any = None,
     exposure: Any = None,
+    premium: Any = None,
+    rate_change: Any = None,
     reporting_threshold: Any = None,
     development: Any = None,
     count_development: Any = None,
@@ -73,10 +76,12 @@ def quote(
         rate: The claims a year like those on file. It is needed only without dates.
         as_of: The year to be priced.
         inflation: Of the claims, a year, such as 0.05.
-        index: In its place, the price level of each year: a dict, a pandas Series, or the path of a table.
+        index: In its place, the price level of each year: a dict, a pandas Series, a data frame or a file.
         exposure: Likewise, the size of the book in each year and in the year to be priced.
+        premium: In its place, the subject premium of each year, at the rates and the prices of its time.
+        rate_change: With it, the change of the premium rates since the year before. Its table may hold these too.
         reporting_threshold: The amount, at the prices of its time, below which no claim is on file. One, or by year.
-        development: Factors for the amounts of recent years. A table's file may hold those for the counts too.
+        development: Factors for the amounts of recent years, by year or by age. A table may hold the counts' too.
         count_development: Factors for the counts of recent years.
         since: The first year or date to use.
         until: The last.
@@ -106,18 +111,22 @@ def quote(
     """
     keywords = {name: value for name, value in locals().items() if name not in ("data", "reading", "report", "xlsx")}
     source = data._origin.data if isinstance(data, Claims) else data
-    check_outputs([source, exposure, index, development], {"--report": report, "--xlsx": xlsx})
+    check_outputs(
+        [source, exposure, premium, index, reporting_threshold, development], {"--report": report, "--xlsx": xlsx}
+    )
     tower = layers_of(layers, annual_deductible, annual_limit, reinstatements)
     level, replicates, seed = settings.as_share(level, "level"), _as_replicates(replicates), _as_seed(seed)
 
-    claims = with_reporting_threshold(_claims(data, years, reading), reporting_threshold)
+    claims = _claims(data, years, reading)
     choice = model_choice(model, prior, k, threshold, claims.at_most is not None)
     _check_claims(claims, choice, rate, cap_at_limits)
-    terms = YearTerms(as_of, inflation, index, exposure, development, count_development, since, until)
+    terms = YearTerms(
+        as_of, inflation, index, exposure, premium, rate_change, reporting_threshold, development, count_development
+    )
     if claims.years is None:
-        terms.refuse_without_dates()
-    renewal = None if claims.years is None else renewal_of(claims, terms, reporting_threshold)
-    claims = claims if renewal is None else renewal.claims
+        refuse_without_dates(terms, since, until)
+    renewal = None if claims.years is None else renewal_of(claims, terms, since, until)
+    claims = with_reporting_threshold(claims, reporting_threshold) if renewal is None else renewal.claims
 
     book = Book(
         claims=claims,
@@ -165,8 +174,6 @@ def _check_claims(claims: Claims, choice: ModelChoice, rate: float | None, cap_a
         raise ValueError("give --date, the column of the claims' years or dates; or --rate, the claims a year")
     if unused := options.given("by", "expert_xi"):
         raise ValueError(f"a quote has no use for {unused[0]}; read the claims without it")
-    if options.date_order is not None and claims.years is None:
-        raise ValueError("--date-order needs --date, which names the column of years or dates")
     if cap_at_limits and claims.limits is None:
         raise ValueError("--cap-at-limits needs --limit, which gives the limits")
     if claims.at_most is not None and (claims.years is not None or choice.name not in TAILS):
@@ -216,6 +223,7 @@ def _quotation(
         as_of=None if history is None else history.as_of,
         inflation=None if inflation is None else float(inflation),
         years=None if history is None else _years(history),
+        subject_premium=book.subject_premium,
         count_test=None if history is None else _count_figures(history),
         fit=model.fit,
         distribution=figures.estimate.distribution,
@@ -237,7 +245,8 @@ def _count_figures(history: Experience) -> CountFigures:
 
 
 def _warnings(book: Book, model: FittedModel, figures: Figures, replicates: int) -> list[str]:
-    found = [line.partition(": ")[2] for line in model.fit.message.splitlines()]
+    found = book.claims.warnings + ([] if book.renewal is None else book.renewal.schedule.doubts)
+    found += [line.partition(": ")[2] for line in model.fit.message.splitlines()]
     next_step = "Compare --model gpd" if model.choice.prior == "losses" else "Compare the default model"
     for check in figures.checks:
         found += contradictions(check, next_step)

@@ -1,69 +1,60 @@
 """A dated listing with its terms, and its experience."""
 
 import dataclasses
-import os
+import datetime
 from typing import Any
 
 import numpy as np
 
 from jaxtail.files.claims import Claims
-from jaxtail.files.dates import read_time
-from jaxtail.files.option_names import flag
-from jaxtail.files.reading import is_path
+from jaxtail.files.options import ReadOptions
 from jaxtail.files.records import row_list
-from jaxtail.files.yearly import read_yearly
+from jaxtail.files.yearly import is_table, read_yearly
+from jaxtail.jobs.period import within_period
+from jaxtail.numerics.option_names import flag
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.listing import experience
-from jaxtail.risk.rating.timeline import as_times
+from jaxtail.risk.rating.listing import experience_on
+from jaxtail.risk.rating.schedule import Schedule, YearTerms, schedule_of
+from jaxtail.risk.rating.tables import is_by_year
+from jaxtail.risk.rating.timeline import Bounds
+from jaxtail.sample.timing.plausibility import refuse_decades_before
 
-
-@dataclasses.dataclass(frozen=True)
-class YearTerms:
-    """The keywords of `jt.experience` that say something of the years."""
-
-    as_of: Any
-    inflation: Any
-    index: Any
-    exposure: Any
-    development: Any
-    count_development: Any
-    since: Any
-    until: Any
-
-    def refuse_without_dates(self) -> None:
-        for name, value in vars(self).items():
-            if value is not None:
-                raise ValueError(f"{flag(name)} needs --date, which names the column of years or dates")
+# For each option that takes a table: its columns, and the term that each gives.
+_COLUMNS = {
+    "exposure": {"exposure": "exposure"},
+    "premium": {"premium": "premium", "rate_change": "rate_change"},
+    "index": {"index": "index"},
+    "reporting_threshold": {"threshold": "reporting_threshold"},
+    "development": {"amount": "development", "count": "count_development"},
+}
 
 
 @dataclasses.dataclass(frozen=True)
 class Renewal:
-    """The claims of the period, and the terms with their tables read.
-
-    Attributes:
-        reporting_threshold: One amount, one for each year, or None.
-    """
+    """The claims of the period, the terms with their tables read, and what those give for each year."""
 
     claims: Claims
     terms: YearTerms
-    reporting_threshold: Any
+    bounds: Bounds
+    schedule: Schedule
 
     def experience(self, extra_inflation: float = 0.0) -> Experience:
-        terms = self.terms
-        if terms.index is None:
-            terms = dataclasses.replace(terms, inflation=(terms.inflation or 0.0) + extra_inflation)
-        elif extra_inflation:
-            index = {year: level * (1 + extra_inflation) ** (year - 2000) for year, level in terms.index.items()}
-            terms = dataclasses.replace(terms, index=index)
-        claims = self.claims
-        return experience(
-            claims.losses,
-            claims.years,
-            censored=claims.censored,
-            reporting_threshold=self.reporting_threshold,
-            **vars(terms),
-        )
+        schedule = dataclasses.replace(self.schedule, prices=self.schedule.prices.steeper(extra_inflation))
+        return experience_on(schedule, self.claims.losses, self.claims.years, self.claims.censored, None)
+
+
+def refuse_without_dates(terms: YearTerms, since: Any, until: Any) -> None:
+    given = vars(terms) | {"since": since, "until": until}
+    if not _differs_by_year(terms.reporting_threshold):
+        del given["reporting_threshold"]
+    for name, value in given.items():
+        if value is not None:
+            raise ValueError(f"{flag(name)} needs --date, which names the column of years or dates")
+
+
+def _differs_by_year(threshold: Any) -> bool:
+    return is_table(threshold) or is_by_year(threshold)
 
 
 def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
@@ -72,9 +63,7 @@ def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
         return claims
     if claims.truncated_below is not None:
         raise ValueError("--reporting-threshold and --truncated-below say the same; give one")
-    if hasattr(threshold, "items"):
-        if claims.years is None:
-            raise ValueError("a --reporting-threshold for each year needs --date")
+    if _differs_by_year(threshold):
         return claims
     if np.ndim(threshold) or not 0 < threshold < np.inf:
         raise ValueError(f"--reporting-threshold must be a positive amount, or one for each year; got {threshold!r}")
@@ -89,62 +78,63 @@ def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
     return dataclasses.replace(claims, truncated_below=np.full(len(claims), float(threshold)))
 
 
-def renewal_of(claims: Claims, terms: YearTerms, reporting_threshold: Any) -> Renewal:
-    if claims.truncated_above is not None:
+def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any) -> Renewal:
+    if listed.truncated_above is not None:
         raise ValueError("--date cannot be combined with --truncated-above")
-    if terms.inflation is not None and terms.index is not None:
-        raise ValueError("give --inflation or --index, not both")
-    terms = _with_tables_read(terms, claims._origin.options.decimal_mark)
-    terms = dataclasses.replace(terms, since=_time(terms.since, "since"), until=_time(terms.until, "until"))
-    claims = _within_period(claims, terms.since, terms.until)
+    options = listed._origin.options
+    claims, bounds = within_period(listed, since, until)
+    claims = with_reporting_threshold(claims, terms.reporting_threshold)
+    notes: list[str] = []
+    terms = _with_tables_read(_with_truncation_point(terms, claims), options, notes)
 
-    if claims.truncated_below is not None:
-        if np.any(claims.truncated_below != claims.truncated_below[0]):
-            raise ValueError(
-                "with --date, --truncated-below must be one amount: the share of each deductible is not known"
-            )
-        reporting_threshold = float(claims.truncated_below[0])
-    return Renewal(claims, terms, reporting_threshold)
+    def named(positions: np.ndarray) -> str:
+        return row_list(claims.rows[positions])
 
-
-def _with_tables_read(terms: YearTerms, decimal_mark: str | None) -> YearTerms:
-    def read(name: str, *columns: str) -> dict[str, Any]:
-        return read_yearly(flag(name), os.fspath(getattr(terms, name)), columns, decimal_mark)
-
-    tables: dict[str, Any] = {}
-    for name in ("exposure", "index"):
-        if is_path(getattr(terms, name)):
-            tables |= read(name, name)
-    if is_path(terms.development):
-        factors = read("development", "amount", "count")
-        if "count" in factors and terms.count_development is not None:
-            raise ValueError("the table of --development has a column count already; drop count_development")
-        tables["development"] = factors.get("amount")
-        tables["count_development"] = factors.get("count", terms.count_development)
-    return dataclasses.replace(terms, **tables)
+    years, dates = np.asarray(listed.years), claims._dates
+    latest = years[years < datetime.date.today().year + 1].max(initial=-np.inf)
+    schedule = schedule_of(terms, claims.years, bounds, claims._year_start, named, latest)
+    refuse_decades_before(dates, schedule.timeline.as_of)
+    _refuse_claims_against(schedule, claims)
+    if options.year_starts is not None and dates.are_years:
+        notes.append("the claims have years and no dates, so --year-starts moves none of them")
+    return Renewal(claims._noting(*notes, *schedule.notes, *schedule.unused), terms, bounds, schedule)
 
 
-def _time(value: Any, name: str) -> float | None:
-    if value is None:
-        return None
-    if not isinstance(value, str):
-        return float(as_times([value])[0])
-    time = read_time(value, "dmy")
-    if time is None or read_time(value, "mdy") not in (None, time):
-        raise ValueError(f"{flag(name)} must be a year, or a date such as 2025-06-30; got {value!r}")
-    return time
+def _with_truncation_point(terms: YearTerms, claims: Claims) -> YearTerms:
+    if claims.truncated_below is None:
+        return terms
+    if np.any(claims.truncated_below != claims.truncated_below[0]):
+        raise ValueError(
+            "with --date, --truncated-below must be one amount, as the share of each deductible is not known. "
+            "--reporting-threshold takes a table with one for each year"
+        )
+    return dataclasses.replace(terms, reporting_threshold=float(claims.truncated_below[0]))
 
 
-def _within_period(claims: Claims, since: float | None, until: float | None) -> Claims:
-    times: Any = claims.years
-    first, last = -np.inf if since is None else since, np.inf if until is None else until
-    if np.all(times == np.floor(times)):
-        is_inside = (times >= np.floor(first)) & (times <= last)
-    else:
-        # A whole year counts to its end.
-        is_inside = (times >= first) & (times <= last + (last == np.floor(last)))
-    if is_inside.all():
-        return claims
-    if not is_inside.any():
-        raise ValueError("no claim lies between --since and --until")
-    return claims._take(is_inside)._noting(f"left out by --since or --until: {row_list(claims.rows[~is_inside])}")
+def _with_tables_read(terms: YearTerms, options: ReadOptions, notes: list[str]) -> YearTerms:
+    read: dict[str, Any] = {}
+    for option, columns in _COLUMNS.items():
+        if is_table(source := getattr(terms, option)):
+            read[option] = None
+            for column, table in read_yearly(flag(option), source, tuple(columns), options, notes).items():
+                term = columns[column]
+                if term != option and getattr(terms, term) is not None:
+                    raise ValueError(f"the table of {flag(option)} has a column {column} already; drop {flag(term)}")
+                read[term] = table
+    return dataclasses.replace(terms, **read)
+
+
+def _refuse_claims_against(schedule: Schedule, claims: Claims) -> None:
+    """The experience would refuse them too, but knows no rows."""
+    years = schedule.timeline.years
+    place = np.clip(np.floor(np.asarray(claims.years)).astype(int) - years[0], 0, len(years) - 1)
+    is_below = schedule.has_thresholds & (
+        claims.losses < np.asarray(schedule.years.thresholds, float)[place] * (1 - 1e-7)
+    )
+    has_no_exposure = np.asarray(schedule.years.exposure)[place] == 0
+    for is_faulty, rule in (
+        (is_below, "the loss lies below its year's --reporting-threshold; give ground-up losses"),
+        (has_no_exposure, "a year with claims must have some exposure"),
+    ):
+        if is_faulty.any():
+            raise ValueError(f"{row_list(claims.rows[is_faulty])}: {rule}")

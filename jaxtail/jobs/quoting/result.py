@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.jobs.check_tables import CheckTables
-from jaxtail.jobs.display.plain_data import NOT_IN_JSON, Columns, as_columns
+from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns, as_columns
 from jaxtail.jobs.display.result import JobResult, Section
 from jaxtail.jobs.display.workbook import write_workbook
 from jaxtail.jobs.quoting import as_if, report, sensitivity, tables
@@ -84,6 +84,7 @@ class Quotation(JobResult):
     inflation: float | None
     years: list[Year] | None
     count_test: CountFigures | None
+    subject_premium: float | None = dataclasses.field(metadata=ONLY_IF_GIVEN)
     fit: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
     distribution: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
     experience: Experience | None = dataclasses.field(metadata=NOT_IN_JSON, repr=False)

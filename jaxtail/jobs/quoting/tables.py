@@ -1,6 +1,7 @@
 """A quote in words and tables, for the terminal, the report and the workbook alike."""
 
 import dataclasses
+import itertools
 import math
 from typing import TYPE_CHECKING
 
@@ -20,9 +21,22 @@ def _annual_terms(layer: LayerQuote) -> list[str]:
     if layer.annual_limit < math.inf:
         terms.append(f"annual limit {amount(layer.annual_limit)}")
     if layer.reinstatements is not None:
-        prices = " and ".join(map(percent, layer.reinstatements))
-        terms.append(f"reinstatements at {prices}" if prices else "no reinstatement")
+        terms.append(_reinstatements(layer.reinstatements))
     return terms
+
+
+def _reinstatements(prices: list[float]) -> str:
+    """Such as "20 free reinstatements" or "reinstatements at 100% and 50%"."""
+    runs = [(len(list(run)), price) for price, run in itertools.groupby(prices)]
+    if not runs:
+        return "no reinstatement"
+    if len(runs) == 1:
+        counted = f"{len(prices)} {'' if prices[0] else 'free '}reinstatement{'s' * (len(prices) > 1)}"
+        return f"{counted} at {percent(prices[0])}" if prices[0] else counted
+    if len(runs) == len(prices):
+        return f"reinstatements at {' and '.join(map(percent, prices))}"
+    parts = (f"{count} at {percent(price)}" if price else f"{count} free" for count, price in runs)
+    return f"reinstatements: {', then '.join(parts)}"
 
 
 def title(layer: LayerQuote) -> str:
@@ -51,6 +65,8 @@ def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
         rows["Premium with loading"] = _figure(layer, "loaded_premium")
     if is_limited:
         rows["Rate on line"] = _figure(layer, "rate_on_line", "share")
+    if layer.rate_on_premium is not None:
+        rows["Rate on the subject premium"] = _figure(layer, "rate_on_premium", "share")
     rows["Chance of a payment in a year"] = _figure(layer, "attachment_probability", "share")
     if is_limited:
         rows["Chance of a full loss"] = _figure(layer, "full_loss_probability", "share")
@@ -103,6 +119,9 @@ def side_by_side(quotation: "Quotation") -> Table:
         table.append([label, *(_figure(layer, name) for layer in layers), _total(quotation, name)])
     rates_on_line = (_figure(layer, "rate_on_line", "share") if layer.width < math.inf else "" for layer in layers)
     table.append(["Rate on line", *rates_on_line, ""])
+    if quotation.subject_premium is not None:
+        shares = [_figure(layer, "rate_on_premium", "share") for layer in layers]
+        table.append(["Rate on the subject premium", *shares, Figure(sum(share.value for share in shares), "share")])
     table.append(["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""])
     return table if len(layers) > 1 else [row[:-1] for row in table]
 

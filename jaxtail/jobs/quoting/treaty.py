@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.notation import typed_layer
-from jaxtail.files.option_names import flag
 from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.option_names import flag
 from jaxtail.risk.treaty.layer import Layer, as_tower
 
 _NO_TERMS = Layer(0.0, 1.0)

@@ -23,6 +23,13 @@ class Inflation:
     def log_level(self, times: Array) -> Array:
         return times * jnp.log1p(self.rate)
 
+    @property
+    def mean_rate(self) -> float:
+        return float(self.rate)
+
+    def steeper(self, extra: float) -> "Inflation":
+        return Inflation(self.rate + extra)
+
 
 @record
 class PriceIndex:
@@ -39,15 +46,29 @@ class PriceIndex:
         slope = (logs[later] - logs[earlier]) / jnp.maximum(self.times[later] - self.times[earlier], 1)
         return logs[earlier] + slope * (times - self.times[earlier])
 
+    @property
+    def mean_rate(self) -> float:
+        last = int(self.count) - 1
+        return float(self.levels[last] / self.levels[0]) ** (1 / max(float(self.times[last] - self.times[0]), 1)) - 1
+
+    def steeper(self, extra: float) -> "PriceIndex":
+        growth = (1 + extra) ** np.where(self.times < np.inf, self.times, 0)
+        return PriceIndex(self.times, (self.levels * growth).astype(self.levels.dtype), self.count)
+
 
 class Years(NamedTuple):
-    """A row for each year on file. `exposure_priced` is that of the year to be priced."""
+    """A row for each year on file. `exposure_priced` is that of the year to be priced.
+
+    Attributes:
+        is_money: 1 if the exposure is at the prices of its time, and otherwise 0.
+    """
 
     thresholds: Any
     development: Any
     count_development: Any
     exposure: Any
     exposure_priced: Any
+    is_money: Any
 
 
 class Period(NamedTuple):
@@ -107,9 +128,11 @@ def restated(
 ) -> tuple[Restated, Coverage, Array]:
     """With what the listing could have seen, and the factor of each year's middle."""
 
+    def log_rise_since(times: Array) -> Array:
+        return prices.log_level(jnp.asarray(period.priced + 0.5)) - prices.log_level(times)
+
     def factors_at(times: Array, year: Array) -> Array:
-        priced = prices.log_level(jnp.asarray(period.priced + 0.5))
-        return jnp.exp(priced - prices.log_level(times)) * years.development[year]
+        return jnp.exp(log_rise_since(times)) * years.development[year]
 
     # Whole years stand for their middle.
     are_whole = jnp.all((claims.times == jnp.floor(claims.times)) | ~claims.is_kept)
@@ -131,7 +154,8 @@ def restated(
 
     part = period.part_year
     part_factors = factors_at(jnp.where(are_whole, part + 0.5, period.part_middle), part)
-    exposure = period.part_share * years.exposure[part] / years.exposure_priced / years.count_development[part]
+    of_whole_year = years.exposure[part] * jnp.exp(years.is_money * log_rise_since(part + 0.5)) / years.exposure_priced
+    exposure = period.part_share * of_whole_year / years.count_development[part]
     coverage = Coverage(part, (years.thresholds[part] * part_factors).astype(dtype), exposure.astype(dtype))
 
     every_year = jnp.minimum(positions(len(years.exposure)), period.years - 1)

@@ -1,65 +1,107 @@
-"""The years of a listing: their exposure, their price level and their reporting threshold."""
+"""The time that a listing covers, and the year to be priced. A time is a year with its fraction."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
+from jaxtail.sample.timing.moment import Convention, Span, moment_of
+from jaxtail.sample.timing.plausibility import refuse_strays, stray_dates
+from jaxtail.sample.timing.reader import are_plain_years, read_times
+from jaxtail.sample.timing.times import CALENDAR, Times, YearStart
 
 
-def as_times(years: Any) -> Any:
-    """Years with their fractions, from numbers or dates. Whole years stay whole."""
-    if not is_traced(years) and ((dates := np.asarray(years)).dtype.kind == "M" or hasattr(dates.flat[0], "year")):
-        days = dates.astype("datetime64[D]")
-        reject(np.isnat(days), "years must not be missing")
-        start = days.astype("datetime64[Y]")
-        length = (start + 1).astype(days.dtype) - start.astype(days.dtype)
-        return 1970 + start.astype(float) + ((days - start).astype(float) + 0.5) / length.astype(float)
-    times = as_floats(years, "years")
-    reject(negate(abs(times) < np.inf), "years must be finite", times)
-    return times
+class Bounds(NamedTuple):
+    """Where the user says that the listing begins and ends, or None."""
+
+    since: float | None
+    until: float | None
+
+    def contain(self, times: np.ndarray) -> np.ndarray:
+        """A mere year counts if any part of it does."""
+        first, last = -np.inf if self.since is None else self.since, np.inf if self.until is None else self.until
+        if np.all(times == np.floor(times)):
+            return (times >= np.floor(first)) & (times < last)
+        return (times >= first) & (times <= last)
 
 
-def by_year(values: Any, name: str, years: np.ndarray, default: float | None = None) -> Any:
-    """A positive number for each year, from one number or a mapping such as a dict or a pandas Series."""
-    if values is None or (np.ndim(values) == 0 and not isinstance(values, Mapping)):
-        given = dict.fromkeys(years.tolist(), default if values is None else values)
-    elif hasattr(values, "items"):
-        given = dict(values.items())
-    else:
-        raise ValueError(f"{name} must map each year to a number, as a dict does")
-    if default is None and (gaps := [int(year) for year in years if year not in given]):
-        raise ValueError(f"{name} has a gap: it lacks {', '.join(map(str, gaps[:6]))}" + ", ..." * (len(gaps) > 6))
-    found = (
-        as_floats([given.get(year, default) for year in years.tolist()], name)
-        if not is_traced(list(given.values()))
-        else jnp.array([given.get(year, default) for year in years.tolist()])
+class Timeline(NamedTuple):
+    start: float
+    end: float
+    as_of: int
+
+    @property
+    def years(self) -> np.ndarray:
+        """Those on file, with or without claims."""
+        return np.arange(np.floor(self.start), np.ceil(self.end), dtype=int)
+
+
+def as_times(years: Any, year_start: YearStart) -> tuple[Any, Times | None]:
+    """Whole years stay whole. With the dates, unless the years came as plain numbers."""
+    if is_traced(years) and year_start != CALENDAR:
+        raise ValueError("traced years must be treaty years already; drop --year-starts")
+    if is_traced(years) or (year_start == CALENDAR and are_plain_years(years)):
+        times = as_floats(years, "years")
+        reject(negate(abs(times) < np.inf), "years must be finite", times)
+        return times, None
+    dates = read_times(years, "years")
+    return dates.years(year_start), dates
+
+
+def bounds_of(since: Any, until: Any, year_start: YearStart, are_years: bool) -> Bounds:
+    """A day, a month or a year counts whole. `are_years` says that the claims have no dates."""
+    return Bounds(
+        None if since is None else _edges(since, "--since", year_start, are_years)[0],
+        None if until is None else _edges(until, "--until", year_start, are_years)[1],
     )
-    if not is_traced(found) and np.any(bad := ~((found >= 0) & (found < np.inf))):
-        raise ValueError(f"{name} must be finite and not negative; for {int(years[bad][0])} it is {found[bad][0]}")
-    return found
 
 
-def period(times: Any, as_of: Any, exposure: Any, since: Any, until: Any) -> tuple[float, float, int]:
-    """Where the listing starts and ends, and the year to be priced. A whole `until` includes that year."""
-    listed = [] if exposure is None or not hasattr(exposure, "items") else [int(year) for year, _ in exposure.items()]
-    seen = [] if is_traced(times) else [int(np.floor(np.min(times))), int(np.floor(np.max(times)))]
-    if not (listed or seen or (since is not None and until is not None)):
-        raise ValueError("traced years need exposure=, or since= and until=, to say which years are covered")
-    if as_of is not None and (is_traced(as_of) or as_of != int(as_of)):
-        raise ValueError(f"as_of must be the year to be priced, as a concrete whole number; got {as_of!r}")
+def _edges(value: Any, name: str, year_start: YearStart, are_years: bool) -> tuple[float, float]:
+    if not isinstance(value, str) and np.ndim(value) == 0 and are_plain_years([value]):
+        return float(value), float(value) + (value == int(value))
+    cell = str(value) if isinstance(value, np.datetime64) else value
+    readings = {moment_of(cell, Convention(order)) for order in ("dmy", "mdy")} - {None}
+    as_year = moment_of(cell, Convention(pairs_are_years=True))
+    if as_year is not None and (are_years or not readings or "/" in str(cell)):
+        readings = {as_year}
+    if len(readings) != 1:
+        raise ValueError(f"{name} must be a year, or a date such as 2025-06-30; got {value!r}")
+    first, last = Times.of_moments([moment for moment in readings if moment]).edges(year_start)
+    return float(first[0]), float(last[0])
+
+
+def as_year_priced(as_of: Any) -> int | None:
+    """A treaty year such as "2026/27" is named by its first year."""
     if as_of is None:
-        as_of = max(listed) if listed else (max(seen) if until is None else int(as_times([until])[0])) + 1
-    covered = seen + [year for year in listed if year < as_of]
-    start = min(covered) if since is None else float(as_times([since])[0])
-    end = max(covered) if until is None else float(as_times([until])[0])
-    # A date stands at the middle of its day, and the whole day counts.
-    start, end = (
-        (start if start == int(start) else start - 0.5 / 365),
-        (end + 1 if end == int(end) else end + 0.5 / 365),
-    )
+        return None
+    if not is_traced(as_of) and np.ndim(as_of) == 0:
+        if are_plain_years([as_of]) and float(as_of).is_integer():
+            return int(as_of)
+        moment = moment_of(as_of, Convention(pairs_are_years=True))
+        if moment is not None and moment.span == Span.YEAR:
+            return moment.start.year
+    raise ValueError(f"--as-of must be the year to be priced, as a concrete whole number; got {as_of!r}")
+
+
+def timeline_of(
+    times: Any, as_of: int | None, with_exposure: list[int], bounds: Bounds, named: Callable[[np.ndarray], str]
+) -> Timeline:
+    """`named` says which claims lie at some positions."""
+    seen = []
+    if not is_traced(times):
+        refuse_strays(stray_dates(np.asarray(times), bounds.since is None, bounds.until is None, with_exposure), named)
+        seen = [int(np.floor(np.min(times))), int(np.floor(np.max(times)))]
+    if not (with_exposure or seen or None not in bounds):
+        raise ValueError("traced years need --exposure, or --since and --until, to say which years are covered")
+
+    if as_of is None and with_exposure:
+        as_of = max(with_exposure)
+    elif as_of is None:
+        as_of = max(seen) + 1 if bounds.until is None else int(np.ceil(bounds.until))
+    covered = seen + [year for year in with_exposure if year < as_of]
+    start = min(covered) if bounds.since is None else bounds.since
+    end = max(covered) + 1 if bounds.until is None else bounds.until
     if not 0 < end - start < 1000:
         raise ValueError(f"the listing runs from {start:g} to {end:g}; years must be calendar years or dates")
-    return round(start, 4), round(end, 4), int(as_of)
+    return Timeline(start, end, as_of)

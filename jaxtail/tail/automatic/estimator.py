@@ -1,5 +1,6 @@
 """`jt.fit_tail`."""
 
+import copy
 from typing import Any, Unpack
 
 import jax
@@ -71,7 +72,9 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     """
     one_of(prior, "prior", PRIORS)
     least_k = least_k if is_traced(least_k) else as_count(least_k, "least_k")
-    fit = averaged_fit(whole_sample(data, columns, "fit_tail"), PRIORS[prior], least_k)
+    # JAX remembers the precision in which it has seen an array, even after jax_enable_x64 has changed.
+    constants = jax.tree.map(copy.copy, PRIORS[prior])
+    fit = averaged_fit(whole_sample(data, columns, "fit_tail"), constants, least_k)
     raise_if_no_choice(fit.status)
     if not is_traced(fit.status) and int(fit.status) in CONCERNS:
         warn(fit.message, TailWarning)

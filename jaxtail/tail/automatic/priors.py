@@ -1,4 +1,7 @@
-"""The constants of the two priors. `python -m experiments.priors` learns them, and docs/appendix/automatic-fit.md explains them."""
+"""The constants of the two priors.
+
+`python -m experiments.priors` learns them, and docs/appendix/automatic-fit.md explains them.
+"""
 
 from typing import Any, NamedTuple
 

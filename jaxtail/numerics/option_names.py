@@ -16,12 +16,16 @@ class OptionError(ValueError):
     """`with_flags` is the message for the command line."""
 
     def __init__(self, with_flags: str) -> None:
-        super().__init__(_FLAG.sub(_as_keyword, with_flags))
+        super().__init__(with_keywords(with_flags))
         self.with_flags = with_flags
 
 
 def flag(keyword: str) -> str:
     return f"--{keyword.replace('_', '-')}"
+
+
+def with_keywords(message: str) -> str:
+    return _FLAG.sub(_as_keyword, message)
 
 
 def _as_keyword(found: re.Match[str]) -> str:

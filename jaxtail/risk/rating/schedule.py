@@ -1,0 +1,178 @@
+"""From what the user says of the years to a checked figure for each of them."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxtail.numerics.checks import as_option, is_traced
+from jaxtail.numerics.option_names import flag
+from jaxtail.risk.rating import table_doubts
+from jaxtail.risk.rating.restating import Inflation, PriceIndex, Years
+from jaxtail.risk.rating.tables import ByYear, by_year, factors_by_year, is_by_year
+from jaxtail.risk.rating.timeline import Bounds, Timeline, as_year_priced, timeline_of
+from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.timing.times import YearStart
+
+
+@dataclasses.dataclass(frozen=True)
+class YearTerms:
+    """The keywords of `jt.experience` that give a figure for each year."""
+
+    as_of: Any
+    inflation: Any
+    index: Any
+    exposure: Any
+    premium: Any
+    rate_change: Any
+    reporting_threshold: Any
+    development: Any
+    count_development: Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """`notes` say how the terms were taken, `unused` what had no effect, and `doubts` what may not be meant.
+
+    Attributes:
+        premium: That of the year to be priced, if premiums measure the exposure.
+    """
+
+    timeline: Timeline
+    years: Years
+    prices: Inflation | PriceIndex
+    has_thresholds: bool
+    premium: Any
+    notes: list[str]
+    unused: list[str]
+    doubts: list[str]
+
+
+def schedule_of(
+    terms: YearTerms,
+    times: Any,
+    bounds: Bounds,
+    year_start: YearStart,
+    named: Callable[[np.ndarray], str],
+    latest_on_file: float = -np.inf,
+) -> Schedule:
+    """`times` are those of the claims in use. Ages count from `latest_on_file`, if a later claim was left out."""
+    _refuse_conflicts(terms)
+    tables = {name: by_year(given, flag(name), year_start) for name, given in vars(terms).items() if is_by_year(given)}
+    measure = "exposure" if terms.premium is None else "premium"
+    as_of = as_year_priced(terms.as_of)
+    timeline = timeline_of(times, as_of, sorted(tables[measure].values) if measure in tables else [], bounds, named)
+
+    reader = _Reader(terms, tables, timeline)
+    prices = reader.prices()
+    valued = timeline.end if latest_on_file < np.ceil(timeline.end) else np.floor(latest_on_file) + 1
+    sizes = reader.sizes(measure, prices)
+    columns = reader.thresholds(), reader.factors("development", valued), reader.factors("count_development", valued)
+
+    size = standard_size(len(timeline.years))
+    thresholds, of_amounts, of_counts, exposure = (lengthened(column, size, 1) for column in (*columns, sizes[:-1]))
+    years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(measure == "premium"))
+    if as_of is None and measure in tables and timeline.as_of < timeline.end:
+        reader.doubts.append(
+            f"{flag(measure)} ends with {timeline.as_of}, so the price is for that year, which has claims on file "
+            "already. Add the year to be priced to the table, or give --as-of"
+        )
+    premium = sizes[-1] if measure == "premium" else None
+    return Schedule(
+        timeline,
+        years,
+        prices,
+        terms.reporting_threshold is not None,
+        premium,
+        reader.notes,
+        reader.unused,
+        reader.doubts,
+    )
+
+
+def _refuse_conflicts(terms: YearTerms) -> None:
+    if terms.inflation is not None and terms.index is not None:
+        raise ValueError("give --inflation or --index, not both")
+    if terms.exposure is not None and terms.premium is not None:
+        raise ValueError("give --exposure or --premium, not both")
+    if terms.rate_change is not None and terms.premium is None:
+        raise ValueError("--rate-change brings premiums to today's rates, so it needs --premium")
+
+
+class _Reader:
+    """Reads each term for the years of a timeline, and gathers the remarks."""
+
+    def __init__(self, terms: YearTerms, tables: dict[str, ByYear], timeline: Timeline) -> None:
+        self.terms, self.tables, self.timeline = terms, tables, timeline
+        self.notes: list[str] = []
+        self.unused: list[str] = []
+        self.doubts: list[str] = []
+
+    def table(self, name: str, years: np.ndarray, default: float) -> ByYear:
+        """One number stands for every year."""
+        if name in self.tables:
+            return self.tables[name]
+        given = getattr(self.terms, name)
+        if np.ndim(given) or isinstance(given, str):
+            raise ValueError(f"{flag(name)} must map each year to a number, as a dict or a pandas Series does")
+        return ByYear(flag(name), dict.fromkeys(years.tolist(), default if given is None else given))
+
+    def prices(self) -> Inflation | PriceIndex:
+        if self.terms.index is None:
+            rate = 0.0 if self.terms.inflation is None else self.terms.inflation
+            return Inflation(as_option(rate, "inflation", "a yearly rate such as 0.05", lambda rate: abs(rate) < 1))
+        known = np.union1d(self.timeline.years, [self.timeline.as_of])
+        index = self.table("index", known, 1.0)
+        self.doubts += table_doubts.of_index(index, known)
+        self.unused += index.unused(known.tolist())
+
+        size = standard_size(len(known))
+        middles = lengthened(known - self.timeline.years[0] + 0.5, size, np.inf)
+        return PriceIndex(middles, lengthened(index.at(known), size, 1), np.int32(len(known)))
+
+    def thresholds(self) -> Any:
+        years = self.timeline.years
+        table = self.table("reporting_threshold", years, 0.0)
+        thresholds = table.at(years)
+        table.refuse(years, thresholds < 0, "finite and not negative")
+        self.unused += table.unused([*years.tolist(), self.timeline.as_of])
+        return thresholds
+
+    def factors(self, name: str, valued: float) -> Any:
+        years = self.timeline.years
+        table = factors_by_year(self.table(name, years, 1.0), self.timeline, valued, self.notes)
+        factors = table.at(years, 1.0)
+        table.refuse(years, factors <= 0, "positive")
+        if name in self.tables:
+            self.doubts += table_doubts.of_development(table, self.timeline)
+            self.unused += table.unused(years.tolist())
+        return factors
+
+    def sizes(self, measure: str, prices: Inflation | PriceIndex) -> Any:
+        """Of the years on file, and last of the year to be priced."""
+        years = np.append(self.timeline.years, self.timeline.as_of)
+        table = self.table(measure, years, 1.0)
+        sizes = table.at(years)
+        table.refuse(years, sizes < 0, "finite and not negative")
+        table.refuse(years[-1:], sizes[-1:] <= 0, "positive for the year to be priced")
+        if measure in self.tables:
+            self.unused += table.unused(years.tolist())
+            self.doubts += table_doubts.of_part_years(table, self.timeline, self.notes)
+        if measure == "premium":
+            return sizes * self._to_todays_rates(years)
+        if measure in self.tables and not is_traced(prices):
+            self.doubts += table_doubts.of_exposure(table, self.timeline, prices.mean_rate)
+        return sizes
+
+    def _to_todays_rates(self, years: np.ndarray) -> Any:
+        """A year's rate change is that since the year before."""
+        changing = np.arange(years.min() + 1, years.max() + 1)
+        table = self.table("rate_change", changing, 0.0)
+        changes = table.at(changing)
+        table.refuse(changing, abs(changes) >= 1, "a share, such as 0.05 or 5%")
+        self.unused += table.unused([int(years.min()), *changing.tolist()])
+
+        is_up_to = changing[None, :] <= years[:, None]
+        levels = (1 + changes[None, :] * is_up_to).prod(axis=1)
+        return levels[-1] / levels

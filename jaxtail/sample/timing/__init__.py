@@ -1,0 +1,1 @@
+"""The one reader of time: years, periods, dates and times of day, from files and from Python alike."""
