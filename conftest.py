@@ -35,6 +35,14 @@ def room_for_compiled_programs() -> Iterator[None]:
         gc.collect()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Each docstring's example compiles programs of its own."""
+    for item in items:
+        if isinstance(item, pytest.DoctestItem):
+            item.add_marker(pytest.mark.exhaustive)
+
+
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--gpu-branches", action="store_true", help="on the CPU, run the code that a GPU would")
 

@@ -27,6 +27,7 @@ from jaxtail.distributions.gev import GEV
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.half_logistic import HalfLogistic
 from jaxtail.distributions.lognormal import LogNormal
+from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.pareto import Pareto
@@ -55,6 +56,11 @@ from jaxtail.numerics.cache import enable_cache
 from jaxtail.numerics.status import NaNWarning, Status, TailWarning
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.compound import compound_poisson
+from jaxtail.risk.development.estimator import develop
+from jaxtail.risk.development.result import Development
+from jaxtail.risk.exposure.blending import Blend, blend
+from jaxtail.risk.exposure.curve import exposure_curve
+from jaxtail.risk.exposure.profile import RiskProfile
 from jaxtail.risk.measures import (
     LayerRatios,
     layer_cost,
@@ -111,10 +117,12 @@ __version__ = "0.1.0"
 __all__ = [
     "GEV",
     "GPD",
+    "MBBEFD",
     "Analysis",
     "AnnualLoss",
     "Asymptotics",
     "AveragedFit",
+    "Blend",
     "BlockMaxima",
     "Bootstrap",
     "BurningCost",
@@ -127,6 +135,7 @@ __all__ = [
     "Comparison",
     "ConditionalDensity",
     "CountTest",
+    "Development",
     "Distribution",
     "ErlangFit",
     "Experience",
@@ -160,6 +169,7 @@ __all__ = [
     "ProductLimit",
     "Quotation",
     "Quote",
+    "RiskProfile",
     "Sample",
     "SimulatedYears",
     "Spliced",
@@ -174,6 +184,7 @@ __all__ = [
     "Weibull",
     "analyze",
     "bayes_hill",
+    "blend",
     "block_maxima",
     "bootstrap",
     "bounded_hill",
@@ -186,11 +197,13 @@ __all__ = [
     "crossover",
     "datasets",
     "decluster",
+    "develop",
     "enable_cache",
     "epd",
     "experience",
     "expert_hill",
     "expert_hill_asymptotics",
+    "exposure_curve",
     "extremal_index",
     "fit",
     "fit_champernowne",

@@ -22,6 +22,7 @@ NOT_ESTIMATORS = {
     "test_monte_carlo.py, as it takes no claims": "monte_carlo",
     "test_conditional.py, as it takes two columns of claims": "joint_density",
     "test_maxima.py and test_clusters.py": "block_maxima extremal_index",
+    "test_development.py and test_exposure.py, as they take other columns": "develop exposure_curve blend",
     "tests/jobs and tests/files; they cannot be traced": "read_claims analyze quote compare enable_cache",
 }
 
@@ -195,7 +196,7 @@ def priced(x, **columns):
     sample = jt.prepare(x, **columns)
     fit, (_, attachment, width) = jt.hill(sample, 80), scaled_to(sample)
     quote = jt.price(fit, 4.0, jt.Layer(attachment, width, reinstatements=[1.0]), points=256)
-    return (per_width(quote, width),)
+    return quote, width
 
 
 @jax.jit
@@ -268,7 +269,7 @@ ESTIMATORS = [
         "maxima_return_level", lambda x, **c: jt.maxima_return_level(x, 20.0, **c), levels, "complete", accuracy=1e-6
     ),
     Estimator("experience", dated, rated, "censored"),
-    Estimator("price", priced, lambda figures: bare(figures[0]), accuracy=1e-7),
+    Estimator("price", priced, lambda result: bare(per_width(*result)), "censored", accuracy=1e-7),
     Estimator("decluster", peaks_tail, tail, "complete"),
     Estimator("bootstrap", bootstrap_hill, resampled),
 ]

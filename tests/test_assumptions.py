@@ -19,7 +19,7 @@ from jaxtail.numerics.sorting import aligned_empty
 def test_only_these_names_lie_outside_jaxs_compatibility_promise():
     source = "".join(path.read_text("utf-8") for path in Path(jt.__file__).parent.rglob("*.py"))
     pattern = r"\b(?:(?<!\")jaxlib|jax\.(?:_src|core|extend|experimental|interpreters|lib))\b[\w.]*(?: import .*)?"
-    expected = {"jax.core.Tracer", "jax.core.eval_jaxpr", "jax.extend.core import Literal, jaxprs_in_params"}
+    expected = {"jax.core.Tracer", "jax.core.eval_jaxpr", "jax.extend.core import Literal"}
     expected |= {"jax.extend.core import jaxprs_in_params", "jax.experimental import serialize_executable"}
     assert set(re.findall(pattern, source)) == expected
 

@@ -8,10 +8,13 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.renewals import backtest, listings
+from experiments.renewals import backtest, exposure, listings, open_claims
 from experiments.tables import markdown
 from jaxtail.inference.fit_check.words import layer_name
 from jaxtail.numerics.tables import amount
+
+_SIMULATED = {"open": open_claims.simulated, "blend": exposure.simulated}
+_REAL = {"valuations": open_claims.backtest, "wisconsin": exposure.wisconsin}
 
 
 def _cells(scores: dict[str, np.ndarray], layer: int) -> list[str]:
@@ -45,17 +48,21 @@ def _backtest(folder: Path) -> str:
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Score the price of a renewal.")
-    parser.add_argument("task", choices=("simulated", "portfolios", "backtest"))
+    parser.add_argument("task", choices=("simulated", "portfolios", "backtest", *_SIMULATED, *_REAL))
     parser.add_argument("folder", type=Path, nargs="?", help="of the portfolios, or of the dated listings")
     parser.add_argument("--listings", type=int, default=100, help="for each law or portfolio")
     arguments = parser.parse_args(argv)
-    if arguments.task in ("portfolios", "backtest") and arguments.folder is None:
+    if arguments.task in ("portfolios", "backtest", *_REAL) and arguments.folder is None:
         parser.error(f"{arguments.task} needs a folder")
     jax.config.update("jax_enable_x64", True)
     # Every listing counts, whatever its fit warns of.
     warnings.simplefilter("ignore", jt.TailWarning)
     count = arguments.listings
-    if arguments.task == "backtest":
+    if arguments.task in _SIMULATED:
+        print(markdown(*_SIMULATED[arguments.task](count)))
+    elif arguments.task in _REAL:
+        print(markdown(*_REAL[arguments.task](arguments.folder)))
+    elif arguments.task == "backtest":
         print(_backtest(arguments.folder))
     elif arguments.task == "simulated":
         print(_table("Law", {name: listings.scores(book, count, 2) for name, book in listings.simulated_books()}))

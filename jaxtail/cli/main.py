@@ -56,7 +56,10 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, or 1 for unusable input; bad arguments exit with 2."""
     words = list(sys.argv[1:] if argv is None else argv)
-    keywords = {name: value for name, value in vars(_parser().parse_args(words)).items() if value is not None}
+    parser = _parser()
+    keywords = {name: value for name, value in vars(parser.parse_args(words)).items() if value is not None}
+    if not keywords.keys() & {"data", "example", "profile"}:
+        parser.error("one of the arguments FILE, --example and --profile is required")
     job, prints_json = _COMMANDS[keywords.pop("command")].JOB, keywords.pop("json")
     jax.config.update("jax_enable_x64", True)
     try:

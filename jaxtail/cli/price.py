@@ -13,13 +13,15 @@ EXAMPLES = """examples:
   jaxtail price claims.csv --layer 5m:20m --rate 12      the part of each loss from 5 to 20 million
   jaxtail price claims.csv --layer 15mxs5m --rate 12     the same layer
   jaxtail price claims.xlsx --column Incurred --date Date --inflation 5% --exposure exposure.csv \\
-      --reporting-threshold 500k --layer 1m:3m --layer 3m:8m --reinstatements 100,50 --report quote.html"""
+      --reporting-threshold 500k --layer 1m:3m --layer 3m:8m --reinstatements 100,50 --report quote.html
+  jaxtail price --profile profile.csv --curve 3 --loss-ratio 60% --layer 5m:20m      without a listing"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared_options.add_claims(parser)
+    shared_options.add_claims(parser, required=False)
     _add_treaty(parser)
     _add_years(parser)
+    _add_exposure(parser)
 
     add = parser.add_argument_group("the model").add_argument
     add("--rate", type=types.positive, help="claims like those on file, a year; not needed with --date")
@@ -71,5 +73,18 @@ def _add_years(parser: argparse.ArgumentParser) -> None:
     threshold = "below which no claim is on file, at the prices of its time; or a table with year and threshold"
     add("--reporting-threshold", type=types.amount_or_file, metavar="X|FILE", help=threshold)
     add("--development", metavar="FILE", help="a table of factors for recent years: year or age, and amount or count")
+    add(
+        "--tail-factor", type=types.positive, metavar="F", help="with --valued, for claims still open at the oldest age"
+    )
     add("--year-starts", type=types.year_start, metavar="DAY", help="of a treaty year, such as 07-01 or '1 July'")
     shared_options.add_period(add)
+
+
+def _add_exposure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("exposure rating (with a profile, FILE may be left out)").add_argument
+    add("--profile", metavar="FILE", help="a table with premium, and sum_insured or bands such as '1m - 2.5m'")
+    add("--curve", metavar="C", help="a Swiss Re curve, such as 3; or fit, to fit one to the claims")
+    add("--sum-insured", metavar="X|C", help="each claim's own")
+    add("--loss-ratio", type=types.loading, metavar="SHARE", help="of the profile's premium: 0.6 or 60%%")
+    error = "of the cost from exposure, for the blend; once, or for each layer (default: 40%%)"
+    add("--exposure-error", type=types.loading, action="append", metavar="SHARE", help=error)

@@ -9,8 +9,8 @@ from jaxtail.files.options import CHOICES, mark_name
 from jaxtail.tail.automatic.priors import PRIORS
 
 
-def add_claims(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
+def add_claims(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    source = parser.add_mutually_exclusive_group(required=required)
     source.add_argument(
         "data", nargs="?", metavar="FILE", help="CSV or other text, a workbook or Parquet; - for a pipe"
     )
@@ -18,13 +18,22 @@ def add_claims(parser: argparse.ArgumentParser) -> None:
 
     title = "the claims (C is a column's name or number; X|C is an amount, a name or #number)"
     add = parser.add_argument_group(title).add_argument
-    add("--column", metavar="C", help="the losses, if several columns hold numbers")
-    add("--censored", metavar="C", help="1, yes, true or open where the real loss is larger")
+    add("--column", metavar="C", help="the losses, if several columns hold numbers; or a sum, as Paid+Reserve")
+    add("--open", metavar="C", help="1, yes, true or open where the amount is an estimate, with a reserve")
+    add("--open-value", metavar="V", action="append", help="the value that means open; repeatable")
+    add(
+        "--censored",
+        metavar="C",
+        help="1, yes or true where the real loss is sure to be larger; for reserves see --open",
+    )
     add("--censored-value", metavar="V", action="append", help="the value that means censored; repeatable")
     add("--date", metavar="C", help="the years or dates of the losses")
     add("--claim", metavar="C", help="the number of the claim or the event: rows with the same one are added up")
+    valued = "with --claim, each row's valuation; or a column of losses for each valuation, as 'Incurred*'"
+    add("--valued", metavar="C", help=valued)
+    add("--paid", metavar="C", help="with --open: censor open claims at this, and take their reserves as an opinion")
     add("--limit", metavar="X|C", help="the policy limit: claims that reach it are censored")
-    add("--at-most", metavar="X|C", help="a reserve or a limit: an open claim lies between its loss and this")
+    add("--at-most", metavar="X|C", help="a censored claim lies between its loss and this, such as its limit")
     add("--truncated-below", metavar="X|C", help="a deductible or reporting threshold")
     add("--truncated-above", metavar="X|C", help="a bound above which no claim is on file")
     add(

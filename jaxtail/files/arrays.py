@@ -13,12 +13,12 @@ from jaxtail.numerics.option_names import flag
 from jaxtail.sample import datasets
 from jaxtail.sample.prepare import Columns, as_column, as_sample
 from jaxtail.sample.sample import Sample
-from jaxtail.sample.timing.moment import Convention
-from jaxtail.sample.timing.reader import read_times
+from jaxtail.sample.timing.moment import FIRST_YEAR, Convention
+from jaxtail.sample.timing.reader import are_plain_years, read_times
 
 
 def example_records(options: ReadOptions) -> Records:
-    if given := options.given("column", "censored", "by", "date", "claim", "where", *OF_A_FILE):
+    if given := options.given("column", "censored", "by", "date", "claim", "open", "valued", "where", *OF_A_FILE):
         raise ValueError(f"{given[0]} is for a file, and --example has no columns to choose from")
     if options.example == "danish":
         return array_records(datasets.danish(), options)
@@ -51,9 +51,9 @@ def array_records(data: Any, options: ReadOptions) -> Records:
     """Each option is one number, or a column of the same length."""
     if is_traced((data, vars(options))):
         raise ValueError(_TRACED)
-    if given := options.given("column", "censored_value", *OF_A_FILE):
+    if given := options.given("column", "censored_value", "open_value", *OF_A_FILE):
         raise ValueError(f"{given[0]} is for a file or a data frame, and these claims are an array")
-    for name in ("censored", "date", "by", "claim", "where"):
+    for name in ("censored", "date", "by", "claim", "open", "valued", "where"):
         if isinstance(getattr(options, name), str):
             raise ValueError(f"an array has no columns to name; give {flag(name)} a value for each claim")
 
@@ -78,7 +78,17 @@ def array_records(data: Any, options: ReadOptions) -> Records:
     if options.claim is not None:
         numbers = ClaimNumbers("claim")
         numbers.add(np.asarray(_one_for_each(options.claim, "claim", count)).tolist())
-        records.claim_numbers = numbers.settle()[is_kept]
+        numbers.number(records, np.flatnonzero(is_kept))
+    if options.open is not None:
+        records.is_open = _flags(options.open, "open", count)[is_kept]
+    if options.valued is not None:
+        valued = _one_for_each(options.valued, "valued", count)
+        are_ages = are_plain_years(valued) and np.max(valued) < FIRST_YEAR
+        records.valued = (
+            np.asarray(valued)
+            if are_ages
+            else read_times(valued, "valued", Convention(options.date_order, options.date_epoch))
+        )[is_kept]
     if options.by is not None:
         records.groups = np.asarray(_one_for_each(options.by, "by", count)).astype(str).astype(object)[is_kept]
     for name in AMOUNTS:

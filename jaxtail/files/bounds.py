@@ -10,6 +10,7 @@ from jaxtail.files.claims import Claims, Origin
 from jaxtail.files.notation import typed_amount
 from jaxtail.files.records import Records, row_list
 from jaxtail.files.summing import summed_by_claim
+from jaxtail.files.valuations import at_latest_valuation
 from jaxtail.numerics.option_names import flag
 from jaxtail.sample.timing.times import as_year_start
 
@@ -20,7 +21,7 @@ _NOTE_ON_BOUNDS = (
 
 
 def claims_of(records: Records, origin: Origin) -> Claims:
-    records = summed_by_claim(records)
+    records, history = at_latest_valuation(summed_by_claim(records))
     rows = _Rows(records, origin)
     losses, limits, at_most = records.losses, rows.amounts("limit"), rows.amounts("at_most")
 
@@ -48,10 +49,15 @@ def claims_of(records: Records, origin: Origin) -> Claims:
         truncated_below=truncated_below,
         truncated_above=truncated_above,
         expert_xi=expert_xi,
+        claim=None if records.claim_numbers is None else np.array(records.claim_names, object)[records.claim_numbers],
+        is_open=records.is_open,
+        paid=rows.amounts("paid"),
+        sum_insured=_sums_insured(rows),
         column=records.column,
         rows_left_out=records.left_out,
         notes=records.notes,
         warnings=records.warnings,
+        _history=history,
         _times=records.times,
         _origin=origin,
     )
@@ -77,7 +83,7 @@ class _Rows:
         """An option's amount for each claim, with NaN where its cell is empty."""
         if option in self.records.amounts:
             is_empty = np.isnan(self.records.amounts[option])
-            if option not in ("expert_xi", "at_most") and is_empty.any():
+            if option not in ("expert_xi", "at_most", "paid") and is_empty.any():
                 self.note(f"taken to have no {flag(option)}: {self.listing(is_empty)}")
             return self.records.amounts[option]
         given = getattr(self.options, option)
@@ -106,7 +112,7 @@ def _open_below_their_bound(rows: _Rows, at_most: np.ndarray) -> np.ndarray:
     return is_open
 
 
-def _reach_limit(losses: np.ndarray, limits: Any) -> np.ndarray:
+def reach_limit(losses: np.ndarray, limits: Any) -> np.ndarray:
     return losses >= limits * (1 - 1e-9)
 
 
@@ -116,7 +122,7 @@ def _censored_at_limits(rows: _Rows, limits: np.ndarray, censored: np.ndarray | 
     if is_past.any():
         advice = f"let them be censored at their own amount{rows.way_out('<=', 'limit')}"
         rows.note(f"above their limit: {rows.listing(is_past)}; {advice}")
-    at_limit = _reach_limit(rows.losses, limits)
+    at_limit = reach_limit(rows.losses, limits)
     return at_limit if censored is None else at_limit | censored
 
 
@@ -138,6 +144,20 @@ def _truncated_above(rows: _Rows) -> np.ndarray | None:
     return np.where(np.isnan(points), np.inf, points)
 
 
+def _sums_insured(rows: _Rows) -> np.ndarray | None:
+    sums = rows.amounts("sum_insured")
+    if sums is None:
+        return None
+    if np.any(sums <= 0):
+        rows.note(f"taken to have no --sum-insured, as it is not positive: {rows.listing(sums <= 0)}")
+    sums = np.where(sums > 0, sums, np.nan)
+    if np.any(is_above := rows.losses > sums * (1 + 1e-9)):
+        rows.records.warnings.append(
+            f"{rows.listing(is_above)}: the loss lies above its own sum insured, which no exposure curve allows for"
+        )
+    return sums
+
+
 def _opinions(rows: _Rows, censored: np.ndarray | None) -> np.ndarray | None:
     expert_xi = rows.amounts("expert_xi")
     if expert_xi is None:
@@ -150,7 +170,7 @@ def _opinions(rows: _Rows, censored: np.ndarray | None) -> np.ndarray | None:
 
 def _upper_bounds(rows: _Rows, at_most: np.ndarray, censored: np.ndarray, limits: Any) -> np.ndarray | None:
     """inf for a closed claim, and for one whose loss and reserve both stop at its policy's limit."""
-    is_capped = False if limits is None else _reach_limit(rows.losses, limits) & (at_most <= limits)
+    is_capped = False if limits is None else reach_limit(rows.losses, limits) & (at_most <= limits)
     at_most = np.where(~censored | np.isnan(at_most) | is_capped, np.inf, at_most)
     rows.refuse(at_most < rows.losses, "--at-most lies below the loss of an open claim")
     if np.all(at_most == np.inf):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.layout import Layout
-from jaxtail.files.spelling import CALCULATE, Uncomputed, folded, is_missing
+from jaxtail.files.records import Records
+from jaxtail.files.spelling import CALCULATE, Uncomputed, folded, is_missing, tidy
 
 _WORD = r"(claim|clm|loss|event|occurrence|accident|schaden|schade|sinistre|siniestro|sinistro|skade)"
 _NUMBER = r"(n[or]\.?|n\u00b0|num|number|nummer|id|ref\.?|reference|key|code|#)"
@@ -23,6 +24,7 @@ class ClaimNumbers:
     def __init__(self, label: str) -> None:
         self.label = label
         self.codes: dict[str, int] = {}
+        self.names: list[str] = []
         self.blocks: list[np.ndarray] = []
 
     def add(self, cells: list[Any]) -> None:
@@ -35,16 +37,23 @@ class ClaimNumbers:
             cell = int(cell)
         name = folded(cell)
         if name not in self.codes:
-            self.codes[name] = -1 if is_missing(name) or _ERROR.fullmatch(name) else len(self.codes)
+            is_none = is_missing(name) or _ERROR.fullmatch(name)
+            self.codes[name] = -1 if is_none else len(self.names)
+            self.names += [] if is_none else [tidy(cell)]
         return self.codes[name]
 
     def settle(self) -> np.ndarray:
         """A row without a number is a claim of its own."""
         codes = np.concatenate(self.blocks).astype(int)
-        return np.where(codes < 0, len(self.codes) + np.arange(len(codes)), codes)
+        return np.where(codes < 0, len(self.names) + np.cumsum(codes < 0) - 1, codes)
 
-    def count_missing(self, rows: np.ndarray) -> int:
-        return int(np.count_nonzero(np.concatenate(self.blocks)[rows] < 0))
+    def number(self, records: Records, places: np.ndarray) -> None:
+        """Gives the records, which are those of some of its rows, their claims."""
+        has_none = np.concatenate(self.blocks) < 0
+        records.claim_numbers = self.settle()[places]
+        records.claim_names = self.names + [f"without a number ({count + 1})" for count in range(has_none.sum())]
+        if count := np.count_nonzero(has_none[places]):
+            records.notes.append(f"{count:,} rows have no claim number, and each counts as a claim of its own")
 
 
 def likely_claim_numbers(layout: Layout, used: list[int]) -> int | None:
@@ -65,14 +74,17 @@ def warning_of_repeats(column: ClaimNumbers, rows: np.ndarray) -> list[str]:
     return [
         f"in column {column.label}, {repeated:,} claim number{'s are' if repeated > 1 else ' is'} repeated, and each "
         f"of the {len(rows):,} rows counts as a claim. If the rows of one number are parts of one claim, "
-        f"--claim {column.label} adds them up"
+        f"--claim {column.label} adds them up. If they are its valuations, give --valued too"
     ]
 
 
-def totals_by_claim(numbers: np.ndarray, amounts: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
-    """For each row, the sum over the chosen rows of its claim."""
-    has_amount = is_chosen & ~np.isnan(amounts)
-    return np.where(np.isnan(amounts), np.nan, np.bincount(numbers, np.where(has_amount, amounts, 0))[numbers])
+def sizes_of_claims(numbers: np.ndarray, valuations: Any, amounts: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
+    """For each row, the sum over the chosen rows of its claim, at the valuation at which that is highest."""
+    counts = is_chosen & ~np.isnan(amounts)
+    parts = Grouping.by(numbers * (np.max(valuations) + 1) + valuations)
+    highest = np.full(numbers.max() + 1, -np.inf)
+    np.maximum.at(highest, numbers[parts.first], parts.sums(np.where(counts, amounts, 0)))
+    return np.where(np.isnan(amounts), np.nan, highest[numbers])
 
 
 @dataclasses.dataclass(frozen=True)

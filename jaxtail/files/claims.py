@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxtail.files.options import ReadOptions
+from jaxtail.files.valuations import History
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample
@@ -55,6 +56,10 @@ class Claims(Tabular):
         truncated_below: Each claim's deductible or reporting threshold, with -inf for none.
         truncated_above: Each claim's bound from above, with inf for none.
         expert_xi: An expert's xi for each open claim.
+        claim: Each claim's number or name.
+        is_open: True where the amount is an estimate. With valuations, a claim is given as at its latest.
+        paid: What has been paid.
+        sum_insured: With NaN where it is not known.
         column: The name of the losses' column.
         rows_left_out: How many rows of the file are no claims, by cause.
         notes: Whatever the reader decided or left out, in words. Read them.
@@ -71,10 +76,15 @@ class Claims(Tabular):
     truncated_below: np.ndarray | None = None
     truncated_above: np.ndarray | None = None
     expert_xi: np.ndarray | None = None
+    claim: np.ndarray | None = None
+    is_open: np.ndarray | None = None
+    paid: np.ndarray | None = None
+    sum_insured: np.ndarray | None = None
     column: str | None = None
     rows_left_out: dict[str, int]
     notes: list[str]
     warnings: list[str]
+    _history: History | None
     _times: Times | None
     _origin: Origin
     _NAMES_OF_ONE: ClassVar = {"rows": "row", "losses": "loss", "years": "year", "groups": "group", "limits": "limit"}

@@ -1,14 +1,26 @@
 """A column of years or dates."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from jaxtail.files.options import ReadOptions
-from jaxtail.files.spelling import CALCULATE, Uncomputed
+from jaxtail.files.spelling import CALCULATE, Uncomputed, folded, tidy
 from jaxtail.sample.timing.moment import Convention
 from jaxtail.sample.timing.reader import Cells, read_cells, years_behind_dates
 from jaxtail.sample.timing.times import Times
+
+AGE = re.compile(r"\b(age|lag|delay|maturity|months?|dev\w* (year|period|month)s?)\b|^\W*dev(elopment)?\b[\W\d]*$")
+
+
+def ages_in(cells: list[Any], heading: str) -> np.ndarray | None:
+    """The cells as ages in years or months, unless they are dates or more likely years of two digits."""
+    if not all(re.fullmatch(r"\d{1,3}(\.0*)?", tidy(cell)) for cell in cells):
+        return None
+    ages = np.array([float(tidy(cell)) for cell in cells])
+    is_named = AGE.search(folded(heading).replace("_", " "))
+    return ages if is_named or ages.min() <= 1 or (len(ages) > 1 and np.all((ages - ages[0]) % 12 == 0)) else None
 
 
 class Dates:
@@ -24,6 +36,12 @@ class Dates:
         if any(isinstance(cell, list) for cell in cells[:1]):
             raise ValueError(f"column {self.label} holds lists or records, not single values")
         self.blocks.append(np.fromiter((self.codes.setdefault(cell, len(self.codes)) for cell in cells), np.int32))
+
+    def as_ages(self, rows: np.ndarray) -> np.ndarray | None:
+        used, codes = np.unique(np.concatenate(self.blocks)[rows], return_inverse=True)
+        cells = list(self.codes)
+        ages = ages_in([cells[code] for code in used], self.label)
+        return None if ages is None else ages[codes]
 
     def settle(self, rows: np.ndarray, notes: list[str]) -> Times:
         """The times of the given rows."""

@@ -10,7 +10,7 @@ from jaxtail.sample.timing.moment import EPOCHS, ORDERS
 from jaxtail.sample.timing.times import as_year_start
 
 # The options that take an amount or a column.
-AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi", "at_most")
+AMOUNTS = ("limit", "truncated_below", "truncated_above", "expert_xi", "at_most", "paid", "sum_insured")
 # Those that say how a file is written.
 OF_A_FILE = ("sheet", "decimal", "delimiter", "encoding", "totals", "fill_down")
 CHOICES = {
@@ -51,6 +51,11 @@ class ReadOptions:
     date_epoch: Any = None
     year_starts: Any = None
     claim: Any = None
+    open: Any = None
+    open_value: Any = None
+    valued: Any = None
+    paid: Any = None
+    sum_insured: Any = None
 
     @property
     def decimal_mark(self) -> str | None:
@@ -79,11 +84,10 @@ def read_options(**keywords: Any) -> ReadOptions:
         given["sheet"] = str(given["sheet"])
     if "encoding" in given:
         check_encoding(given["encoding"])
-    if "censored_value" in given:
-        if "censored" not in given:
-            raise ValueError("--censored-value needs --censored, which names the column")
-        values = given["censored_value"]
-        given["censored_value"] = list(map(str, values if isinstance(values, list | tuple) else [values]))
+    for name in given.keys() & {"censored_value", "open_value"}:
+        if name.removesuffix("_value") not in given:
+            raise ValueError(f"{flag(name)} needs {flag(name.removesuffix('_value'))}, which names the column")
+        given[name] = list(map(str, given[name] if isinstance(given[name], list | tuple) else [given[name]]))
     return ReadOptions(**given)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_UNITS = {"M": "M", "D": "D", "H": "h", "h": "h", "T": "m", "min": "m", "S": "s", "s": "s"}
+_UNITS: dict[str, Any] = {"M": "M", "D": "D", "H": "h", "h": "h", "T": "m", "min": "m", "S": "s", "s": "s"}
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 
 

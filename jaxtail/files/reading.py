@@ -10,8 +10,8 @@ from jaxtail.files.bounds import claims_of
 from jaxtail.files.claims import Claims, Origin
 from jaxtail.files.frames import frame_table, is_frame
 from jaxtail.files.options import ReadOptions, read_options
-from jaxtail.files.records import table_records
 from jaxtail.files.source import open_table
+from jaxtail.files.tables_of_claims import table_records
 from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public
 from jaxtail.sample.sample import Sample
@@ -44,6 +44,11 @@ def read_claims(
     claim: Any = None,
     date_epoch: int | None = None,
     year_starts: Any = None,
+    open: Any = None,
+    open_value: Any = None,
+    valued: Any = None,
+    paid: Any = None,
+    sum_insured: Any = None,
 ) -> Claims:
     """Read claims as the commands do: past titles and totals, in any spelling of numbers and dates.
 
@@ -53,8 +58,9 @@ def read_claims(
     Args:
         data: The path of a CSV or other text file, a workbook or a Parquet file; or a data frame. Or an array of
             losses, in which case each keyword for a column takes an array too.
-        column: The losses, if several columns hold numbers.
-        censored: The column that says where the real loss is larger than the amount.
+        column: The losses, if several columns hold numbers. It may be a sum, such as "Paid+Reserve".
+        censored: The column that says where the real loss is larger than the amount. That is not so of an amount
+            with a reserve: see `open`.
         censored_value: The value, or a list of them, that means so. By default 1, yes, true or open.
         date: The years or the dates of the losses.
         by: A column of groups, which `jt.analyze` also analyses one by one.
@@ -76,6 +82,12 @@ def read_claims(
         date_epoch: If the dates are counts of days, the year that they count from: 1900 or 1904 for a spreadsheet, 1960
             for SAS and Stata, 1970 for R.
         year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
+        open: The column that says which amounts are estimates, with a reserve that may rise or fall.
+        open_value: The value, or a list of them, that means so. By default 1, yes, true or open.
+        valued: With `claim`, the column of each row's valuation. Or, if each valuation has a column of losses, a list
+            of those or a pattern such as "Incurred*". `open` may then be one too.
+        paid: With `open`, the amounts paid. An open claim is then censored at that, and its reserve is an opinion.
+        sum_insured: An amount or a column. A claim above its own is warned of, and a quote can fit its curve to them.
 
     >>> import jaxtail as jt
     >>> claims = jt.read_claims({"Loss": ["1,200.50", "980", "n/a"], "Line": ["Fire"] * 3}, column="loss")
@@ -108,7 +120,7 @@ def is_path(data: Any) -> bool:
 
 def _read(data: Any, options: ReadOptions) -> Claims:
     if (data is None) == (options.example is None):
-        raise ValueError("give the claims or --example, and not both")
+        raise ValueError("give the claims or --example" + ("" if data is None else ", and not both"))
     if data is None:
         return claims_of(example_records(options), Origin(None, options, options.example))
     if is_path(data):

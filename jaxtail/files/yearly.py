@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxtail.files.dates import AGE
 from jaxtail.files.layout import Layout
 from jaxtail.files.options import ReadOptions
 from jaxtail.files.reading import is_path
@@ -17,7 +18,6 @@ from jaxtail.risk.rating.tables import ByYear, years_of_keys
 from jaxtail.sample.timing.reader import Cells
 from jaxtail.sample.timing.times import as_year_start
 
-_AGE = re.compile(r"\b(age|lag|delay|maturity|months?|dev\w*[ _](year|period|month)s?)\b|^dev(elopment)?$")
 _KEYS = ("year", "age", "lag", "months", "date")
 # These may be written as percentages.
 _SHARES = ("rate_change",)
@@ -50,7 +50,7 @@ def _read(table: SmallTable, option: str, names: tuple[str, ...], options: ReadO
     indices = _indices(layout, of_keys, option, names)
     table.read([of_keys, *indices.values()])
 
-    are_ages = option == "--development" and _AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
+    are_ages = option == "--development" and AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
     keys = _ages(table, of_keys) if are_ages else _years(table, of_keys, options)
     for place, key in enumerate(keys):
         if key in keys[:place]:

@@ -10,6 +10,7 @@ T = TypeVar("T")
 # A flag, and any value that follows it: one of the fixed choices, a number, or a text in quotes.
 _CHOICES = "drop|keep|yes|no|point|comma|dmy|mdy|ymd|auto|gpd|pareto|expert_hill"
 _FLAG = re.compile(rf"(?<![\w'\"-])--([a-z][a-z-]*)(?: (?:({_CHOICES})\b|(-?\d[\d.]*\b|'[^']*')))?")
+_VERB = re.compile(r" (has|must|is|may|does|ends|seems)\b")
 
 
 class OptionError(ValueError):
@@ -30,8 +31,8 @@ def with_keywords(message: str) -> str:
 
 def _as_keyword(found: re.Match[str]) -> str:
     name, choice, literal = found.groups()
-    value = f'"{choice}"' if choice else literal or ""
-    return f"{name.replace('-', '_')}={value}"
+    keyword, value = name.replace("-", "_"), f'"{choice}"' if choice else literal or ""
+    return keyword if not value and _VERB.match(found.string, found.end()) else f"{keyword}={value}"
 
 
 def naming_keywords(function: Callable[P, T]) -> Callable[P, T]:

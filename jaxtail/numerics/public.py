@@ -24,7 +24,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
-        keywords.update({name: OrderedDict(value) for name, value in keywords.items() if _has_mixed_keys(value)})
+        keywords.update({name: _in_given_order(value) for name, value in keywords.items()})
         result = shielded(*arguments, **keywords)
         if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (
             reason := _undebugged(reason_for_nan, result, (*arguments, *keywords.values()))
@@ -35,9 +35,9 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-def _has_mixed_keys(value: Any) -> bool:
+def _in_given_order(value: Any) -> Any:
     """JAX sorts the keys of a plain dict, which fails for such as 2024 and "2025"."""
-    return type(value) is dict and len(set(map(type, value))) > 1
+    return OrderedDict(value) if type(value) is dict and len(set(map(type, value))) > 1 else value
 
 
 def _shielded(function: Callable[P, T]) -> Callable[P, T]:

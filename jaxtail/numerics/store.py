@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib.version
 import numpy as np
 from jax.experimental import serialize_executable
 
@@ -158,7 +157,7 @@ def _build() -> str:
     versions = (
         sys.version,
         jax.__version__,
-        jaxlib.version.__version__,
+        importlib.metadata.version("jaxlib"),
         np.__version__,
         importlib.metadata.version("optax"),
     )

@@ -5,6 +5,7 @@ matplotlib loads on first use.
 
 from jaxtail.plot.conditional import conditional_density, conditional_quantiles, exposure, joint_density
 from jaxtail.plot.diagnostics import exponential_qq, mean_excess, pareto_qq, uncensored_share
+from jaxtail.plot.exposure_curves import exposure_curves
 from jaxtail.plot.gertensgarbe import gertensgarbe
 from jaxtail.plot.maxima import maxima_return_levels
 from jaxtail.plot.models import crossover, qq, survival, tail_value_at_risk, transformed_density
@@ -16,6 +17,7 @@ __all__ = [
     "crossover",
     "exponential_qq",
     "exposure",
+    "exposure_curves",
     "gertensgarbe",
     "gpd_stability",
     "hill",

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _labelled(d: Any) -> list[tuple[str, Any]]:
+def labelled(d: Any) -> list[tuple[str, Any]]:
     """From a model, a list of them or a dict by name."""
     models = d if isinstance(d, Mapping | list | tuple) else [d]
     named = models.items() if isinstance(models, Mapping) else ((None, model) for model in models)
@@ -49,7 +49,7 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
         raise ValueError("a logarithmic plot needs positive, uncensored claims")
     ax, x = axes(ax), np.geomspace(values[values > 0][-1], 2 * values[0], 300)
     ax.plot(values[values > 0], probabilities[values > 0], ".", markersize=4, color="0.45", label="claims")
-    for label, model in _labelled(d):
+    for label, model in labelled(d):
         start, end = _window(model, sample)
         ax.plot(x, (np.asarray(model.sf(x)) - end) / (start - end), linewidth=1.3, label=label)
     ax.set(xscale="log", yscale="log", xlabel="loss", ylabel="P(X > loss)", title="Survival function")
@@ -120,7 +120,7 @@ def tail_value_at_risk(d: Any, ax: "Axes | None" = None, *, q: tuple[float, floa
     if not 0 < q[0] < q[1] < 1:
         raise ValueError(f"q must be two rising levels between 0 and 1; got {q}")
     ax, levels = axes(ax), 1 - np.geomspace(1 - q[0], 1 - q[1], 60)
-    for label, model in _labelled(d):
+    for label, model in labelled(d):
         means = np.asarray(measures.tail_value_at_risk(model, levels))
         (line,) = ax.plot(
             levels, means, linewidth=1.4, label=label + " (the TVaR is infinite)" * bool(np.isinf(means[-1]))
@@ -138,7 +138,7 @@ def tail_value_at_risk(d: Any, ax: "Axes | None" = None, *, q: tuple[float, floa
 def crossover(tail: Any, model: Any, truth: Any, ax: "Axes | None" = None) -> "Axes":
     """How far the densities of a tail fit and of a model lie from a known truth, with their `jt.crossover`."""
     ax, x = axes(ax), np.asarray(truth.isf(crossing.PROBABILITIES))
-    for label, estimate in _labelled([tail, model]):
+    for label, estimate in labelled([tail, model]):
         ax.plot(x, np.abs(np.asarray(estimate.pdf(x)) / np.asarray(truth.pdf(x)) - 1), linewidth=1.3, label=label)
     if np.isfinite(point := float(crossing.crossover(tail, model, truth))):
         label = f"crossover, at the {100 * float(truth.cdf(point)):.4g}% quantile"

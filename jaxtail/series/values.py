@@ -17,7 +17,7 @@ from jaxtail.sample.timing.times import Times
 def as_series(series: Any) -> Any:
     """The values, with -inf where one is missing: NaN, or masked."""
     if isinstance(series, np.ma.MaskedArray):
-        series = series.astype(np.result_type(series, np.float32)).filled(np.nan)
+        series = np.ma.filled(series.astype(np.result_type(series, np.float32)), np.nan)
     elif hasattr(series, "isna") and series.dtype.kind in "iuf" and series.isna().any():
         series = series.to_numpy(
             np.result_type(getattr(series.dtype, "numpy_dtype", series.dtype), np.float32), na_value=np.nan
@@ -33,7 +33,7 @@ def as_series(series: Any) -> Any:
 
 def index_of_dates(series: Any) -> Any:
     """The index of a pandas Series, if it holds dates, periods, or dates as text. Otherwise None."""
-    index = getattr(series, "index", None)
+    index: Any = getattr(series, "index", None)
     if not hasattr(index, "dtype") or not len(index):
         return None
     return index if hasattr(index, "year") or are_dates(index) else None

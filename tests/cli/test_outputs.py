@@ -49,6 +49,7 @@ def test_the_report_the_plot_and_the_sweep_keep_text_as_text(run, grouped, tmp_p
     assert_allclose(sweep.xi[sweep.group.isna()], jt.hill(DANISH).xi)
 
 
+@pytest.mark.exhaustive
 def test_an_ill_posed_question_is_put_in_plain_words(run, tmp_path):
     np.savetxt(tmp_path / "x.txt", np.minimum(DANISH, 20))
     out = run("analyze", tmp_path / "x.txt", "--quantile", 0.99, "--quantile", 0.999, "--quantile", 0.999999)[1]

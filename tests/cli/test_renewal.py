@@ -77,6 +77,7 @@ def test_an_index_equals_its_rate_of_inflation(as_json, command, tmp_path):
     assert_allclose(*(as_json(*own, "--layer", "2m:5m")["annual_cost"] for own in (command, by_index)))
 
 
+@pytest.mark.exhaustive
 def test_what_would_bias_the_price_is_warned_of_or_refused(as_json, refused, command, claims, tmp_path):
     assert "losses below" in as_json(*command, "--layer", "100k:1m")["warnings"][0]
     assert "reaches below the reporting threshold of" in as_json(*command, "--layer", "800k:2m")["warnings"][0]

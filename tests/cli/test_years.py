@@ -161,6 +161,7 @@ def test_many_reinstatements_are_counted():
     assert "reinstatements: 2 at 100%, then 1 free" in text
 
 
+@pytest.mark.exhaustive
 def test_a_series_is_declustered_in_time(as_json, rng, tmp_path):
     values, hours = np.round(clustered(rng, 2000), 4), pd.date_range("2021-01-01", periods=2000, freq="h")
     kept = rng.permutation(np.flatnonzero(values > 1.5))

@@ -32,6 +32,7 @@ def test_the_correction_equals_quadrature():
     )
 
 
+@pytest.mark.exhaustive
 def test_a_step_function_and_impossible_ones():
     stepped = jt.underreporting(jt.LogNormal(0.0, 1.0), lambda x: jnp.where(x < 0.7, 0.25, 1.0))
     assert_allclose(stepped.rate, 1 + 3 * stats.lognorm(1.0).cdf(0.7), rtol=1e-3)

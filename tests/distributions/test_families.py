@@ -98,6 +98,8 @@ def test_every_family_is_in_the_table():
     public = (getattr(jt, name) for name in jt.__all__)
     assert {item for item in public if isinstance(item, type) and issubclass(item, jt.Distribution)} == {
         jt.Distribution,
+        # It has an atom, and test_exposure.py holds it to its formula.
+        jt.MBBEFD,
         # These are results, which are tested with the functions that give them.
         *(jt.KernelEstimate, jt.AnnualLoss, jt.SimulatedYears, jt.Spliced),
         # tests/risk/test_price.py has this one, which has atoms.

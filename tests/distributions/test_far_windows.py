@@ -128,6 +128,7 @@ class OwnLogNormal(jt.Distribution):
         return log_ndtr(-jnp.log(x) / self.sigma)
 
 
+@pytest.mark.exhaustive
 def test_a_users_mean_is_right_however_far_out_it_lies_or_else_warns(dtype):
     assert_allclose(OwnLogNormal(6.0).mean(), np.exp(18), rtol=tolerance(dtype, 1e-7, 1e-3))
     with pytest.warns(jt.NaNWarning, match="too large for this precision"):

@@ -103,7 +103,7 @@ def test_ordinary_files_give_the_clean_result(load, content, options, monkeypatc
 def test_a_single_column_of_numbers_needs_no_option(load, content):
     source = load(content)
     assert_array_equal(source.losses, LOSSES)
-    assert ("open" in str(content)) == any("--censored" in note for note in source.notes)
+    assert ("open" in str(content)) == any("--open" in note for note in source.notes)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ def test_statistics_and_pvalues_agree_with_scipys_for_a_fitted_normal(rng):
         assert exact.pvalue > refitted.pvalue + 0.15
 
 
+@pytest.mark.exhaustive
 def test_a_high_threshold_gives_what_the_excesses_give(rng):
     excesses = rng.lognormal(size=150)
     x = np.append(1e6 + excesses, 1e6 * rng.random(50))

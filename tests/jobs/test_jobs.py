@@ -101,6 +101,7 @@ def test_single_precision_gives_the_same_quote_and_analysis(listing):
         assert_allclose(figures(), expected, rtol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_an_analysis_is_the_commands(run, as_json, tmp_path):
     analysis = jt.analyze(example="lossalae", k=100, xlsx=tmp_path / "a.xlsx")
     assert run("analyze", "--example", "lossalae", "--k", 100)[1] == f"{analysis}\n"
@@ -109,7 +110,7 @@ def test_an_analysis_is_the_commands(run, as_json, tmp_path):
 
     loss, _, censored = jt.datasets.lossalae()
     for other in (jt.analyze(loss, censored=censored, k=100), jt.analyze(jt.prepare(loss, censored), k=100)):
-        assert other.quantiles == analysis.quantiles
+        assert other.to_dict()["quantiles"] == analysis.to_dict()["quantiles"]
     groups = pl.DataFrame(jt.analyze(loss, censored=censored, k=100, by=np.arange(1500) % 2).tables["groups"])
     assert_allclose(groups["xi"][1], jt.hill(loss[1::2], 100, censored=censored[1::2]).xi)
 

@@ -73,6 +73,7 @@ def test_a_fitted_tail_of_the_right_kind_is_seldom_warned_of(rng, estimator):
     assert np.mean(jax.jit(jax.vmap(status))(*samples) == jt.Status.CONTRADICTED) <= 0.1
 
 
+@pytest.mark.exhaustive
 def test_a_model_of_all_losses_is_conditioned_on_those_on_file(rng):
     x = rng.lognormal(0, 1, 14_000)
     x = x[x > 3]
@@ -136,6 +137,7 @@ def test_limits_that_go_with_the_covariates_raise_no_false_alarm(rng):
     assert np.mean(jax.jit(lambda batch: jax.lax.map(lambda one: warned(*one), batch))(batch)) <= 0.1
 
 
+@pytest.mark.exhaustive
 def test_a_tail_regression_that_the_claims_contradict_warns_by_itself(rng):
     with pytest.warns(jt.TailWarning, match="the fit expects .* groups of like policies"):
         jt.tail_regression(rng.exponential(size=1500), rng.random(1500), k=1200)

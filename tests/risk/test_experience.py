@@ -66,6 +66,7 @@ def test_the_burning_cost_uses_the_years_that_saw_the_layer(rng):
     assert_allclose(cost.mean, np.average(paid[used], weights=SHARES[used]))
 
 
+@pytest.mark.filterwarnings("ignore:count_development has a factor for 2022 but none for 2023")
 def test_an_index_dates_development_and_part_years():
     dates = [datetime.date(2021, 7, 2), datetime.date(2023, 1, 1), datetime.date(2023, 3, 31)]
     index = pd.Series(100 * 1.1 ** np.arange(5), range(2021, 2026))

@@ -31,6 +31,7 @@ def test_claims_on_a_reporting_threshold_are_at_risk_there():
     assert_allclose(jt.product_limit([1.0, 1.0, 2.0, 3.0], truncated_below=1.0).sf([0.5, 1, 2]), [1, 0.5, 0.25])
 
 
+@pytest.mark.exhaustive
 def test_an_empty_risk_set_is_reported_and_leaves_xi_standing():
     x, entry = [1.0, 2.0, 11.0, 12.0, 15.0], [0.0, 0.0, 10.0, 10.0, 10.0]
     curve = jt.product_limit(x, truncated_below=entry)

@@ -112,6 +112,7 @@ def test_an_unknown_rule_names_the_known_ones():
         jt.select_k(jt.datasets.danish(), method="eyeball")
 
 
+@pytest.mark.exhaustive
 def test_five_million_values(rng):
     x = rng.random(5_000_000) ** -0.5
     assert abs(jt.fit_tail(x).xi - 0.5) < 0.005

@@ -50,6 +50,7 @@ def test_the_price_rises_with_inflation_as_its_gradient_says(rng, prior):
     assert np.quantile(np.abs(errors), 0.95) < 0.12
 
 
+@pytest.mark.exhaustive
 def test_one_small_claim_hardly_moves_the_price(rng):
     for losses in listings(rng):
         terms, kept = (losses.min(), attachment_of(losses, YEARS)), np.arange(150) != np.argsort(losses)[7]
@@ -67,6 +68,7 @@ def test_hiding_small_claims_hardly_moves_the_price(rng):
     assert max(ranges) < 0.15
 
 
+@pytest.mark.exhaustive
 def test_the_danish_price_is_nearly_one_under_any_low_threshold():
     x = jt.datasets.danish()
     kept = [x[x >= lowest] for lowest in (1, 1.5, 1.975, 2, 2.5)]

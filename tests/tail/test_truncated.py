@@ -38,6 +38,7 @@ def test_every_k_equals_the_literal_formula(rng, kernel, dtype):
     assert_allclose([fit.xi, fit.mass], [expected, 1 - cdf[ks]], rtol=tolerance(dtype, 1e-10, 1e-3))
 
 
+@pytest.mark.exhaustive
 def test_gardes_stupfler_equals_its_formula(rng):
     x, columns = filtered_claims(rng, 150, "above")
     first, second = jt.hill(x, 50).xi, jt.hill(columns["truncated_above"], 50).xi

@@ -10,14 +10,15 @@ from jaxtail.files.claims import Claims
 from jaxtail.files.outputs import check_outputs
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import claims_from
-from jaxtail.jobs import settings
+from jaxtail.jobs import lower_bounds, settings
 from jaxtail.jobs.analysis import methods, pictures
 from jaxtail.jobs.analysis.clustering import cluster_peaks, clustering_of
-from jaxtail.jobs.analysis.estimates import estimate
+from jaxtail.jobs.analysis.estimates import TailEstimate, estimate
 from jaxtail.jobs.analysis.methods import Request
 from jaxtail.jobs.analysis.portfolio import Portfolio
 from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
 from jaxtail.jobs.analysis.sweep import check_sweep
+from jaxtail.jobs.display.cells import percent
 from jaxtail.jobs.display.provenance import Provenance, provenance_of
 from jaxtail.jobs.display.result import device_name
 from jaxtail.jobs.period import within_period
@@ -27,6 +28,7 @@ from jaxtail.numerics.public import public
 from jaxtail.risk.rating.timeline import Bounds
 
 QUANTILES = (0.99, 0.995, 0.999)
+_LARGEST = 20
 
 
 @public
@@ -87,13 +89,14 @@ def analyze(
         raise ValueError("--quantile needs at least one level")
 
     claims, bounds = within_period(claims_from(data, **reading), since, until)
+    claims = _with_open_claims(claims)
     method = methods.method_for(method, claims, k is not None or threshold is not None)
     request = Request(method, k, threshold, methods.prior_for(prior, method), levels, settings.as_share(level, "level"))
     if sweep is not None:
         check_sweep(claims)
     keywords = {"method": method, "k": k, "threshold": threshold, "prior": request.prior, "quantile": list(levels)}
     further = {"level": request.level, "decluster": decluster, "since": since, "until": until}
-    provenance = provenance_of("analyze", claims, keywords | further)
+    provenance = provenance_of("analyze", claims._origin, keywords | further)
     with running_once():
         analysis = _analysis(
             claims, request, decluster, bounds, provenance, will_draw=report is not None or plot is not None
@@ -104,6 +107,36 @@ def analyze(
         if path is not None:
             write(path)
     return analysis
+
+
+def _with_open_claims(claims: Claims) -> Claims:
+    if claims.paid is not None:
+        claims, opinion = lower_bounds.paid_as_censored(claims, claims.sample)
+        return dataclasses.replace(claims, expert_xi=np.full(len(claims), opinion))
+    if claims._history is not None:
+        claims = claims._noting("each claim counts as at its latest valuation; only a quote develops them")
+    if claims.is_open is None:
+        return claims
+    largest = np.argsort(-claims.losses)[:_LARGEST]
+    return claims._noting(
+        f"{claims.is_open.sum():,} claims are open and count as they stand, among them "
+        f"{claims.is_open[largest].sum()} of the largest {len(largest)}"
+    )
+
+
+def _of_censoring(claims: Claims, request: Request, found: TailEstimate) -> list[str]:
+    """For the quantile that it raises most."""
+    as_they_stand = lower_bounds.without_the_flags(claims)
+    if as_they_stand is None:
+        return []
+    pairs = zip(found.quantiles, estimate(Portfolio.of(as_they_stand), request)[0].quantiles, strict=True)
+    rows = [
+        (own.value / other.value, own.q, own.value, other.value) for own, other in pairs if own.value > other.value > 0
+    ]
+    if not rows:
+        return []
+    _, q, censored, plain = max(rows)
+    return lower_bounds.raised_by_censoring(f"the {percent(q)} quantile", censored, plain)
 
 
 def _analysis(
@@ -123,9 +156,10 @@ def _analysis(
         whole, error = estimate(portfolio, request)
     if error:
         raise ValueError(error)
+    of_claims = claims.warnings + ([] if clusters else _of_censoring(claims, request, whole))
     whole = dataclasses.replace(
         whole,
-        warnings=claims.warnings + whole.warnings + of_clustering,
+        warnings=of_claims + whole.warnings + of_clustering,
         describes=clusters.described if clusters else whole.describes,
     )
 

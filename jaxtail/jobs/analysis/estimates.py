@@ -17,13 +17,13 @@ from jaxtail.jobs.analysis.portfolio import Portfolio
 from jaxtail.jobs.check_tables import CheckTables, check_tables, contradictions
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON
-from jaxtail.jobs.stand_ins import completed
 from jaxtail.jobs.wording import INFINITE_MEAN, alpha_of, described_losses
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, TailWarning, failed
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.sample import Sample
+from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.estimator import averaged_fit
 from jaxtail.tail.automatic.priors import PRIORS

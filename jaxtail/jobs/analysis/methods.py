@@ -57,7 +57,7 @@ def method_for(named: str | None, claims: Claims, has_own_threshold: bool) -> st
     if named is not None:
         one_of(named := named.replace("-", "_"), "method", METHODS)
     if has_expert and named not in (None, "expert_hill"):
-        raise ValueError(f"--expert-xi needs --method expert_hill, not {named}")
+        raise ValueError(f"--expert-xi and --paid need --method expert_hill, not {named}")
     if named == "expert_hill" and not has_expert:
         raise ValueError("--method expert_hill needs --expert-xi")
     if named == "auto" and has_own_threshold:

@@ -33,7 +33,7 @@ class Figure:
         if math.isnan(self.value) or self.kind == "amount":
             return amount(self.value)
         if self.kind == "share":
-            return f"{100 * self.value:.3g}%"
+            return f"{100 * self.value:.3g}%" if self.value < 9 else f"{self.value:,.0%}"
         return count(self.value) if self.kind == "count" else f"{self.value:.3f}"
 
     @property

@@ -11,13 +11,13 @@ from typing import Any
 
 import jax
 
-from jaxtail.files.claims import Claims, printable
+from jaxtail.files.claims import Origin, printable
 from jaxtail.files.reading import is_path, sha256_of
 
 _typed: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("typed", default=None)
 _LONGEST_VALUE = 400
 # The keywords that may name a further file.
-_TABLES = ("exposure", "premium", "index", "reporting_threshold", "development")
+_TABLES = ("exposure", "premium", "index", "reporting_threshold", "development", "profile")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,14 +38,14 @@ def typed_as(words: list[str]) -> Iterator[None]:
         _typed.reset(token)
 
 
-def provenance_of(job: str, claims: Claims, settings: Mapping[str, Any]) -> Provenance:
+def provenance_of(job: str, origin: Origin, settings: Mapping[str, Any]) -> Provenance:
     """`settings` are the job's other keywords."""
     from jaxtail import __version__
 
-    origin, words = claims._origin, _typed.get()
+    words = _typed.get()
     if words is None:
         given = {name: value for name, value in (vars(origin.options) | dict(settings)).items() if value is not None}
-        data = repr(origin.name) if origin.is_file else "..."
+        data = repr(origin.name) if origin.is_file else "None" if origin.data is None else "..."
         keywords = (f"{name}={_short(value)}" for name, value in given.items())
         facts = {"Call": printable(f"jt.{job}({', '.join([data, *keywords])})")}
     else:

@@ -22,10 +22,16 @@ def claims_as_if(quotation: "Quotation") -> Columns:
     sample = quotation._book.claims.sample if history is None else history.sample
     claims = quotation._book.claims._take(np.asarray(sample.rows))
 
-    columns = {"row": claims.rows, "loss": claims.losses}
+    columns = {"row": claims.rows} | ({} if claims.claim is None else {"claim": claims.claim}) | {"loss": claims.losses}
+    if claims.is_open is not None:
+        columns["open"] = claims.is_open
+    amounts = claims.losses
+    if quotation.developed is not None:
+        amounts = columns["developed"] = np.asarray(quotation.developed.losses, float)[np.asarray(sample.rows)]
     if history is not None:
-        as_if, place = np.asarray(sample.values, float), np.asarray(history._evidence.year)[: len(claims)]
-        factor = np.divide(as_if, claims.losses, out=np.full(len(claims), np.nan), where=claims.losses != 0)
+        as_if = np.where(sample.values > -np.inf, np.asarray(sample.values, float), np.nan)
+        place = np.clip(np.floor(np.asarray(claims.years)).astype(int) - history.years[0], 0, len(history.years) - 1)
+        factor = np.divide(as_if, amounts, out=np.full(len(claims), np.nan), where=amounts != 0)
         columns |= {"year": history.years[place], "factor": factor, "as_if": as_if}
         columns["exposure"] = np.asarray(history.exposure, float)[place]
     if claims.censored is not None:
@@ -40,6 +46,11 @@ def claims_as_if(quotation: "Quotation") -> Columns:
 def claims_sheet(quotation: "Quotation") -> tuple[Table, list[str]]:
     """With the lines that explain it."""
     columns, lines = claims_as_if(quotation), [_how_to_audit(quotation)]
+    if quotation.developed is not None:
+        lines.append(
+            "There the developed amounts of the open claims are spread as their futures are. Together they give the "
+            "price; none is a forecast of its own claim."
+        )
     shown = np.arange(quotation.n)
     if quotation.n > _MOST_ROWS:
         is_paid = np.any([layer.payments > 0 for layer in quotation.layers], 0)
@@ -50,10 +61,14 @@ def claims_sheet(quotation: "Quotation") -> tuple[Table, list[str]]:
     return [[_HEADINGS.get(name, name) for name in columns], *map(list, zip(*cells, strict=True))], lines
 
 
-def _cell(name: str, value: float) -> Cell:
+def _cell(name: str, value: float | str) -> Cell:
     if isinstance(value, bool):
         return "yes" if value else ""
-    return value if isinstance(value, int) else Figure(value, "factor" if name in ("factor", "exposure") else "amount")
+    return (
+        value
+        if isinstance(value, int | str)
+        else Figure(value, "factor" if name in ("factor", "exposure") else "amount")
+    )
 
 
 def _how_to_audit(quotation: "Quotation") -> str:

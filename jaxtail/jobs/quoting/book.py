@@ -11,15 +11,17 @@ from jax import Array
 
 from jaxtail.files.claims import Claims
 from jaxtail.inference.fit_check.result import FitCheck
+from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import Observed, Priced
 from jaxtail.jobs.quoting.models import FittedModel, Losses, ModelChoice
 from jaxtail.jobs.quoting.renewal import Renewal
+from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.numerics.compiling import program
 from jaxtail.risk.rating.coverage import Coverage
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.treaty.layer import Layer
-from jaxtail.risk.treaty.price import price
 from jaxtail.sample.padding import lengthened, padded
+from jaxtail.sample.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,40 +36,62 @@ class Book:
 
     claims: Claims
     renewal: Renewal | None
-    layers: list[Layer]
+    treaty: Treaty
     rate: float | None
     limits: np.ndarray | None
-    dispersion: float
-    loading: float
-    sd_loading: float
-    q: float
+    tail_factor: float | None
+    exposure_rating: ExposureRating | None
+
+    @property
+    def layers(self) -> list[Layer]:
+        return self.treaty.layers
 
     @property
     def subject_premium(self) -> float | None:
         """Of the year to be priced."""
-        premium = None if self.renewal is None else self.renewal.schedule.premium
-        return None if premium is None else float(premium)
+        if self.exposure_rating is not None:
+            return self.exposure_rating.premium
+        return None if self.renewal is None else self.renewal.subject_premium
+
+    def of_claims(self, claims: Claims) -> "Book":
+        """The same rows, taken in another way."""
+        renewal = None if self.renewal is None else dataclasses.replace(self.renewal, claims=claims)
+        return dataclasses.replace(self, claims=claims, renewal=renewal)
+
+    def sample(self, extra_inflation: float = 0.0) -> tuple[Sample, Experience | None]:
+        """At the prices of the year to be priced, with the history behind it."""
+        history = None if self.renewal is None else self.renewal.experience(extra_inflation)
+        return self.claims.sample if history is None else history.sample, history
 
     def fitted(self, choice: ModelChoice, extra_inflation: float = 0.0) -> FittedModel:
-        history = None if self.renewal is None else self.renewal.experience(extra_inflation)
-        return FittedModel.of(choice, self.claims.sample if history is None else history.sample, history, self.rate)
+        return FittedModel.of(choice, *self.sample(extra_inflation), self.rate)
+
+    def costs(self, choice: ModelChoice, extra_inflation: float = 0.0) -> list[float]:
+        """Of each layer for a year. NaN where the claims allow no such fit."""
+        try:
+            losses = self.fitted(choice, extra_inflation).estimate()
+            return [float(self.priced(losses, layer).quote.expected_loss) for layer in self.layers]
+        except ValueError:
+            return [math.nan] * len(self.layers)
 
     def priced(self, losses: Losses, layer: Layer) -> Priced:
-        quote = price(
-            *losses,
-            layer,
-            self.dispersion,
-            loading=self.loading,
-            sd_loading=self.sd_loading,
-            q=self.q,
-            limits=self.limits,
-        )
-        return Priced(quote, losses.rate)
+        return self.treaty.priced(losses, layer, self.limits)
 
     def observed(self, model: FittedModel, losses: Losses, layer: Layer, priced: Priced, check: FitCheck) -> Observed:
         if model.history is None:
-            return self._observed_without_dates(layer, priced, check)
-        return self._observed_by_year(model.history, losses, layer)
+            found, rows = self._observed_without_dates(layer, priced, check), self.claims.sample.rows
+        else:
+            found, rows = self._observed_by_year(model.history, losses, layer), model.history.sample.rows
+        if self.claims.is_open is None:
+            return found
+        total = float(found.payments.sum())
+        of_open = float(found.payments[self.claims.is_open[np.asarray(rows)]].sum())
+        found = dataclasses.replace(found, open_share=of_open / total if total else math.nan)
+        if self.renewal is None or self.renewal.developed is None:
+            return found
+        return dataclasses.replace(
+            found, reported_burning_cost=self.renewal.burning_cost_as_reported(layer, self.limits)
+        )
 
     def _observed_by_year(self, history: Experience, losses: Losses, layer: Layer) -> Observed:
         cost = jax.device_get(history.burning_cost(layer, self.limits))

@@ -9,12 +9,13 @@ from jaxtail.files.progress import progress
 from jaxtail.inference.fit_check.checking import checked
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.quoting.book import Book
+from jaxtail.jobs.quoting.exposure import blended
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, Priced, layer_quote
 from jaxtail.jobs.quoting.models import FittedModel, Losses
-from jaxtail.jobs.stand_ins import completed
 from jaxtail.numerics.threads import in_background
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.padding import padded
+from jaxtail.sample.stand_ins import completed
 
 CHECKED_QUANTILES = (0.99, 0.999)
 
@@ -46,8 +47,14 @@ def figures_of(book: Book, model: FittedModel, level: float, replicates: int, se
         checks = [_check(model, estimate, layer, level) for layer in book.layers]
         priced = [book.priced(estimate, layer) for layer in book.layers]
         observed = [book.observed(model, estimate, *own) for own in zip(book.layers, priced, checks, strict=True)]
-        rows = zip(book.layers, priced, priced_draws(), observed, strict=True)
-    return Figures(estimate, [_on_premium(layer_quote(*row, level), book.subject_premium) for row in rows], checks)
+        draws = priced_draws()
+
+    rows = zip(book.layers, priced, draws, observed, strict=True)
+    layers = [_on_premium(layer_quote(*row, level), book.subject_premium) for row in rows]
+    if book.exposure_rating is not None:
+        pairs = enumerate(zip(layers, draws, strict=True))
+        layers = [blended(*pair, book.treaty, book.exposure_rating, place, level) for place, pair in pairs]
+    return Figures(estimate, layers, checks)
 
 
 def _on_premium(layer: LayerQuote, premium: float | None) -> LayerQuote:

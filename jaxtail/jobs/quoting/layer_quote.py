@@ -23,6 +23,8 @@ class Observed:
         expected_count: How many of them the model expects.
         observed_frequency: Those claims for a year.
         burning_cost: What they would have cost in a year. Without dates it is before the annual terms.
+        open_share: The share of their payments that is on open claims.
+        reported_burning_cost: With valuations, the burning cost before any development.
         payments: What the layer pays on each claim, largest first.
     """
 
@@ -31,6 +33,8 @@ class Observed:
     observed_frequency: float
     burning_cost: float
     burning_cost_by_year: list[float] | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    open_share: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    reported_burning_cost: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     payments: np.ndarray = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
 
@@ -42,6 +46,9 @@ class LayerQuote(Observed):
         annual_cost: The expected cost for a year, after the annual terms.
         rate: The losses a year that the model describes, of any size.
         rate_on_premium: The premium, with any loading, as a share of the subject premium, if that is given.
+        exposure_cost: With a risk profile, the expected cost by that.
+        credibility: The weight of `annual_cost` in `blended_cost`. `blended_premium` weighs the loaded premiums alike.
+        costs_disagree: Whether the two costs differ by more than their errors allow.
         failed: How many replicates gave no price.
         burning_cost: What the claims themselves would have cost in a year.
         observed_count: The claims on file that reach into the layer.
@@ -78,6 +85,12 @@ class LayerQuote(Observed):
     rate_interval: Interval
     failed: int
     rate_on_premium: float | None = None
+    exposure_cost: float | None = None
+    credibility: float | None = None
+    blended_cost: float | None = None
+    blended_cost_interval: Interval = NO_INTERVAL
+    blended_premium: float | None = None
+    costs_disagree: bool | None = None
 
     @property
     def name(self) -> str:

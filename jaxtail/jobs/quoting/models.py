@@ -1,6 +1,7 @@
 """The models that a quote offers: each gives a distribution of a loss, a rate, and plausible versions of both."""
 
 import dataclasses
+import functools
 import warnings
 from typing import Any, NamedTuple
 
@@ -16,17 +17,19 @@ from jaxtail.density.splice import drawn_splices, splice
 from jaxtail.distributions.batch import Batch
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.jobs import settings
-from jaxtail.jobs.stand_ins import completed
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import TailWarning, failed
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.experience import Experience
+from jaxtail.risk.rating.replays import REPLAYS, of_future, replayed
 from jaxtail.risk.rating.severity import level_factors
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import Sample
+from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.estimator import fit_tail
+from jaxtail.tail.expert.estimator import expert_hill
 from jaxtail.tail.gpd.estimator import gpd
 from jaxtail.tail.hill import hill
 from jaxtail.tail.selection.select import select_k
@@ -48,13 +51,16 @@ class ModelChoice:
     prior: str | None = None
     k: int | None = None
     threshold: float | None = None
+    expert_xi: float | None = None
 
     def fit(self, sample: Sample) -> Any:
         if self.prior is not None:
             return fit_tail(sample, self.prior)
         if self.name not in TAILS:
             return unchecked_champernowne(sample)
-        estimator = gpd if self.name == "gpd" else hill
+        estimator: Any = gpd if self.name == "gpd" else hill
+        if self.expert_xi is not None:
+            estimator = functools.partial(expert_hill, expert_xi=self.expert_xi)
         if self.threshold is not None:
             return estimator(sample, threshold=self.threshold)
         return estimator(sample, select_k(completed(sample)) if self.k is None else self.k)
@@ -71,6 +77,16 @@ class ModelChoice:
         return self.distribution(resample, self.fit(resample))
 
 
+@dataclasses.dataclass(frozen=True)
+class _OfAFuture:
+    """The distribution from a resample of the claims as they end in one of their futures."""
+
+    choice: ModelChoice
+
+    def __call__(self, samples: Sample, member: tuple[Array, Array]) -> Any:
+        return self.choice(of_future(samples, member[1]), member[0])
+
+
 def model_choice(name: str, prior: str | None, k: Any, threshold: Any, has_bounds: bool) -> ModelChoice:
     one_of(name, "model", MODELS)
     settings.check_prior(prior)
@@ -82,7 +98,7 @@ def model_choice(name: str, prior: str | None, k: Any, threshold: Any, has_bound
         return ModelChoice(name, prior or "losses")
     if prior is not None:
         raise ValueError(
-            "--prior is for the automatic fit; drop --k, --threshold, --at-most and --model, or drop --prior"
+            "--prior is for the automatic fit; drop --k, --threshold, --at-most, --paid and --model, or drop --prior"
         )
     return ModelChoice(name, None, k, threshold)
 
@@ -134,9 +150,16 @@ class FittedModel:
         # This is jax.random.key(seed), which would be one more program to compile.
         words: Any = np.array([0, seed], np.uint32)
         key, history = jax.random.wrap_key_data(words, impl="threefry2x32"), self._rating
+        if self.choice.prior is None and self.history is not None and self.history._replays is not None:
+            samples, evidence = replayed(self.history._replays)
+            futures = np.arange(count, dtype=np.int32) % REPLAYS
+            refits = Batch((jax.random.split(key, count), futures), samples, _OfAFuture(self.choice))
+            return Losses(refits, self.given_rate if history is None else _rates_of(refits, evidence, futures, key))
         if self.choice.prior is None:
             refits = Batch(jax.random.split(key, count), self.sample, self.choice)
-            return Losses(refits, self.given_rate if history is None else _rates_of(refits, history._evidence, key))
+            return Losses(
+                refits, self.given_rate if history is None else _rates_of(refits, history._evidence, None, key)
+            )
         if history is not None:
             return Losses(*history.draws(key, self.fit, count))
         return Losses(drawn_splices(key, product_limit(padded(self.sample)), self.fit, count), self.given_rate)
@@ -149,9 +172,16 @@ def _rate_of(distribution: Any, evidence: Evidence) -> Array:
 
 
 @program
-def _rates_of(refits: Batch, evidence: Evidence, key: Array) -> Array:
-    """A resample has as many claims as the listing, so the error of their number comes on top."""
-    rates = refits._in_turn(lambda distribution: _rate_of(distribution, evidence))
-    variance = 1 / evidence.test.counts.sum() + evidence.variance_of_level(None)
+def _rates_of(refits: Batch, evidence: Evidence, futures: Array | None, key: Array) -> Array:
+    """A resample has as many claims as the listing, so the error of their number comes on top.
+
+    With `futures`, the evidence has a first axis, and each refit has its place on it.
+    """
+
+    def of_one(distribution: Any, future: Array | None) -> tuple[Array, Array]:
+        own = evidence if future is None else of_future(evidence, future)
+        return _rate_of(distribution, own), 1 / own.test.counts.sum() + own.variance_of_level(None)
+
+    rates, variance = refits._in_turn(of_one, futures)
     normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)
     return rates * level_factors(variance, normals)

@@ -21,7 +21,7 @@ _COST_OF_A_TREND, _COST_OF_A_YEAR = 4, 8
 
 class _Odd(NamedTuple):
     place: int
-    count: float
+    claims: float
     suggested: float
 
 
@@ -59,7 +59,8 @@ def of_counts(renewal: Renewal, history: Experience, dispersion: float) -> list[
 
 def _odd_years(counts: np.ndarray, expected: np.ndarray) -> list[_Odd]:
     """The oddest year is set aside first, since it would make all the others look odd the other way."""
-    is_in, places = expected > 0, []
+    is_in = expected > 0
+    places: list[int] = []
     while len(places) < _MOST_ODD_YEARS and is_in.sum() > 1:
         candidates = [_beside_the_others(place, counts, expected, is_in) for place in np.flatnonzero(is_in).tolist()]
         candidates = [year for year in candidates if _stands_out(year, len(counts))]
@@ -68,7 +69,7 @@ def _odd_years(counts: np.ndarray, expected: np.ndarray) -> list[_Odd]:
         rests = [is_in & (np.arange(len(counts)) != year.place) for year in candidates]
         # Of two years, the thin one is blamed.
         scores = [
-            (round(_deviance(counts[rest], expected[rest]), 6), year.count > year.suggested)
+            (round(_deviance(counts[rest], expected[rest]), 6), year.claims > year.suggested)
             for rest, year in zip(rests, candidates, strict=True)
         ]
         best = scores.index(min(scores))
@@ -83,20 +84,20 @@ def _beside_the_others(place: int, counts: np.ndarray, expected: np.ndarray, is_
 
 
 def _stands_out(year: _Odd, years: int) -> bool:
-    is_thin = year.count < _CLEARLY_FEWER * year.suggested
-    if not is_thin and year.count <= year.suggested / _CLEARLY_FEWER:
+    is_thin = year.claims < _CLEARLY_FEWER * year.suggested
+    if not is_thin and year.claims <= year.suggested / _CLEARLY_FEWER:
         return False
     # The last two years are the likeliest to lack claims, so they need less proof.
     rare = _RARE if is_thin and year.place >= years - 2 else _RARE / years
-    return _poisson_tail(int(year.count), year.suggested) < rare
+    return _poisson_tail(int(year.claims), year.suggested) < rare
 
 
 def _may_be_incomplete(year: _Odd, years: int) -> bool:
-    return year.count < year.suggested and (year.place == 0 or year.place >= years - _RECENT)
+    return year.claims < year.suggested and (year.place == 0 or year.place >= years - _RECENT)
 
 
 def _in_words(year: _Odd, years: np.ndarray) -> str:
-    facts = f"it has {year.count:,.0f} claims, and the other years suggest {year.suggested:,.0f}"
+    facts = f"it has {year.claims:,.0f} claims, and the other years suggest {year.suggested:,.0f}"
     if not _may_be_incomplete(year, len(years)):
         return f"{years[year.place]} is unusual: {facts}. It counts like any other; check its claims and its exposure"
     remedy = "--since" if year.place == 0 else "--until and --development"
@@ -113,7 +114,8 @@ def _part_years(renewal: Renewal, history: Experience) -> dict[int, str]:
         (0, "since", "before the first", first.min() - history.years[0]),
         (len(expected) - 1, "until", "after the last", history.years[-1] + 1 - last.max()),
     )
-    for place, option, side, gap in ends:
+    # With valuations, the rest of the last year is among the claims to come.
+    for place, option, side, gap in ends if renewal.developed is None else ends[:1]:
         is_unlikely = 0.1 < gap < 1 and math.exp(-expected[place] * gap) < _RARE
         if is_unlikely and getattr(renewal.bounds, option) is None:
             found[place] = (

@@ -1,30 +1,43 @@
 """`jt.quote`."""
 
+import dataclasses
+import inspect
+import os
 from typing import Any
 
 import numpy as np
 
-from jaxtail.files.claims import Claims
+from jaxtail.files.claims import Claims, Origin
+from jaxtail.files.options import read_options
 from jaxtail.files.outputs import check_outputs
-from jaxtail.files.reading import claims_from
+from jaxtail.files.reading import claims_from, is_path
 from jaxtail.jobs import settings
-from jaxtail.jobs.check_tables import check_tables, contradictions
-from jaxtail.jobs.display.provenance import Provenance, provenance_of
-from jaxtail.jobs.display.result import device_name
-from jaxtail.jobs.quoting import doubts
+from jaxtail.jobs.display.provenance import provenance_of
+from jaxtail.jobs.quoting.assembling import quotation_of
 from jaxtail.jobs.quoting.book import Book
-from jaxtail.jobs.quoting.figures import CHECKED_QUANTILES, Figures, figures_of
-from jaxtail.jobs.quoting.models import TAILS, FittedModel, ModelChoice, model_choice
+from jaxtail.jobs.quoting.exposure import ExposureTerms, exposure_rating
+from jaxtail.jobs.quoting.models import TAILS, ModelChoice, model_choice
 from jaxtail.jobs.quoting.renewal import refuse_without_dates, renewal_of, with_reporting_threshold
-from jaxtail.jobs.quoting.result import CountFigures, Quotation, Year
-from jaxtail.jobs.quoting.treaty import layers_of
-from jaxtail.jobs.wording import INFINITE_MEAN, alpha_of, described_losses
+from jaxtail.jobs.quoting.result import Quotation
+from jaxtail.jobs.quoting.treaty import Treaty, layers_of
+from jaxtail.jobs.quoting.without_listing import profile_quotation
 from jaxtail.numerics.checks import as_non_negative, as_positive
 from jaxtail.numerics.compiling import running_once
-from jaxtail.numerics.option_names import naming_keywords
+from jaxtail.numerics.option_names import flag, naming_keywords
 from jaxtail.numerics.public import public
-from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.rating.schedule import YearTerms
+
+# The keywords that a quote from a profile alone has a use for.
+_WITHOUT_LISTING = {
+    "layers",
+    "annual_deductible",
+    "annual_limit",
+    "reinstatements",
+    "loading",
+    "sd_loading",
+    "dispersion",
+}
+_WITHOUT_LISTING |= {"quantile", "level", "profile", "curve", "loss_ratio", "exposure_error"}
 
 
 @public
@@ -44,8 +57,13 @@ def quote(
     reporting_threshold: Any = None,
     development: Any = None,
     count_development: Any = None,
+    tail_factor: float | None = None,
     since: Any = None,
     until: Any = None,
+    profile: Any = None,
+    curve: Any = None,
+    loss_ratio: Any = None,
+    exposure_error: Any = None,
     annual_deductible: Any = None,
     annual_limit: Any = None,
     reinstatements: Any = None,
@@ -83,8 +101,15 @@ def quote(
         reporting_threshold: The amount, at the prices of its time, below which no claim is on file. One, or by year.
         development: Factors for the amounts of recent years, by year or by age. A table may hold the counts' too.
         count_development: Factors for the counts of recent years.
+        tail_factor: With valuations, for claims that are still open at the oldest age on file.
         since: The first year or date to use.
         until: The last.
+        profile: A `jt.RiskProfile`, or its file or data frame. Each layer then gets a cost from exposure, and a blend.
+            With a profile, `data` may be None.
+        curve: The c of a Swiss Re curve, or any model of a loss as a share of its sum insured. "fit" fits one to the
+            claims, which then need `sum_insured`.
+        loss_ratio: The expected losses as a share of the profile's premium, such as 0.6.
+        exposure_error: That of the cost from exposure, as in `jt.blend`: one, or one for each layer. By default 0.4.
         annual_deductible: For layers without their own: one for all, or a list with one for each.
         annual_limit: Likewise.
         reinstatements: Likewise, as in `jt.Layer`: [1.0, 0.5] is two, at 100% and 50%.
@@ -111,41 +136,75 @@ def quote(
     """
     keywords = {name: value for name, value in locals().items() if name not in ("data", "reading", "report", "xlsx")}
     source = data._origin.data if isinstance(data, Claims) else data
-    check_outputs(
-        [source, exposure, premium, index, reporting_threshold, development], {"--report": report, "--xlsx": xlsx}
-    )
-    tower = layers_of(layers, annual_deductible, annual_limit, reinstatements)
-    level, replicates, seed = settings.as_share(level, "level"), _as_replicates(replicates), _as_seed(seed)
-
-    claims = _claims(data, years, reading)
-    choice = model_choice(model, prior, k, threshold, claims.at_most is not None)
-    _check_claims(claims, choice, rate, cap_at_limits)
-    terms = YearTerms(
-        as_of, inflation, index, exposure, premium, rate_change, reporting_threshold, development, count_development
-    )
-    if claims.years is None:
-        refuse_without_dates(terms, since, until)
-    renewal = None if claims.years is None else renewal_of(claims, terms, since, until)
-    claims = with_reporting_threshold(claims, reporting_threshold) if renewal is None else renewal.claims
-
-    book = Book(
-        claims=claims,
-        renewal=renewal,
-        layers=tower,
-        rate=None if rate is None else float(as_positive(rate, "rate")),
-        limits=_limits(claims) if cap_at_limits else None,
+    inputs = [source, exposure, premium, index, reporting_threshold, development, profile]
+    check_outputs(inputs, {"--report": report, "--xlsx": xlsx})
+    treaty = Treaty(
+        layers=layers_of(layers, annual_deductible, annual_limit, reinstatements),
         dispersion=float(as_non_negative(dispersion, "dispersion")),
         loading=float(as_non_negative(loading, "loading")),
         sd_loading=float(as_non_negative(sd_loading, "sd_loading")),
         q=settings.as_share(quantile, "quantile"),
     )
+    level, replicates, seed = settings.as_share(level, "level"), _as_replicates(replicates), _as_seed(seed)
+    of_exposure = ExposureTerms(profile, curve, loss_ratio, exposure_error)
+    if profile is None:
+        of_exposure.refuse_without_profile()
+
     with running_once():
-        quotation = _quotation(book, choice, level, replicates, seed, provenance_of("quote", claims, keywords))
+        if profile is not None and data is None and reading.get("example") is None:
+            quotation = _without_listing(treaty, of_exposure, level, keywords, reading)
+        else:
+            claims = _claims(data, years, reading)
+            choice = model_choice(model, prior, k, threshold, claims.at_most is not None or claims.paid is not None)
+            _check_claims(claims, choice, rate, cap_at_limits, tail_factor)
+            terms = YearTerms(**{field.name: keywords[field.name] for field in dataclasses.fields(YearTerms)})
+            if claims.years is None:
+                refuse_without_dates(terms, since, until)
+            renewal = None if claims.years is None else renewal_of(claims, terms, since, until, tail_factor)
+            claims = with_reporting_threshold(claims, reporting_threshold) if renewal is None else renewal.claims
+
+            rate = None if rate is None else float(as_positive(rate, "rate"))
+            book = Book(claims, renewal, treaty, rate, _limits(claims) if cap_at_limits else None, tail_factor, None)
+            book = book if profile is None else _with_profile(book, of_exposure)
+            provenance = provenance_of("quote", claims._origin, keywords)
+            quotation = quotation_of(book, choice, level, replicates, seed, provenance)
     if report is not None:
         quotation.report(report)
     if xlsx is not None:
         quotation.to_excel(xlsx)
     return quotation
+
+
+def _with_profile(book: Book, terms: ExposureTerms) -> Book:
+    notes: list[str] = []
+    claims, decimal = book.claims, book.claims._origin.options.decimal_mark
+    # A curve is fitted only to what could have been on file.
+    if book.renewal is not None and book.renewal.schedule.has_thresholds:
+        claims = dataclasses.replace(claims, truncated_below=np.minimum(book.renewal.thresholds, claims.losses))
+    rating = exposure_rating(terms, len(book.layers), claims, decimal, book.subject_premium, notes)
+    return dataclasses.replace(book.of_claims(book.claims._noting(*notes)), exposure_rating=rating)
+
+
+def _without_listing(
+    treaty: Treaty, terms: ExposureTerms, level: float, keywords: dict[str, Any], reading: dict[str, Any]
+) -> Quotation:
+    options, defaults = read_options(**reading), inspect.signature(quote).parameters
+    of_listing = {name: value for name, value in keywords.items() if name not in _WITHOUT_LISTING}
+    given = [flag(name) for name, value in of_listing.items() if not _is_default(value, defaults[name].default)]
+    if given := given + options.given(*(name for name in vars(options) if name != "decimal")):
+        raise ValueError(f"{given[0]} is for a listing of claims, and there is none")
+
+    notes: list[str] = []
+    rating = exposure_rating(terms, len(treaty.layers), None, options.decimal_mark, None, notes)
+    source = os.fspath(terms.profile) if is_path(terms.profile) else "a table"
+    used = {name: value for name, value in keywords.items() if name in _WITHOUT_LISTING}
+    return profile_quotation(
+        treaty, rating, level, source, notes, provenance_of("quote", Origin(None, options, source), used)
+    )
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return value is default or (default is not None and value == default)
 
 
 def _as_replicates(replicates: Any) -> int:
@@ -168,7 +227,9 @@ def _claims(data: Any, years: Any, reading: dict[str, Any]) -> Claims:
     return claims_from(data, **reading if years is None else reading | {"date": years})
 
 
-def _check_claims(claims: Claims, choice: ModelChoice, rate: float | None, cap_at_limits: bool) -> None:
+def _check_claims(
+    claims: Claims, choice: ModelChoice, rate: float | None, cap_at_limits: bool, tail_factor: Any
+) -> None:
     options = claims._origin.options
     if rate is None and claims.years is None:
         raise ValueError("give --date, the column of the claims' years or dates; or --rate, the claims a year")
@@ -176,84 +237,16 @@ def _check_claims(claims: Claims, choice: ModelChoice, rate: float | None, cap_a
         raise ValueError(f"a quote has no use for {unused[0]}; read the claims without it")
     if cap_at_limits and claims.limits is None:
         raise ValueError("--cap-at-limits needs --limit, which gives the limits")
-    if claims.at_most is not None and (claims.years is not None or choice.name not in TAILS):
-        raise ValueError("--at-most is honoured with --rate and --model pareto or gpd, and not with --date")
+    if claims.at_most is not None and choice.name not in TAILS:
+        raise ValueError("--at-most is honoured with --model pareto or gpd")
+    if claims.paid is not None and choice.name != "pareto":
+        raise ValueError("--paid fits a Pareto tail with the reserves as an opinion, so drop --model")
+    if claims._history is not None and claims.years is None:
+        raise ValueError("--valued needs --date, from which each claim's age is counted")
+    if tail_factor is not None and claims._history is None:
+        raise ValueError("--tail-factor needs --valued; without valuations give --development")
 
 
 def _limits(claims: Claims) -> np.ndarray:
     limits: Any = claims.limits
     return np.where(np.isnan(limits), np.inf, limits)
-
-
-def _quotation(
-    book: Book, choice: ModelChoice, level: float, replicates: int, seed: int, provenance: Provenance
-) -> Quotation:
-    model = book.fitted(choice)
-    figures = figures_of(book, model, level, replicates, seed)
-    claims, history = book.claims, model.history
-    xi = float(model.fit.xi) if choice.name in TAILS else 1 / float(model.fit.distribution.alpha)
-    inflation = None if book.renewal is None else book.renewal.terms.inflation
-    ends = [(layer.attachment, layer.width) for layer in figures.layers]
-    return Quotation(
-        source=claims._origin.name,
-        column=claims.column,
-        rows_left_out=claims.rows_left_out,
-        notes=claims.notes,
-        n=len(claims),
-        n_censored=0 if claims.censored is None else int(claims.censored.sum()),
-        device=device_name(),
-        warnings=_warnings(book, model, figures, replicates),
-        model=choice.name,
-        prior=choice.prior,
-        layers=figures.layers,
-        q=book.q,
-        describes=described_losses(model.sample),
-        xi=xi,
-        alpha=alpha_of(xi),
-        infinite_mean=bool(figures.checks[0].infinite_mean),
-        dispersion=book.dispersion,
-        loading=book.loading,
-        sd_loading=book.sd_loading,
-        level=level,
-        replicates=replicates,
-        seed=seed,
-        rate_is_given=book.rate is not None,
-        capped_at_limits=book.limits is not None,
-        check=check_tables(figures.checks, CHECKED_QUANTILES, ends),
-        as_of=None if history is None else history.as_of,
-        inflation=None if inflation is None else float(inflation),
-        years=None if history is None else _years(history),
-        subject_premium=book.subject_premium,
-        count_test=None if history is None else _count_figures(history),
-        fit=model.fit,
-        distribution=figures.estimate.distribution,
-        experience=history,
-        _provenance=provenance,
-        _book=book,
-        _fitted=model,
-    )
-
-
-def _years(history: Experience) -> list[Year]:
-    counts, expected = np.asarray(history.counts, int), history.count_test().expected
-    columns = history.years, counts, expected, history.exposure, history.factors, history.thresholds
-    return [Year(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
-
-def _count_figures(history: Experience) -> CountFigures:
-    return CountFigures(**{name: float(column[0]) for name, column in history.count_test().to_dict().items()})
-
-
-def _warnings(book: Book, model: FittedModel, figures: Figures, replicates: int) -> list[str]:
-    found = book.claims.warnings + ([] if book.renewal is None else book.renewal.schedule.doubts)
-    found += [line.partition(": ")[2] for line in model.fit.message.splitlines()]
-    next_step = "Compare --model gpd" if model.choice.prior == "losses" else "Compare the default model"
-    for check in figures.checks:
-        found += contradictions(check, next_step)
-    if figures.checks[0].infinite_mean:
-        found.append(INFINITE_MEAN)
-    for layer in figures.layers:
-        found += doubts.of_layer(layer, model, replicates, len(figures.layers) > 1)
-    if book.renewal is not None and model.history is not None:
-        found += doubts.of_years(book.renewal, model.history, book.dispersion)
-    return list(dict.fromkeys(found))

@@ -9,15 +9,19 @@ import numpy as np
 from jaxtail.files.claims import Claims
 from jaxtail.files.options import ReadOptions
 from jaxtail.files.records import row_list
+from jaxtail.files.valuations import History
 from jaxtail.files.yearly import is_table, read_yearly
 from jaxtail.jobs.period import within_period
+from jaxtail.jobs.quoting.developing import development_of
 from jaxtail.numerics.option_names import flag
 from jaxtail.numerics.tables import amount
+from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.listing import experience_on
+from jaxtail.risk.rating.listing import OnFile, experience_on
 from jaxtail.risk.rating.schedule import Schedule, YearTerms, schedule_of
 from jaxtail.risk.rating.tables import is_by_year
 from jaxtail.risk.rating.timeline import Bounds
+from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.timing.plausibility import refuse_decades_before
 
 # For each option that takes a table: its columns, and the term that each gives.
@@ -38,10 +42,39 @@ class Renewal:
     terms: YearTerms
     bounds: Bounds
     schedule: Schedule
+    developed: Development | None = None
 
     def experience(self, extra_inflation: float = 0.0) -> Experience:
         schedule = dataclasses.replace(self.schedule, prices=self.schedule.prices.steeper(extra_inflation))
-        return experience_on(schedule, self.claims.losses, self.claims.years, self.claims.censored, None)
+        claims = self.claims
+        losses = claims.losses if self.developed is None else self.developed.losses
+        if claims.at_most is not None or claims.paid is not None:
+            # A claim is on file because it passed its threshold, whatever has been paid.
+            has_passed = np.asarray(claims.censored) if claims.censored is not None else False
+            losses = np.where(has_passed, np.maximum(losses, self.thresholds), losses)
+        on_file = OnFile(losses, claims.years, claims.censored, None, claims.is_open, claims.at_most)
+        return experience_on(schedule, on_file, self.developed)
+
+    def burning_cost_as_reported(self, layer: Layer, limits: np.ndarray | None) -> float:
+        """With the claims as they stand, and none to come."""
+        claims = self.claims
+        is_listed = (claims.losses >= self.thresholds) | (not self.schedule.has_thresholds)
+        on_file = OnFile(claims.losses, claims.years, claims.censored, is_listed, None, None)
+        return float(experience_on(self.schedule, on_file, None).burning_cost(layer, limits).mean)
+
+    @property
+    def subject_premium(self) -> float | None:
+        return None if self.schedule.premium is None else float(self.schedule.premium)
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """Each claim's, at the prices of its time."""
+        return np.asarray(self.schedule.years.thresholds, float)[self._places]
+
+    @property
+    def _places(self) -> np.ndarray:
+        years = self.schedule.timeline.years
+        return np.clip(np.floor(np.asarray(self.claims.years)).astype(int) - years[0], 0, len(years) - 1)
 
 
 def refuse_without_dates(terms: YearTerms, since: Any, until: Any) -> None:
@@ -57,33 +90,48 @@ def _differs_by_year(threshold: Any) -> bool:
     return is_table(threshold) or is_by_year(threshold)
 
 
-def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
-    """One amount is the truncation point of every claim. Thresholds by year are left to the experience."""
+def _check_threshold(claims: Claims, threshold: Any) -> None:
     if threshold is None:
-        return claims
+        return
     if claims.truncated_below is not None:
         raise ValueError("--reporting-threshold and --truncated-below say the same; give one")
-    if _differs_by_year(threshold):
-        return claims
-    if np.ndim(threshold) or not 0 < threshold < np.inf:
+    if not _differs_by_year(threshold) and (np.ndim(threshold) or not 0 < threshold < np.inf):
         raise ValueError(f"--reporting-threshold must be a positive amount, or one for each year; got {threshold!r}")
-    is_below = claims.losses < threshold
-    if is_below.any():
-        rule = f"{claims.column}>={threshold:.15g}"
-        way_out = f", or leave them out with --where {rule!r}" if claims.column else ""
-        raise ValueError(
-            f"{row_list(claims.rows[is_below])}: the loss lies below the --reporting-threshold of {amount(threshold)}; "
-            f"give ground-up losses{way_out}"
-        )
-    return dataclasses.replace(claims, truncated_below=np.full(len(claims), float(threshold)))
 
 
-def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any) -> Renewal:
+def _refuse_losses_below(claims: Claims, thresholds: np.ndarray) -> None:
+    """A claim with an upper bound may still end above its threshold."""
+    is_bounded = np.zeros(len(claims), bool) if claims.at_most is None else claims.at_most < np.inf
+    is_below = np.where(is_bounded, claims.at_most if is_bounded.any() else 0, claims.losses) < thresholds * (1 - 1e-7)
+    if not is_below.any():
+        return
+    rows = row_list(claims.rows[is_below])
+    if np.ptp(thresholds):
+        raise ValueError(f"{rows}: the loss lies below its year's --reporting-threshold; give ground-up losses")
+    rule = f"{claims.column}>={thresholds[0]:.15g}"
+    way_out = f", or leave them out with --where {rule!r}" if claims.column else ""
+    raise ValueError(
+        f"{rows}: the loss lies below the --reporting-threshold of {amount(thresholds[0])}; "
+        f"give ground-up losses{way_out}"
+    )
+
+
+def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
+    """Without dates, it is the truncation point of every claim."""
+    _check_threshold(claims, threshold)
+    if threshold is None:
+        return claims
+    points = np.full(len(claims), float(threshold))
+    _refuse_losses_below(claims, points)
+    return dataclasses.replace(claims, losses=np.maximum(claims.losses, points), truncated_below=points)
+
+
+def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any, tail_factor: Any) -> Renewal:
     if listed.truncated_above is not None:
         raise ValueError("--date cannot be combined with --truncated-above")
     options = listed._origin.options
     claims, bounds = within_period(listed, since, until)
-    claims = with_reporting_threshold(claims, terms.reporting_threshold)
+    _check_threshold(claims, terms.reporting_threshold)
     notes: list[str] = []
     terms = _with_tables_read(_with_truncation_point(terms, claims), options, notes)
 
@@ -94,10 +142,24 @@ def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any) -> Rene
     latest = years[years < datetime.date.today().year + 1].max(initial=-np.inf)
     schedule = schedule_of(terms, claims.years, bounds, claims._year_start, named, latest)
     refuse_decades_before(dates, schedule.timeline.as_of)
-    _refuse_claims_against(schedule, claims)
     if options.year_starts is not None and dates.are_years:
         notes.append("the claims have years and no dates, so --year-starts moves none of them")
-    return Renewal(claims._noting(*notes, *schedule.notes, *schedule.unused), terms, bounds, schedule)
+    renewal = Renewal(claims._noting(*notes, *schedule.notes, *schedule.unused), terms, bounds, schedule)
+    _refuse_claims_against(renewal)
+    return renewal if claims._history is None else _developed(renewal, claims._history, tail_factor)
+
+
+def _developed(renewal: Renewal, history: History, tail_factor: Any) -> Renewal:
+    if renewal.terms.development is not None or renewal.terms.count_development is not None:
+        raise ValueError("--valued learns the development from the claims, so drop --development; see --tail-factor")
+    if renewal.claims.at_most is not None:
+        raise ValueError("--valued says where open claims may end, so drop --at-most")
+    developed, doubts = development_of(renewal.claims, history, renewal.thresholds, tail_factor)
+    claims = dataclasses.replace(renewal.claims, is_open=developed.is_open)
+    if renewal.schedule.has_thresholds and (count := np.count_nonzero(developed.losses < renewal.thresholds)):
+        claims = claims._noting(f"{count:,} claims end below the reporting threshold, and are left out of the fit")
+    schedule = dataclasses.replace(renewal.schedule, doubts=renewal.schedule.doubts + doubts)
+    return dataclasses.replace(renewal, claims=claims, schedule=schedule, developed=developed)
 
 
 def _with_truncation_point(terms: YearTerms, claims: Claims) -> YearTerms:
@@ -124,17 +186,10 @@ def _with_tables_read(terms: YearTerms, options: ReadOptions, notes: list[str]) 
     return dataclasses.replace(terms, **read)
 
 
-def _refuse_claims_against(schedule: Schedule, claims: Claims) -> None:
-    """The experience would refuse them too, but knows no rows."""
-    years = schedule.timeline.years
-    place = np.clip(np.floor(np.asarray(claims.years)).astype(int) - years[0], 0, len(years) - 1)
-    is_below = schedule.has_thresholds & (
-        claims.losses < np.asarray(schedule.years.thresholds, float)[place] * (1 - 1e-7)
-    )
-    has_no_exposure = np.asarray(schedule.years.exposure)[place] == 0
-    for is_faulty, rule in (
-        (is_below, "the loss lies below its year's --reporting-threshold; give ground-up losses"),
-        (has_no_exposure, "a year with claims must have some exposure"),
-    ):
-        if is_faulty.any():
-            raise ValueError(f"{row_list(claims.rows[is_faulty])}: {rule}")
+def _refuse_claims_against(renewal: Renewal) -> None:
+    """The experience would refuse them too, but knows no rows. With valuations, a claim may have fallen."""
+    claims, schedule = renewal.claims, renewal.schedule
+    if schedule.has_thresholds and claims._history is None:
+        _refuse_losses_below(claims, renewal.thresholds)
+    if np.any(has_none := np.asarray(schedule.years.exposure)[renewal._places] == 0):
+        raise ValueError(f"{row_list(claims.rows[has_none])}: a year with claims must have some exposure")

@@ -33,6 +33,7 @@ def write_report(path: Any, quotation: "Quotation") -> None:
         quotes=[(tables.title(layer), tables.of_layer(quotation, layer)) for layer in quotation.layers],
         years=None if quotation.years is None else tables.years(quotation, quotation.years),
         by_year=by_year,
+        triangles={} if quotation.development is None else quotation.development.tables(),
         survival=pages.image(functools.partial(_survival, quotation)),
         check=tables.check(quotation),
         changes=tables.changes(quotation).values(),

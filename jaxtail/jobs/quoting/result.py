@@ -11,12 +11,13 @@ from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns,
 from jaxtail.jobs.display.result import JobResult, Section
 from jaxtail.jobs.display.workbook import write_workbook
 from jaxtail.jobs.quoting import as_if, report, sensitivity, tables
-from jaxtail.jobs.quoting.book import Book
+from jaxtail.jobs.quoting.developing import DevelopmentFigures
+from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
-from jaxtail.jobs.quoting.models import FittedModel
 from jaxtail.jobs.quoting.sensitivity import Costs
 from jaxtail.numerics.compiling import running_once
 from jaxtail.numerics.public import public_methods
+from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.experience import Experience
 
 # The JSON repeats these keys of the first layer at its top.
@@ -61,6 +62,7 @@ class Quotation(JobResult):
         fit: The fit of the claims that the model rests on.
         distribution: That of one loss. With `layers[0].rate` it goes into `jt.price`, for any other layer.
         experience: With dates, the result of `jt.experience`.
+        developed: With valuations, the result of `jt.develop`.
     """
 
     model: str
@@ -80,16 +82,21 @@ class Quotation(JobResult):
     rate_is_given: bool
     capped_at_limits: bool
     check: CheckTables
-    as_of: int | None
-    inflation: float | None
-    years: list[Year] | None
-    count_test: CountFigures | None
-    subject_premium: float | None = dataclasses.field(metadata=ONLY_IF_GIVEN)
-    fit: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
     distribution: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    experience: Experience | None = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    _book: Book = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    _fitted: FittedModel = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    as_of: int | None = None
+    inflation: float | None = None
+    years: list[Year] | None = None
+    count_test: CountFigures | None = None
+    subject_premium: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    n_open: int | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    development: DevelopmentFigures | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    exposure_rating: ExposureRating | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    developed: Development | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    fit: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    experience: Experience | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    # A Book and a FittedModel, unless there is no listing.
+    _book: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    _fitted: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON. A figure that is NaN or infinite is None."""
@@ -101,13 +108,15 @@ class Quotation(JobResult):
 
     @property
     def tables(self) -> dict[str, Columns]:
-        """The tables "layers", "check", "claims" and, with dates, "years". Each is ready for pandas or polars."""
-        figures = as_columns(self.layers)
-        figures.pop("reinstatements", None)
-        found = {"layers": {"layer": np.array(self._layer_names, object)} | figures}
+        """The tables "layers", "check", "claims"; with dates "years"; with valuations "development" and "triangles".
+
+        Each is ready for pandas or polars.
+        """
+        found = {"layers": self._layer_columns}
         if self.years is not None:
             costs = [np.array(layer.burning_cost_by_year) for layer in self.layers]
             found["years"] = as_columns(self.years) | dict(zip(self._layer_names, costs, strict=True))
+        found |= {} if self.development is None else self.development.columns()
         return found | {"check": self.check.columns(), "claims": as_if.claims_as_if(self)}
 
     def sensitivities(self) -> dict[str, Columns]:
@@ -138,6 +147,12 @@ class Quotation(JobResult):
             return of_inflation | {"Models": sensitivity.by_model(*arguments)}
 
     @property
+    def _layer_columns(self) -> Columns:
+        figures = as_columns(self.layers)
+        figures.pop("reinstatements", None)
+        return {"layer": np.array(self._layer_names, object)} | figures
+
+    @property
     def _layer_names(self) -> list[str]:
         """Layers that differ only in their annual terms get a number."""
         names = [layer.name for layer in self.layers]
@@ -150,6 +165,8 @@ class Quotation(JobResult):
             sections.append(Section([], tables.tower(self)))
         if self.years is not None:
             sections.append(Section([f"Each year as if it were {self.as_of}"], tables.years(self, self.years)))
+        if self.development is not None:
+            sections += [Section([title], table) for title, table in self.development.tables().items()]
         return [
             *sections,
             Section([], tables.check(self)),

@@ -1,7 +1,5 @@
 """How each layer's expected cost moves with inflation and with the model."""
 
-import math
-
 from jaxtail.jobs.quoting.book import Book
 from jaxtail.jobs.quoting.models import ModelChoice
 
@@ -20,23 +18,14 @@ def by_inflation(book: Book, choice: ModelChoice, quoted: list[float]) -> Costs:
     costs = {}
     for extra in _EXTRA_INFLATION:
         name = f"{100 * extra:+g} points a year" if extra else _AS_QUOTED
-        costs[name] = _costs(book, choice, extra) if extra else quoted
+        costs[name] = book.costs(choice, extra) if extra else quoted
     return costs
 
 
 def by_model(book: Book, choice: ModelChoice, quoted: list[float]) -> Costs:
     costs = {_AS_QUOTED: quoted}
     for name, rival in _RIVALS.items():
-        # The automatic fit cannot honour bounds.
-        if rival != choice and (rival.prior is None or book.claims.at_most is None):
-            costs[name] = _costs(book, rival)
+        # The automatic fit cannot honour bounds, and no other fit an opinion.
+        if rival != choice and choice.expert_xi is None and (rival.prior is None or book.claims.at_most is None):
+            costs[name] = book.costs(rival)
     return costs
-
-
-def _costs(book: Book, choice: ModelChoice, extra_inflation: float = 0.0) -> list[float]:
-    """NaN where the claims allow no such fit."""
-    try:
-        losses = book.fitted(choice, extra_inflation).estimate()
-        return [float(book.priced(losses, layer).quote.expected_loss) for layer in book.layers]
-    except ValueError:
-        return [math.nan] * len(book.layers)

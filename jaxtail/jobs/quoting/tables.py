@@ -58,15 +58,19 @@ def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
         f"Expected cost per loss{before_terms}": _figure(layer, "cost_per_loss"),
         "Expected cost per year": _figure(layer, "annual_cost"),
         f"Burning cost{before_terms if quotation.years is None else ''}": _figure(layer, "burning_cost"),
-        "Standard deviation": _figure(layer, "sd"),
-        "Premium": _figure(layer, "premium"),
     }
+    if layer.reported_burning_cost is not None:
+        rows["Burning cost before development"] = _figure(layer, "reported_burning_cost")
+    if layer.open_share is not None:
+        rows["Share of the burning cost on open claims"] = _figure(layer, "open_share", "share")
+    rows |= {"Standard deviation": _figure(layer, "sd"), "Premium": _figure(layer, "premium")}
     if _is_loaded(quotation):
         rows["Premium with loading"] = _figure(layer, "loaded_premium")
     if is_limited:
         rows["Rate on line"] = _figure(layer, "rate_on_line", "share")
     if layer.rate_on_premium is not None:
         rows["Rate on the subject premium"] = _figure(layer, "rate_on_premium", "share")
+    rows |= _of_the_blend(quotation, layer)
     rows["Chance of a payment in a year"] = _figure(layer, "attachment_probability", "share")
     if is_limited:
         rows["Chance of a full loss"] = _figure(layer, "full_loss_probability", "share")
@@ -82,19 +86,30 @@ def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
     }
 
 
+def _of_the_blend(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
+    rows = {} if layer.exposure_cost is None else {"Cost from exposure": _figure(layer, "exposure_cost")}
+    if layer.credibility is not None:
+        rows["Weight of experience"] = _figure(layer, "credibility", "share")
+        rows["Blended cost"] = _figure(layer, "blended_cost")
+        rows[f"Blended premium{' with loading' * _is_loaded(quotation)}"] = _figure(layer, "blended_premium")
+    return rows
+
+
 def of_layer(quotation: "Quotation", layer: LayerQuote) -> Table:
     """The intervals' columns are left out if there are none."""
     table: Table = [["", "estimate", f"{percent(quotation.level)} from", "to"]]
     for label, figure in _figures(quotation, layer).items():
         ends: list[Cell] = [Figure(end, figure.kind) if figure.interval_text else "" for end in figure.interval]
         table.append([label, Figure(figure.value, figure.kind), *ends])
-    return table if quotation.replicates else [row[:2] for row in table]
+    return table if quotation.replicates or not quotation.n else [row[:2] for row in table]
 
 
 def tower(quotation: "Quotation") -> Table:
     headings = {"annual_cost": "expected cost", "burning_cost": "burning cost", "premium": "premium"}
     if _is_loaded(quotation):
         headings["loaded_premium"] = "with loading"
+    if quotation.n and quotation.layers[0].credibility is not None:
+        headings |= {"exposure_cost": "from exposure", "blended_cost": "blended cost"}
     table: Table = [["Layer", *headings.values()]]
     for name, layer in zip(quotation._layer_names, quotation.layers, strict=True):
         table.append([name, *(Figure(getattr(layer, figure)) for figure in headings)])
@@ -117,12 +132,18 @@ def side_by_side(quotation: "Quotation") -> Table:
         table.append(["Annual terms", *("\n".join(_annual_terms(layer)) or "none" for layer in layers), ""])
     for label, name in amounts.items():
         table.append([label, *(_figure(layer, name) for layer in layers), _total(quotation, name)])
+    for label in _of_the_blend(quotation, layers[0]):
+        figures = [_of_the_blend(quotation, layer)[label] for layer in layers]
+        total = Figure(sum(figure.value for figure in figures)) if figures[0].kind == "amount" else ""
+        table.append([label, *figures, total])
     rates_on_line = (_figure(layer, "rate_on_line", "share") if layer.width < math.inf else "" for layer in layers)
     table.append(["Rate on line", *rates_on_line, ""])
     if quotation.subject_premium is not None:
         shares = [_figure(layer, "rate_on_premium", "share") for layer in layers]
         table.append(["Rate on the subject premium", *shares, Figure(sum(share.value for share in shares), "share")])
     table.append(["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""])
+    if quotation.n_open is not None:
+        table.append(["Share on open claims", *(_figure(layer, "open_share", "share") for layer in layers), ""])
     return table if len(layers) > 1 else [row[:-1] for row in table]
 
 
@@ -158,11 +179,19 @@ def sheets(quotation: "Quotation") -> dict[str, Table]:
     found = {"Quote": quotes + tower(quotation)}
     if quotation.years is not None:
         found["Years"] = years(quotation, quotation.years)
+    if quotation.development is not None:
+        triangles = quotation.development.tables().items()
+        found["Development"] = [row for name, table in triangles for row in ([name], *table, [])]
     return found | {"Check": quotation.check.as_sheet()} | changes(quotation)
 
 
 def basis(quotation: "Quotation") -> list[str]:
     """What the figures rest on."""
+    rating = quotation.exposure_rating
+    return _basis_of_experience(quotation) + ([] if rating is None else [rating.in_words])
+
+
+def _basis_of_experience(quotation: "Quotation") -> list[str]:
     model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
     where = "beyond the claims, " if quotation.prior else ""
     index = f"xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')}"
@@ -192,12 +221,26 @@ def meanings(quotation: "Quotation") -> list[str]:
         lines.append("Each loss is capped by a limit drawn from the claims' own.")
     else:
         lines.append("Losses are ground-up: no policy limit caps them.")
+    if quotation.development is not None:
+        lines.append(quotation.development.in_words)
+    elif quotation.n_open is not None:
+        renewal = quotation._book.renewal
+        how = (
+            "as they stand" if renewal is None or renewal.terms.development is None else "at their development factors"
+        )
+        lines.append(
+            f"The {quotation.n_open:,} open claims count {how}. No interval allows for their moving otherwise."
+        )
     if any(any(layer.reinstatements or ()) for layer in quotation.layers):
         lines.append(
             "The premium is that paid at the start; reinstatement premiums make up the rest of the expected cost."
         )
+    if quotation.exposure_rating is not None:
+        lines.append("The expected cost and the premium are those from experience.")
+        lines.append(quotation.exposure_rating.error_in_words)
     if quotation.replicates:
         source = "resamples" if quotation.prior is None else "plausible tails"
         of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"
+        of_rate += "" if quotation.development is None else ", and for how the claims may develop"
         lines.append(f"Intervals from {quotation.replicates} {source} {of_rate}.")
     return lines

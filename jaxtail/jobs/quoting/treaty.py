@@ -1,4 +1,4 @@
-"""The layers to be quoted, from what the user gave."""
+"""The layers to be quoted and their terms, from what the user gave."""
 
 import dataclasses
 from typing import Any
@@ -6,11 +6,29 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.notation import typed_layer
+from jaxtail.jobs.quoting.layer_quote import Priced
+from jaxtail.jobs.quoting.models import Losses
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.option_names import flag
 from jaxtail.risk.treaty.layer import Layer, as_tower
+from jaxtail.risk.treaty.price import price
 
 _NO_TERMS = Layer(0.0, 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Treaty:
+    """The layers, and the keywords of `jt.price` that they share."""
+
+    layers: list[Layer]
+    dispersion: float
+    loading: float
+    sd_loading: float
+    q: float
+
+    def priced(self, losses: Losses, layer: Layer, limits: np.ndarray | None = None) -> Priced:
+        settings: dict[str, Any] = {"loading": self.loading, "sd_loading": self.sd_loading, "q": self.q}
+        return Priced(price(*losses, layer, self.dispersion, limits=limits, **settings), losses.rate)
 
 
 def layers_of(layers: Any, annual_deductible: Any, annual_limit: Any, reinstatements: Any) -> list[Layer]:

@@ -43,8 +43,8 @@ class BurningCost(Tabular):
 
 @program
 def burning_cost_of(evidence: Evidence, layer: Layer, limits: Array | None) -> BurningCost:
-    """Its columns are padded, and it has no years yet. `limits` are in the order of the evidence."""
-    losses = evidence.values if limits is None else jnp.minimum(evidence.values, limits)
+    """Its columns are padded, and it has no years yet. `limits` and the payments are in the order of the input."""
+    losses = evidence.values if limits is None else jnp.minimum(evidence.values, limits[evidence.rows])
     payments = layer.payment(losses).astype(losses.dtype)
     counts = evidence.sums_by_year((losses > layer.attachment).astype(losses.dtype))
 
@@ -56,4 +56,5 @@ def burning_cost_of(evidence: Evidence, layer: Layer, limits: Array | None) -> B
         return jnp.where(is_used.any(), totals.sum() / jnp.where(is_used.any(), exposure.sum(), 1), jnp.nan)
 
     by_year = jnp.where(is_used, paid, jnp.nan)
-    return BurningCost(for_a_year(paid * exposure), for_a_year(counts * is_used), None, by_year, counts, payments)
+    of_rows = jnp.zeros_like(payments).at[evidence.rows].add(payments)
+    return BurningCost(for_a_year(paid * exposure), for_a_year(counts * is_used), None, by_year, counts, of_rows)

@@ -1,5 +1,7 @@
 """What the claims of a listing say of the frequency, claim by claim and year by year."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -19,6 +21,7 @@ class Evidence:
     """The claims, largest first, and the years. Both are padded, with rows that have no weight and no exposure.
 
     Attributes:
+        rows: Each claim's place in the input.
         year: Each claim's place among the years.
         weights: One over the exposure that could have seen each claim.
         smooth_weights: The same without a jump where a claim passes another year's threshold.
@@ -30,6 +33,7 @@ class Evidence:
 
     values: Array
     status: Array
+    rows: Any
     year: Array
     weights: Array
     smooth_weights: Array
@@ -64,6 +68,7 @@ def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, years: i
     return Evidence(
         values=sample.values,
         status=sample.status,
+        rows=sample.rows,
         year=year,
         weights=weights,
         smooth_weights=smooth_weights(sample, coverage, weights),

@@ -17,9 +17,10 @@ from jaxtail.risk.rating.burning_cost import BurningCost, burning_cost_of
 from jaxtail.risk.rating.counts import CountTest
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.frequency import Frequency, frequency_of
+from jaxtail.risk.rating.replays import Replays, drawn_over_replays
 from jaxtail.risk.rating.severity import drawn_and_rated, rated
 from jaxtail.risk.treaty.layer import Layer, terms_of
-from jaxtail.sample.padding import lengthened, shortened
+from jaxtail.sample.padding import lengthened
 from jaxtail.sample.prepare import as_column
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
@@ -42,6 +43,7 @@ class Experience(HasStatus, Tabular):
     years: Any
     factors: Any
     _evidence: Evidence
+    _replays: Replays | None
     as_of: int = static()
 
     @property
@@ -92,11 +94,11 @@ class Experience(HasStatus, Tabular):
             raise TypeError("layer must be a jt.Layer(attachment, width)")
         if limits is not None:
             limits = as_column(limits, "limits", self.sample.size, self.sample.values.dtype)
-            limits = jnp.asarray(limits) if is_traced(self.sample.rows) else limits
-            limits = lengthened(limits[self.sample.rows], len(self._evidence.values), np.inf)
+            limits = lengthened(limits, len(self._evidence.values), np.inf)
         cost = burning_cost_of(self._evidence, terms_of(layer).layer, limits)
         by_year, counts = map(self._of_years_on_file, (cost.by_year, cost.counts))
-        payments = shortened(cost.payments, self.sample.size)
+        payments = on_host(cost.payments)
+        payments = (jnp.asarray(payments) if is_traced(self.sample.rows) else payments)[self.sample.rows]
         return BurningCost(cost.mean, cost.frequency, self.years, by_year, counts, payments)
 
     def fit(self, prior: str = "losses") -> AveragedFit:
@@ -121,10 +123,13 @@ class Experience(HasStatus, Tabular):
         """n plausible results of `model`, from the posterior of the tail and of the frequency together.
 
         The frequency is the less certain the more the years differ: by default by the `dispersion` of `count_test`.
+        For developed claims, the draws are shared among 20 futures of the open claims, each with a fit of its own.
         """
         if not isinstance(fit, AveragedFit):
             raise ValueError("draws need the result of jt.fit_tail; for another fit use jt.bootstrap")
         dispersion = None if dispersion is None else as_non_negative(dispersion, "dispersion")
+        if self._replays is not None:
+            return drawn_over_replays(as_key(key), self._replays, fit, dispersion, as_count(n, "n"))
         return drawn_and_rated(as_key(key), self._evidence, fit, dispersion, as_count(n, "n"))
 
     def _columns(self) -> dict[str, Any]:

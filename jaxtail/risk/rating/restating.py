@@ -2,13 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
-from jaxtail.numerics.records import record
+from jaxtail.numerics.records import record, static
 from jaxtail.risk.rating.coverage import Coverage
 from jaxtail.sample.padding import lengthened, standard_size
 
@@ -88,11 +89,21 @@ class Period(NamedTuple):
 
 
 class DatedClaims(NamedTuple):
-    """In the order of the input. `is_kept` is False for rows that are left out."""
+    """In the order of the input. `is_kept` is False for rows that are left out, and `develops` for closed claims."""
 
     losses: Any
     times: Any
     is_kept: Any
+    develops: Any
+
+
+@record
+class Listing:
+    claims: DatedClaims
+    years: Years
+    period: Period
+    prices: Inflation | PriceIndex
+    has_thresholds: bool = static()
 
 
 class Restated(NamedTuple):
@@ -100,11 +111,13 @@ class Restated(NamedTuple):
 
     Attributes:
         thresholds: Its own reporting threshold, at the same prices.
+        factors: What its amount was multiplied by.
         year: Its place among the years.
     """
 
     losses: Array
     thresholds: Array
+    factors: Array
     year: Array
     is_outside_period: Array
     is_below_threshold: Array
@@ -122,17 +135,16 @@ def period_of(start: float, end: float, priced: int) -> Period:
     return Period(float(start), float(end), np.int32(years), float(priced), *parts)
 
 
-@program(static=("has_thresholds",))
-def restated(
-    claims: DatedClaims, years: Years, period: Period, prices: Inflation | PriceIndex, has_thresholds: bool
-) -> tuple[Restated, Coverage, Array]:
+@program
+def restated(listing: Listing) -> tuple[Restated, Coverage, Array]:
     """With what the listing could have seen, and the factor of each year's middle."""
+    claims, years, period, prices = listing.claims, listing.years, listing.period, listing.prices
 
     def log_rise_since(times: Array) -> Array:
         return prices.log_level(jnp.asarray(period.priced + 0.5)) - prices.log_level(times)
 
-    def factors_at(times: Array, year: Array) -> Array:
-        return jnp.exp(log_rise_since(times)) * years.development[year]
+    def factors_at(times: Array, year: Array, share_developing: Array) -> Array:
+        return jnp.exp(log_rise_since(times) + share_developing * jnp.log(years.development[year]))
 
     # Whole years stand for their middle.
     are_whole = jnp.all((claims.times == jnp.floor(claims.times)) | ~claims.is_kept)
@@ -141,9 +153,16 @@ def restated(
     year = jnp.clip(jnp.floor(times).astype(jnp.int32), 0, period.years - 1)
 
     is_outside_period = ~((times >= first) & (times <= last))
-    is_below_threshold = claims.is_kept & (claims.losses < years.thresholds[year]) & has_thresholds
+    is_below_threshold = claims.is_kept & (claims.losses < years.thresholds[year]) & listing.has_thresholds
     has_no_exposure = claims.is_kept & (years.exposure[year] == 0)
-    factors = factors_at(jnp.where(is_outside_period, period.start, times), year)
+    factors = factors_at(jnp.where(is_outside_period, period.start, times), year, claims.develops)
+
+    # A year's threshold moves as its claims do on average.
+    kept, closed = (
+        jax.ops.segment_sum(flags.astype(factors.dtype), year, len(years.exposure))
+        for flags in (claims.is_kept, claims.is_kept & ~claims.develops)
+    )
+    developing = 1 - closed / jnp.maximum(kept, 1)
 
     # A NaN among the amounts must not reach the gradient of the factors.
     is_finite = jnp.isfinite(claims.losses)
@@ -153,11 +172,15 @@ def restated(
     thresholds = (years.thresholds[year] * factors).astype(dtype)
 
     part = period.part_year
-    part_factors = factors_at(jnp.where(are_whole, part + 0.5, period.part_middle), part)
+    part_factors = factors_at(jnp.where(are_whole, part + 0.5, period.part_middle), part, developing[part])
     of_whole_year = years.exposure[part] * jnp.exp(years.is_money * log_rise_since(part + 0.5)) / years.exposure_priced
     exposure = period.part_share * of_whole_year / years.count_development[part]
     coverage = Coverage(part, (years.thresholds[part] * part_factors).astype(dtype), exposure.astype(dtype))
 
     every_year = jnp.minimum(positions(len(years.exposure)), period.years - 1)
     faults = is_outside_period, is_below_threshold, has_no_exposure
-    return Restated(losses.astype(dtype), thresholds, year, *faults), coverage, factors_at(every_year + 0.5, every_year)
+    return (
+        Restated(losses.astype(dtype), thresholds, factors.astype(dtype), year, *faults),
+        coverage,
+        factors_at(every_year + 0.5, every_year, developing[every_year]),
+    )

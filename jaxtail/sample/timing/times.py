@@ -52,6 +52,10 @@ class Times:
     def __len__(self) -> int:
         return len(self.start)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.start.shape
+
     def __getitem__(self, chosen: Any) -> "Times":
         return Times(*(column[chosen] for column in vars(self).values()))
 

@@ -109,6 +109,7 @@ def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> Averag
         _reach=jnp.minimum(jnp.exp(np.euler_gamma - bands.top_depth), 1),
         _concerns=flags,
         _posterior=posterior,
+        _settings=(prior, jnp.asarray(least_k, jnp.int32)),
     )
 
 

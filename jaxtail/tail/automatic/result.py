@@ -44,8 +44,9 @@ class AveragedFit(TailFit):
     _reach: Array
     # Whether each of CONCERNS holds.
     _concerns: Array
-    # Draws have none.
+    # Draws have neither. The settings are the prior and the least k, with which other claims can be fitted alike.
     _posterior: Posterior | None
+    _settings: Any = None
 
     @property
     def _usable(self) -> Array:
@@ -166,7 +167,7 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
         exact = jnp.zeros_like(fit.mass)
         estimate = Estimate(curve.local_xi[-1], fit.status, exact).masked(fit.status)
         cut = on_the_curve(dataclasses.replace(fit._cut, mass_se=exact), curve)
-        return dataclasses.replace(fit, _estimate=estimate, _source=cut, _curve=curve, _posterior=None)
+        return dataclasses.replace(fit, _estimate=estimate, _source=cut, _curve=curve, _posterior=None, _settings=None)
 
     assert fit._posterior is not None
     return jax.vmap(with_curve)(drawn_curves(key, fit._posterior, fit._curve, count))

@@ -33,4 +33,5 @@ def _completed(sample: Sample) -> Sample:
         "truncated_below": sample.truncated_below,
         "where": sample.present,
     }
-    return dataclasses.replace(as_sample(values, columns), n=sample.n)  # type: ignore[arg-type]
+    found = as_sample(values, columns, keep_rows=sample.rows is not None)  # type: ignore[arg-type]
+    return dataclasses.replace(found, n=sample.n, rows=None if sample.rows is None else sample.rows[found.rows])

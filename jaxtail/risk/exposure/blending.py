@@ -1,0 +1,88 @@
+"""`jt.blend`."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxtail.numerics.checks import as_floats, as_level, negate, reject
+from jaxtail.numerics.compiling import program
+from jaxtail.numerics.public import public
+from jaxtail.numerics.records import record
+from jaxtail.numerics.special import critical_value
+from jaxtail.numerics.tables import Tabular, attributes
+
+# A judgement: a cost from exposure is then within a factor of 1.5 of the truth two times out of three.
+EXPOSURE_ERROR = 0.4
+# A normal variable lies within one standard deviation between these levels.
+_ONE_SD = np.array([0.158655, 0.841345])
+
+
+@record
+class Blend(Tabular):
+    """The result of `jt.blend`.
+
+    Attributes:
+        credibility: The weight of experience.
+        cost: The weighted mean of the two costs.
+        low: Its interval's lower end.
+        high: The upper.
+        experience_error: The standard deviation of the logarithm of the cost from experience.
+        disagrees: Whether the two costs differ by more than their errors allow, at the interval's level.
+    """
+
+    credibility: Array
+    cost: Array
+    low: Array
+    high: Array
+    experience_error: Array
+    disagrees: Array
+
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "credibility", "cost", "low", "high", "experience_error", "disagrees")
+
+
+@public
+def blend(experience: Any, draws: Any, exposure: Any, error: Any = EXPOSURE_ERROR, level: Any = 0.95) -> Blend:
+    """Weigh a layer's cost from experience and from exposure, each by one over the variance of its logarithm.
+
+    Args:
+        experience: The cost from the claims: of one layer, or of each of a tower.
+        draws: Plausible values of it, along a first axis, as from `Experience.draws`.
+        exposure: The cost from a risk profile.
+        error: The standard deviation of the logarithm of that. It is a judgement: 0.4 is about 40%.
+        level: Of the interval.
+
+    >>> import jaxtail as jt
+    >>> draws = jt.LogNormal(0.0, 0.4).quantile(np.linspace(0.001, 0.999, 999))
+    >>> round(float(jt.blend(1.0, draws, 2.0, error=0.4).cost), 2)
+    1.5
+    """
+    costs = {"experience": experience, "draws": draws, "exposure": exposure}
+    experience, draws, exposure = (as_floats(cost, name) for name, cost in costs.items())
+    if np.ndim(draws) < 1 or len(draws) < 2 or np.shape(draws)[1:] != np.shape(experience):
+        raise ValueError(f"draws must have at least 2 rows of the shape of experience, {np.shape(experience)}")
+    error = as_floats(error, "error")
+    reject(negate((error > 0) & (error < 3)), "error must be a positive share, such as 0.4", error)
+    reject(negate(experience >= 0), "experience must not be negative", experience)
+    reject(negate(exposure >= 0), "exposure must not be negative", exposure)
+    return _blended(experience, draws, exposure, error, as_level(level))
+
+
+@program
+def _blended(experience: Array, draws: Array, exposure: Array, error: Array, level: Array) -> Blend:
+    """The spread is read off two quantiles, as some draws may be 0 or infinite."""
+    limits = jnp.finfo(draws.dtype)
+    low, high = jnp.nanquantile(jnp.log(jnp.clip(draws, limits.tiny, limits.max)), _ONE_SD.astype(draws.dtype), axis=0)
+    experience, exposure, error, spread = jnp.broadcast_arrays(experience, exposure, error, (high - low) / 2)
+    weight = jnp.where(experience < jnp.inf, error**2 / (error**2 + spread**2), 0)
+    cost = weight * jnp.where(experience < jnp.inf, experience, 0) + (1 - weight) * exposure
+
+    # The errors are in logarithms, which would give the geometric mean. The interval is drawn around both means.
+    logs = [jnp.log(jnp.clip(own, limits.tiny, limits.max)) for own in (experience, exposure)]
+    critical = critical_value(level, draws.dtype)
+    margin = jnp.exp(critical * jnp.sqrt(1 - weight) * error)
+    centre = jnp.where((experience > 0) & (exposure > 0), jnp.exp(weight * logs[0] + (1 - weight) * logs[1]), 0)
+    disagrees = abs(logs[0] - logs[1]) > critical * jnp.hypot(error, spread)
+    return Blend(weight, cost, centre / margin, cost * margin, spread, disagrees)

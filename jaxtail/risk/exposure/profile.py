@@ -1,0 +1,138 @@
+"""`jt.RiskProfile`."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.mbbefd import MBBEFD
+from jaxtail.distributions.mixture import Mixture
+from jaxtail.distributions.model import LossModel, as_model
+from jaxtail.numerics.checks import as_floats, is_traced, negate, on_host, reject
+from jaxtail.numerics.records import checked_record
+from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.risk.exposure.payments import payments_of
+
+# A loss ratio above this is a slip for a percentage.
+_HIGHEST_LOSS_RATIO = 5
+
+
+@checked_record
+class RiskProfile(Tabular):
+    """A book by the size of its risks, with a row for each policy or each band.
+
+    Attributes:
+        sum_insured: Of one risk: for a band, the average. It is the most that a loss can be.
+        premium: Of the whole row, for one year.
+        deductible: Of one risk. The insurer pays the loss less this, and a layer applies to that payment.
+
+    >>> import jaxtail as jt
+    >>> model, rate = jt.RiskProfile([1e6, 5e6], [400e3, 300e3]).model(jt.MBBEFD.swiss_re(3.0), loss_ratio=0.6)
+    >>> round(float(rate * jt.layer_cost(model, 0.5e6, 2e6)))
+    120386
+    """
+
+    sum_insured: Any
+    premium: Any
+    deductible: Any = 0.0
+
+    def __post_init__(self) -> None:
+        columns = {name: as_floats(0.0 if value is None else value, name) for name, value in vars(self).items()}
+        shapes = {np.shape(column) for column in columns.values()} - {()}
+        if len(shapes) > 1 or any(len(shape) > 1 or not shape[0] for shape in shapes):
+            raise ValueError("sum_insured, premium and deductible must be columns of one length, or single numbers")
+        rows = np.zeros(shapes.pop() if shapes else 1, np.int8)
+        vars(self).update({name: on_host(column) + rows for name, column in columns.items()})
+
+        sums, premium, deductible = self.sum_insured, self.premium, self.deductible
+        reject(negate((sums > 0) & (sums < np.inf)), "sum_insured must be positive and finite", sums)
+        reject(negate((premium >= 0) & (premium < np.inf)), "premium must be finite and not negative", premium)
+        reject(premium.sum() == 0, "the profile has no premium")
+        reject(
+            negate((deductible >= 0) & (deductible < sums)),
+            "deductible must lie from 0 to below sum_insured",
+            deductible,
+        )
+
+    @classmethod
+    def from_bands(
+        cls,
+        lower: Any,
+        upper: Any,
+        premium: Any,
+        *,
+        risks: Any = None,
+        total_sum_insured: Any = None,
+        deductible: Any = 0.0,
+    ) -> "RiskProfile":
+        """Each band stands at its average sum insured, if `risks` and `total_sum_insured` give it; or at its middle."""
+        lower, upper = as_floats(lower, "lower"), as_floats(upper, "upper")
+        reject(negate((lower >= 0) & (upper > lower)), "a band's upper end must lie above its lower end", upper)
+        if (risks is None) != (total_sum_insured is None):
+            raise ValueError("the average sum insured needs both risks and total_sum_insured")
+        if risks is None:
+            reject(upper == np.inf, "a band without an upper end needs risks and total_sum_insured", lower)
+            return cls((lower + upper) / 2, premium, deductible)
+        risks = as_floats(risks, "risks")
+        reject(negate(risks > 0), "risks must be positive", risks)
+        average = as_floats(total_sum_insured, "total_sum_insured") / risks
+        reject(
+            (average < 0.99 * lower) | (average > 1.01 * upper), "the average sum insured must lie in its band", average
+        )
+        return cls(average, premium, deductible)
+
+    def model(self, curve: Any, loss_ratio: Any) -> tuple[Distribution, Array]:
+        """The distribution of one payment and the payments a year, for `jt.price`.
+
+        A row with the sum insured s and the premium P costs the layer from a to a + w the amount
+        P * loss_ratio * (G((a + w) / s) - G(a / s)), where G is the exposure curve. The time grows with the rows.
+
+        Args:
+            curve: Any model of a loss as a share of its sum insured, or the c of a Swiss Re curve. For rows with
+                curves of their own, a list of them, or a model with a parameter for each row.
+            loss_ratio: The expected payments as a share of the premium, such as 0.6. One, or one for each row.
+        """
+        rows, loss_ratio = len(self.premium), as_floats(loss_ratio, "loss_ratio")
+        is_plausible = (loss_ratio > 0) & (loss_ratio <= _HIGHEST_LOSS_RATIO)
+        reject(negate(is_plausible), "loss_ratio must be a positive share, such as 0.6", loss_ratio)
+        curves = _as_curves(curve)
+        counts = {np.shape(loss_ratio), (len(curves),) if isinstance(curves, list) else curves._shape}
+        if counts - {(), (rows,)}:
+            raise ValueError(f"give one curve and one loss_ratio, or one for each of the {rows} rows")
+
+        cost = self.premium * loss_ratio
+        if not isinstance(curves, list):
+            return _checked(*payments_of(self.sum_insured, self.deductible, cost, curves))
+        parts = []
+        for own in {id(own): own for own in curves}.values():
+            chosen = np.flatnonzero([other is own for other in curves])
+            if is_traced(cost) or cost[chosen].any():
+                parts.append(
+                    _checked(*payments_of(self.sum_insured[chosen], self.deductible[chosen], cost[chosen], own))
+                )
+        models, rates = zip(*parts, strict=True)
+        return Mixture(models, rates), sum(rates[1:], rates[0])
+
+    def _columns(self) -> dict[str, Any]:
+        return attributes(self, "sum_insured", "premium", "deductible")
+
+
+def _as_curves(curve: Any) -> Any:
+    """One model, or a list with one for each row."""
+    if isinstance(curve, LossModel):
+        if not curve._is_whole:
+            raise ValueError("a tail fit says nothing of the small losses; join it to the claims with jt.splice")
+        return as_model(curve)
+    if isinstance(curve, list | tuple) and not all(isinstance(own, numbers.Real) for own in curve):
+        distinct = {id(own): _as_curves(own) for own in curve}
+        return [distinct[id(own)] for own in curve]
+    return MBBEFD.swiss_re(curve)
+
+
+def _checked(model: Any, rate: Array) -> tuple[Any, Array]:
+    reject(negate(on_host(rate) > 0), "the curve gives no loss above some row's deductible")
+    if model._shared_curve is not None and not is_traced(model) and model._shared_curve.sf(2.0) > 0.5:
+        raise ValueError("the curve must describe shares of the sum insured, but most of its losses exceed 2")
+    return model, rate
