@@ -14,8 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxtail as jt
+from experiments.renewals import open_claims
 
 _ROUNDS = 3
+# About 2,500 of them reach the listing, which has 13,000 rows.
+_CLAIMS_A_YEAR = 1200
 _CALL = """
 import time, warnings, jax, numpy as np, jaxtail as jt
 jax.config.update("jax_enable_x64", True); warnings.simplefilter("ignore"); x = jt.datasets.danish(); jax.devices()
@@ -59,11 +62,17 @@ def draws():
 def quote():
     return jt.quote(x, layer, years=years, inflation=0.03, reporting_threshold=1.0)
 """
+_VALUED = "--column incurred --date year --claim claim --valued valued --open is_open --reporting-threshold 500k"
+_DEVELOPED = _command(f"price first_valued.csv {_VALUED} --inflation 4% --layer 1m:3m")
 WAITS = {
     "`analyze --report`, empty cache": Wait(9, 5, _REPORT),
     "The same on another file": Wait(3.5, 2.5, _command("analyze other.csv --report out.html"), _REPORT),
     "`price`, empty cache": Wait(6, 4, _PRICE),
     "`price` on another file, layer and rate": Wait(2, 1.5, _command("price other.csv --layer 5:9 --rate 30"), _PRICE),
+    "`price --valued`, empty cache": Wait(9, 6, _DEVELOPED),
+    "`price --valued` on another file and layer": Wait(
+        3, 2.25, _command(f"price other_valued.csv {_VALUED} --inflation 5% --layer 2m:5m"), _DEVELOPED
+    ),
     "First `gpd` at every k": Wait(2, 1, _call("jt.gpd(x).xi")),
     "The same from the cache": Wait(None, None, _CACHED_SWEEP, _CACHED_SWEEP),
     "First `fit_tail`, with a quantile's interval": Wait(1.5, 0.7, _call("jt.fit_tail(x).quantile_interval(0.999)")),
@@ -81,6 +90,10 @@ def measure(wait: Wait) -> tuple[float, float]:
         folder, runs = Path(name), []
         np.savetxt(folder / "first.csv", jt.datasets.danish(), header="loss", comments="")
         np.savetxt(folder / "other.csv", np.random.default_rng(0).pareto(2, 2900) + 1, header="loss", comments="")
+        for seed, name in enumerate(("first", "other")):
+            rows = open_claims.listing(np.random.default_rng(seed), 1.0, _CLAIMS_A_YEAR)[0]
+            table, header = np.column_stack(rows), ",".join(rows._fields)
+            np.savetxt(folder / f"{name}_valued.csv", table, "%d", ",", header=header, comments="")
 
         def unit() -> float:
             return _process(folder, "-c", "import jax; jax.numpy.zeros(1)", cache=False)[0]

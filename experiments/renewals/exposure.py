@@ -79,7 +79,7 @@ def wisconsin(folder: Path) -> tuple[list[str], list[list[str]]]:
     loss_ratio = claims["loss"].sum() / bands["premium"].sum()
     is_known = (claims["sum_insured"] > 0) & (claims["loss"] > 0)
     fitted = jt.fit(jt.MBBEFD, np.minimum(claims["loss"][is_known] / claims["sum_insured"][is_known], 1))
-    print(f"The loss ratio is {loss_ratio:.0%}, and the fitted curve {fitted.distribution} ({fitted.message}).\n")
+    print(f"The loss ratio is {loss_ratio:.0%}, and the fitted curve {fitted.distribution}.\n")
 
     layers = [jt.Layer(*ends) for ends in ((1e5, 4e5), (5e5, 1.5e6), (2e6, 8e6), (1e7, 4e7))]
     quotes = [

@@ -45,9 +45,11 @@ def lives(rng: np.random.Generator, count: int, drift: float) -> tuple[np.ndarra
     return np.array(amounts).T, np.array(states).T
 
 
-def listing(rng: np.random.Generator, drift: float) -> tuple[Rows, np.ndarray, np.ndarray]:
+def listing(
+    rng: np.random.Generator, drift: float, claims_a_year: int = _CLAIMS_A_YEAR
+) -> tuple[Rows, np.ndarray, np.ndarray]:
     """A claim is listed from the valuation at which it passes the threshold. With all final amounts and years."""
-    years = np.repeat(YEARS, rng.poisson(_CLAIMS_A_YEAR, len(YEARS)))
+    years = np.repeat(YEARS, rng.poisson(claims_a_year, len(YEARS)))
     amounts, states = lives(rng, len(years), drift)
     amounts = amounts / (1 + INFLATION) ** (AS_OF - years)[:, None]
     is_listed = np.cumsum(amounts >= THRESHOLD, 1) > 0

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.special import expm1_ratio, log1p_ratio
@@ -96,3 +97,9 @@ class MBBEFD(Distribution):
     @classmethod
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         return {"b": jnp.ones_like(median), "g": 1 + 1 / jnp.clip(median, 1e-12, 1)}
+
+    def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:
+        """In the logarithms of b and of the density at 0. Small losses fix that density well, and g badly."""
+        b = self.b * jnp.exp(step[0])
+        density = (self.g - 1) / expm1_ratio(-jnp.log(self.b)) * jnp.exp(step[1])
+        return {"b": b, "g": 1 + density * expm1_ratio(-jnp.log(b))}

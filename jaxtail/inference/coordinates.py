@@ -44,6 +44,11 @@ def coordinates(start: Distribution, claims: Landmarks, free: dict[str, Range], 
     first = [named_leaves(start)[name] for name in free]
     size = named_leaves(start)["scale"] if start._step_limits() else claims.median
     units = [size if name.rsplit(".")[-1] in _AMOUNTS else 1 for name in free]
+    # A parameter that may reach a bound above 0 has no natural unit but its own size.
+    units = [
+        value if r.includes_low and r.low > 0 else unit
+        for r, value, unit in zip(free.values(), first, units, strict=True)
+    ]
     floors = [(r.low - value) / unit for r, value, unit in zip(free.values(), first, units, strict=True)]
     low, starts = jnp.where(reachable, jnp.stack(floors), -high), [origin]
     if search and count > 1:

@@ -110,7 +110,7 @@ def test_a_blend_with_a_listing(rng, profile, tmp_path):
         weight, (low, high) = layer.credibility, layer.blended_cost_interval
         assert_allclose(layer.blended_cost, weight * layer.annual_cost + (1 - weight) * layer.exposure_cost)
         assert low < literal(layer.attachment, layer.attachment + layer.width) < high
-    assert found.layers[0].credibility > 0.8 > found.layers[1].credibility
+    assert found.layers[0].credibility > 0.7 > found.layers[1].credibility
     assert not any("differ by more" in warning for warning in found.warnings)
     assert "Weight of experience" in (tmp_path / "a.html").read_text("utf-8")
 

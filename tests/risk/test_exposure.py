@@ -84,6 +84,16 @@ def test_a_fit_counts_total_losses_and_deductibles(rng, dtype):
     assert_allclose([fit.distribution.b, fit.distribution.g - 1, fit.loglik], [*np.exp(best.x), -best.fun], rtol=5e-3)
 
 
+@pytest.mark.exhaustive
+def test_a_fit_of_tiny_shares_with_no_total_loss(dtype):
+    shares = jt.MBBEFD(20.0, 20_000.0).sample(jax.random.key(0), 3000)
+    # Such shares say so little of b that single precision sees no summit.
+    for fixed in ({"b": 20.0}, {})[: 1 + (dtype == np.float64)]:
+        fit = jt.fit(jt.MBBEFD, shares, fixed=fixed)
+        assert fit.status == jt.Status.OK
+        assert_allclose(fit.quantile(0.5), np.median(shares), rtol=0.1)
+
+
 def test_the_curve_of_any_model(rng):
     shares = rng.beta(0.5, 3, 200)
     own = [np.minimum(shares, x).sum() / shares.sum() for x in X]

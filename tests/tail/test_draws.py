@@ -97,3 +97,10 @@ def test_bad_arguments_are_named():
         fit.draws(0, 5)
     with pytest.raises(ValueError, match="draws already"):
         fit.draws(KEY, 5).draws(KEY, 5)
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
+def test_there_are_draws_for_any_number_of_claims(rng, dtype):
+    losses = (rng.pareto(2, 256) + 1).astype(dtype)
+    for n in range(20, 257):
+        assert np.all(np.isfinite(jt.fit_tail(losses[:n]).draws(jax.random.key(0), 8).mass)), n

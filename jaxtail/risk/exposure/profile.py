@@ -10,7 +10,7 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.model import LossModel, as_model
-from jaxtail.numerics.checks import as_floats, is_traced, negate, on_host, reject
+from jaxtail.numerics.checks import as_floats, is_traced, negate, on_host, reject, under_trace
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.risk.exposure.payments import payments_of
@@ -124,6 +124,8 @@ def _as_curves(curve: Any) -> Any:
     if isinstance(curve, LossModel):
         if not curve._is_whole:
             raise ValueError("a tail fit says nothing of the small losses; join it to the claims with jt.splice")
+        if not under_trace(curve) and np.any(np.isnan(curve.sf(0.5))):
+            raise ValueError(f"the curve cannot be used: {getattr(curve, 'message', 'its parameters are not valid')}")
         return as_model(curve)
     if isinstance(curve, list | tuple) and not all(isinstance(own, numbers.Real) for own in curve):
         distinct = {id(own): _as_curves(own) for own in curve}
@@ -133,6 +135,6 @@ def _as_curves(curve: Any) -> Any:
 
 def _checked(model: Any, rate: Array) -> tuple[Any, Array]:
     reject(negate(on_host(rate) > 0), "the curve gives no loss above some row's deductible")
-    if model._shared_curve is not None and not is_traced(model) and model._shared_curve.sf(2.0) > 0.5:
+    if model._shared_curve is not None and not under_trace(model) and model._shared_curve.sf(2.0) > 0.5:
         raise ValueError("the curve must describe shares of the sum insured, but most of its losses exceed 2")
     return model, rate

@@ -1,5 +1,7 @@
 """The total of a layer's payments in a year, on a few grids that each end at an amount which matters to its price."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -114,7 +116,9 @@ def _lattices(line: MeasuredLine, steps: Array, points: int) -> LatticeTotal:
 
     def next_grid(last: LatticeTotal, grid: tuple[Array, Array]) -> tuple[LatticeTotal, LatticeTotal]:
         step, is_new = grid
-        total = loops.cond(is_new, lambda: total_on_lattice([line], None, step, points, log_damping), lambda: last)
+        compute = functools.partial(total_on_lattice, [line], None, step, points, log_damping)
+        # JAX cannot vmap a branch that holds constants if its condition differs between devices.
+        total = compute() if loops.under_shard_map() else loops.cond(is_new, compute, lambda: last)
         return total, total
 
     blank = jnp.zeros(points, steps.dtype)

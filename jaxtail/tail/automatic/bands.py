@@ -106,7 +106,8 @@ def bands_from(events: EventSpacings, hazards: Array, hazards_on_file: Array) ->
         jnp.log(events.rank),
     )
     share_of_rank = jnp.minimum(events.rank / (last + 1).astype(dtype), 1)
-    weight = 1 - share_of_rank**_FADE_POWER
+    # The compiler may divide by a reciprocal, so the share need not reach 1 where the claims end.
+    weight = jnp.where(events.rank < last + 1, 1 - share_of_rank**_FADE_POWER, 0)
     count, total, *sums = _band_sums(weight[:, None] * jnp.stack(columns, 1)).T
 
     def mean(band_sums: Array, if_empty: Array | float) -> Array:
