@@ -17,7 +17,7 @@ import jaxtail as jt
 from experiments.renewals import open_claims
 
 _ROUNDS = 3
-# About 2,500 of them reach the listing, which has 13,000 rows.
+# About 2,400 of them reach the listing, which has 11,000 rows.
 _CLAIMS_A_YEAR = 1200
 _CALL = """
 import time, warnings, jax, numpy as np, jaxtail as jt
@@ -63,7 +63,7 @@ def quote():
     return jt.quote(x, layer, years=years, inflation=0.03, reporting_threshold=1.0)
 """
 _VALUED = "--column incurred --date year --claim claim --valued valued --open is_open --reporting-threshold 500k"
-_DEVELOPED = _command(f"price first_valued.csv {_VALUED} --inflation 4% --layer 1m:3m")
+_DEVELOPED = _command(f"price first_valued.csv {_VALUED} --inflation 4% --layer 10m:25m")
 WAITS = {
     "`analyze --report`, empty cache": Wait(9, 5, _REPORT),
     "The same on another file": Wait(3.5, 2.5, _command("analyze other.csv --report out.html"), _REPORT),
@@ -71,7 +71,7 @@ WAITS = {
     "`price` on another file, layer and rate": Wait(2, 1.5, _command("price other.csv --layer 5:9 --rate 30"), _PRICE),
     "`price --valued`, empty cache": Wait(9, 6, _DEVELOPED),
     "`price --valued` on another file and layer": Wait(
-        3, 2.25, _command(f"price other_valued.csv {_VALUED} --inflation 5% --layer 2m:5m"), _DEVELOPED
+        3, 2.25, _command(f"price other_valued.csv {_VALUED} --inflation 5% --layer 8m:15m"), _DEVELOPED
     ),
     "First `gpd` at every k": Wait(2, 1, _call("jt.gpd(x).xi")),
     "The same from the cache": Wait(None, None, _CACHED_SWEEP, _CACHED_SWEEP),

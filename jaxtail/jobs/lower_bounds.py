@@ -1,17 +1,17 @@
 """Claims that the user marks as censored: are their amounts really lower bounds?"""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
 from jaxtail.files.bounds import reach_limit
 from jaxtail.files.claims import Claims
 from jaxtail.files.records import row_list
+from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import amount
-from jaxtail.sample.padding import padded
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.estimator import averaged_fit
-from jaxtail.tail.automatic.priors import PRIORS
+from jaxtail.tail.automatic.estimator import fit_tail
 
 # Both figures are shown if censoring raises one by more than this factor.
 _MUCH_MORE = 1.25
@@ -43,9 +43,10 @@ def paid_as_censored(claims: Claims, incurred: Sample) -> tuple[Claims, float]:
     if np.any(is_missing := claims.is_open & np.isnan(claims.paid)):
         raise ValueError(f"{row_list(claims.rows[is_missing])}: an open claim needs its --paid, which may be 0")
 
-    opinion = round(float(averaged_fit(padded(dataclasses.replace(incurred, rows=None)), PRIORS["losses"]).top.xi), 3)
+    with warnings.catch_warnings(action="ignore", category=TailWarning):
+        opinion = round(float(fit_tail(incurred).top.xi), 3)
     if not opinion > 0:
-        raise ValueError("the incurred amounts are too few or too tied to give an opinion on xi; drop --paid")
+        raise ValueError("the largest incurred amounts are too tied to give an opinion on xi; drop --paid")
     lowest = -np.inf if claims.truncated_below is None else claims.truncated_below
     as_paid = dataclasses.replace(
         claims,

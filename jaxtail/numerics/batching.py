@@ -1,12 +1,16 @@
 """Control flow that keeps its cost and its memory bound under vmap."""
 
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+
+from jaxtail.numerics.checks import on_host, under_trace
 
 T = TypeVar("T")
 
@@ -45,3 +49,12 @@ def broadcast_tree(tree: T) -> T:
     """Broadcast every leaf to the leaves' common shape."""
     leaves, structure = jax.tree.flatten(tree)
     return jax.tree.unflatten(structure, jnp.broadcast_arrays(*leaves))
+
+
+def map_programs(function: Callable[[Any], Any], items: Any) -> Any:
+    """`lax.map` of a function that calls programs. Outside a trace it is a plain loop, which reuses them."""
+    if under_trace(items):
+        return lax.map(function, items)
+    items, count = jax.tree.map(on_host, items), len(jax.tree.leaves(items)[0])
+    results = [function(jax.tree.map(operator.itemgetter(place), items)) for place in range(count)]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *results)

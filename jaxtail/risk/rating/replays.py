@@ -5,10 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from jaxtail.density.splice import Spliced, redrawn_on_claims
 from jaxtail.distributions.batch import Batch
+from jaxtail.numerics.batching import map_programs
+from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record
@@ -40,6 +43,7 @@ class Replays:
             years=self.listing.years._replace(count_development=count_factors),
         )
         claims, coverage, _ = restated(listing)
+        claims = jax.tree.map(on_host, claims)
         columns = {
             "censored": self.censored,
             "truncated_below": claims.thresholds if listing.has_thresholds else None,
@@ -50,13 +54,11 @@ class Replays:
         return dataclasses.replace(sample, rows=None), evidence
 
 
-@program
 def replayed(replays: Replays) -> tuple[Sample, Evidence]:
     """With a first axis for the futures."""
-    return lax.map(lambda future: replays._one(*future), (replays.losses, replays.count_factors))
+    return map_programs(lambda future: replays._one(*future), (replays.losses, replays.count_factors))
 
 
-@program(static=("count",))
 def drawn_over_replays(
     key: Array, replays: Replays, fit: AveragedFit, dispersion: Any, count: int
 ) -> tuple[Batch, Array]:
@@ -64,14 +66,29 @@ def drawn_over_replays(
     each = -(-count // REPLAYS)
 
     def of_one(future: tuple[Array, Array, Array]) -> tuple[Any, Any, Array]:
-        sample, evidence = replays._one(*future[1:])
-        models, rates = drawn_and_rated(future[0], evidence, averaged_fit(sample, *fit._settings), dispersion, each)
-        return models.varying, models.shared, rates
+        number, losses, count_factors = future
+        sample, evidence = replays._one(losses, count_factors)
+        return _drawn(key, number, evidence, averaged_fit(sample, *fit._settings), dispersion, each)
 
-    varying, bodies, rates = lax.map(of_one, (jax.random.split(key, REPLAYS), replays.losses, replays.count_factors))
+    futures = np.arange(REPLAYS, dtype=np.int32), replays.losses, replays.count_factors
+    tails, bodies, rates = map_programs(of_one, futures)
+    return _in_one_batch(key, tails, bodies, rates, count)
+
+
+@program(static=("count",))
+def _drawn(
+    key: Array, number: Array, evidence: Evidence, fit: AveragedFit, dispersion: Any, count: int
+) -> tuple[Any, Any, Array]:
+    models, rates = drawn_and_rated(jax.random.fold_in(key, number), evidence, fit, dispersion, count)
+    return models.varying[1], models.shared, rates
+
+
+@program(static=("count",))
+def _in_one_batch(key: Array, tails: Any, bodies: Any, rates: Array, count: int) -> tuple[Batch, Array]:
     future, draw = positions(count) % REPLAYS, positions(count) // REPLAYS
-    varying, rates = jax.tree.map(lambda leaf: leaf[future, draw], (varying, rates))
-    return Batch((future, varying), bodies, _on_its_own_body), rates
+    tails, rates = jax.tree.map(lambda leaf: leaf[future, draw], (tails, rates))
+    of_bodies = jax.random.split(jax.random.fold_in(key, REPLAYS), count)
+    return Batch((future, (of_bodies, tails)), bodies, _on_its_own_body), rates
 
 
 def _on_its_own_body(bodies: Any, member: tuple[Array, Any]) -> Spliced:
