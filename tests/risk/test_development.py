@@ -126,6 +126,11 @@ def test_bad_input_is_named(change, message):
         jt.develop(*change(ROWS))
 
 
+def test_the_threshold_cannot_be_forgotten_on_the_way():
+    with pytest.raises(ValueError, match="the same reporting_threshold"):
+        jt.experience(jt.develop(*ROWS, **THRESHOLD))
+
+
 def test_what_is_assumed_of_missing_rows_is_said():
     with pytest.warns(jt.TailWarning, match="open claims have no row at the latest valuation"):
         jt.develop(*ROWS.chosen((ROWS.valued < 2025) | (ROWS.claim % 5 > 0)), **THRESHOLD)

@@ -9,9 +9,9 @@ from jaxtail.jobs.check_tables import check_tables, contradictions
 from jaxtail.jobs.display.provenance import Provenance
 from jaxtail.jobs.display.result import device_name
 from jaxtail.jobs.quoting import doubts
+from jaxtail.jobs.quoting.blending import doubts_of
 from jaxtail.jobs.quoting.book import Book
 from jaxtail.jobs.quoting.developing import DevelopmentFigures
-from jaxtail.jobs.quoting.exposure import doubts_of
 from jaxtail.jobs.quoting.figures import CHECKED_QUANTILES, Figures, figures_of
 from jaxtail.jobs.quoting.models import TAILS, FittedModel, ModelChoice
 from jaxtail.jobs.quoting.result import CountFigures, Quotation, Year

@@ -11,7 +11,7 @@ from jaxtail.files.valuations import History
 from jaxtail.jobs.display.cells import Cell, Figure, Kind, Table
 from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.numerics.tables import amount
-from jaxtail.risk.development.estimator import developed_from
+from jaxtail.risk.development.developing import developed_from
 from jaxtail.risk.development.histories import histories_of
 from jaxtail.risk.development.result import Development
 

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtail.files.progress import progress
 from jaxtail.inference.fit_check.checking import checked
 from jaxtail.inference.fit_check.result import FitCheck
+from jaxtail.jobs.quoting.blending import blended
 from jaxtail.jobs.quoting.book import Book
-from jaxtail.jobs.quoting.exposure import blended
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, Priced, layer_quote
 from jaxtail.jobs.quoting.models import FittedModel, Losses
 from jaxtail.numerics.threads import in_background

@@ -17,8 +17,9 @@ from jaxtail.jobs.quoting.assembling import quotation_of
 from jaxtail.jobs.quoting.book import Book
 from jaxtail.jobs.quoting.exposure import ExposureTerms, exposure_rating
 from jaxtail.jobs.quoting.models import TAILS, ModelChoice, model_choice
-from jaxtail.jobs.quoting.renewal import refuse_without_dates, renewal_of, with_reporting_threshold
+from jaxtail.jobs.quoting.renewal import refuse_without_dates, renewal_of
 from jaxtail.jobs.quoting.result import Quotation
+from jaxtail.jobs.quoting.thresholds import with_reporting_threshold
 from jaxtail.jobs.quoting.treaty import Treaty, layers_of
 from jaxtail.jobs.quoting.without_listing import profile_quotation
 from jaxtail.numerics.checks import as_non_negative, as_positive

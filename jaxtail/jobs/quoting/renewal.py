@@ -13,13 +13,12 @@ from jaxtail.files.valuations import History
 from jaxtail.files.yearly import is_table, read_yearly
 from jaxtail.jobs.period import within_period
 from jaxtail.jobs.quoting.developing import development_of
+from jaxtail.jobs.quoting.thresholds import check_threshold, differs_by_year, refuse_losses_below
 from jaxtail.numerics.option_names import flag
-from jaxtail.numerics.tables import amount
 from jaxtail.risk.development.result import Development
+from jaxtail.risk.rating.assembling import OnFile, experience_on
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.listing import OnFile, experience_on
 from jaxtail.risk.rating.schedule import Schedule, YearTerms, schedule_of
-from jaxtail.risk.rating.tables import is_by_year
 from jaxtail.risk.rating.timeline import Bounds
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.timing.plausibility import refuse_decades_before
@@ -79,51 +78,11 @@ class Renewal:
 
 def refuse_without_dates(terms: YearTerms, since: Any, until: Any) -> None:
     given = vars(terms) | {"since": since, "until": until}
-    if not _differs_by_year(terms.reporting_threshold):
+    if not differs_by_year(terms.reporting_threshold):
         del given["reporting_threshold"]
     for name, value in given.items():
         if value is not None:
             raise ValueError(f"{flag(name)} needs --date, which names the column of years or dates")
-
-
-def _differs_by_year(threshold: Any) -> bool:
-    return is_table(threshold) or is_by_year(threshold)
-
-
-def _check_threshold(claims: Claims, threshold: Any) -> None:
-    if threshold is None:
-        return
-    if claims.truncated_below is not None:
-        raise ValueError("--reporting-threshold and --truncated-below say the same; give one")
-    if not _differs_by_year(threshold) and (np.ndim(threshold) or not 0 < threshold < np.inf):
-        raise ValueError(f"--reporting-threshold must be a positive amount, or one for each year; got {threshold!r}")
-
-
-def _refuse_losses_below(claims: Claims, thresholds: np.ndarray) -> None:
-    """A claim with an upper bound may still end above its threshold."""
-    is_bounded = np.zeros(len(claims), bool) if claims.at_most is None else claims.at_most < np.inf
-    is_below = np.where(is_bounded, claims.at_most if is_bounded.any() else 0, claims.losses) < thresholds * (1 - 1e-7)
-    if not is_below.any():
-        return
-    rows = row_list(claims.rows[is_below])
-    if np.ptp(thresholds):
-        raise ValueError(f"{rows}: the loss lies below its year's --reporting-threshold; give ground-up losses")
-    rule = f"{claims.column}>={thresholds[0]:.15g}"
-    way_out = f", or leave them out with --where {rule!r}" if claims.column else ""
-    raise ValueError(
-        f"{rows}: the loss lies below the --reporting-threshold of {amount(thresholds[0])}; "
-        f"give ground-up losses{way_out}"
-    )
-
-
-def with_reporting_threshold(claims: Claims, threshold: Any) -> Claims:
-    """Without dates, it is the truncation point of every claim."""
-    _check_threshold(claims, threshold)
-    if threshold is None:
-        return claims
-    points = np.full(len(claims), float(threshold))
-    _refuse_losses_below(claims, points)
-    return dataclasses.replace(claims, losses=np.maximum(claims.losses, points), truncated_below=points)
 
 
 def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any, tail_factor: Any) -> Renewal:
@@ -131,7 +90,7 @@ def renewal_of(listed: Claims, terms: YearTerms, since: Any, until: Any, tail_fa
         raise ValueError("--date cannot be combined with --truncated-above")
     options = listed._origin.options
     claims, bounds = within_period(listed, since, until)
-    _check_threshold(claims, terms.reporting_threshold)
+    check_threshold(claims, terms.reporting_threshold)
     notes: list[str] = []
     terms = _with_tables_read(_with_truncation_point(terms, claims), options, notes)
 
@@ -190,6 +149,6 @@ def _refuse_claims_against(renewal: Renewal) -> None:
     """The experience would refuse them too, but knows no rows. With valuations, a claim may have fallen."""
     claims, schedule = renewal.claims, renewal.schedule
     if schedule.has_thresholds and claims._history is None:
-        _refuse_losses_below(claims, renewal.thresholds)
+        refuse_losses_below(claims, renewal.thresholds)
     if np.any(has_none := np.asarray(schedule.years.exposure)[renewal._places] == 0):
         raise ValueError(f"{row_list(claims.rows[has_none])}: a year with claims must have some exposure")

@@ -15,7 +15,8 @@ from jaxtail.jobs.display.provenance import Provenance
 from jaxtail.jobs.display.result import Section, device_name
 from jaxtail.jobs.display.workbook import write_workbook
 from jaxtail.jobs.quoting import tables
-from jaxtail.jobs.quoting.exposure import ExposureRating, at_other_rates, doubts_of
+from jaxtail.jobs.quoting.blending import at_other_rates, doubts_of
+from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, Observed, layer_quote
 from jaxtail.jobs.quoting.result import Quotation
 from jaxtail.jobs.quoting.treaty import Treaty

@@ -47,6 +47,7 @@ class Development(HasStatus, Tabular):
         steps: For each age, how many times an open claim was seen to take its next year.
         closing: The share of those in which it closed.
         open_at_end: The share of the open claims' amount that is still open at the oldest age.
+        valued: The year of the latest valuation.
     """
 
     latest: Any
@@ -64,7 +65,11 @@ class Development(HasStatus, Tabular):
     # Of the open claims, and for each age.
     _futures: Any
     _count_factors_of_futures: Any
+    valued: int = static()
     _fixed: Fixed = static()
+    # How much of its year had passed at the latest valuation.
+    _share_valued: float = static()
+    _has_thresholds: bool = static()
     _prints_every_row: ClassVar = True
 
     @property
@@ -86,11 +91,6 @@ class Development(HasStatus, Tabular):
     def years(self) -> np.ndarray:
         """The rows of the triangles."""
         return np.arange(int(self.year.min()), int(self.year.max()) + 1)
-
-    @property
-    def valued(self) -> int:
-        """The year of the latest valuation."""
-        return int(self._fixed.columns["valued"])
 
     @property
     def futures(self) -> Array:

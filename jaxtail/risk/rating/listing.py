@@ -1,25 +1,18 @@
 """`jt.experience`: brings a dated listing to the prices and the exposure of one year."""
 
-import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import as_floats, is_traced, on_host, reject
+from jaxtail.numerics.checks import as_floats, is_traced
 from jaxtail.numerics.option_names import naming_keywords, with_keywords
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import TailWarning
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating import timeline
-from jaxtail.risk.rating.evidence import evidence_of
+from jaxtail.risk.rating.assembling import OnFile, experience_on, rows_kept
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.replays import REPLAYS, Replays
-from jaxtail.risk.rating.restating import DatedClaims, Listing, period_of, restated
-from jaxtail.risk.rating.schedule import Schedule, YearTerms, schedule_of
-from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
-from jaxtail.sample.prepare import Columns, as_column, as_sample
-from jaxtail.sample.stand_ins import completed
+from jaxtail.risk.rating.schedule import YearTerms, schedule_of
 from jaxtail.sample.timing.plausibility import refuse_decades_before
 from jaxtail.sample.timing.times import CALENDAR, as_year_start
 
@@ -85,18 +78,20 @@ def experience(
     year_start, developed = as_year_start(year_starts), losses if isinstance(losses, Development) else None
     if developed is not None:
         _refuse_beside_valuations(years=years, is_open=is_open, at_most=at_most)
+        _refuse_beside_valuations(development=development, count_development=count_development)
+        if developed._has_thresholds != (reporting_threshold is not None):
+            raise ValueError("give jt.develop and jt.experience the same reporting_threshold, or none to both")
         losses, years = developed.losses, developed.year
     if years is None:
         raise TypeError("experience needs years: the year or the date of each loss")
-    losses, (times, dates) = (
-        as_floats(losses, "losses"),
-        timeline.as_times(years, CALENDAR if developed else year_start),
-    )
+    losses = as_floats(losses, "losses")
+    # Developed claims are in treaty years already.
+    times, dates = timeline.as_times(years, year_start if developed is None else CALENDAR)
     if np.ndim(losses) != 1 or np.shape(times) != np.shape(losses):
         raise ValueError(
             f"losses and years must be two columns of one length; got {np.shape(losses)} and {np.shape(times)}"
         )
-    is_kept = _kept(where, len(losses))
+    is_kept = rows_kept(where, len(losses))
     used = slice(None) if is_traced((times, is_kept)) else np.flatnonzero(is_kept)
 
     def named(positions: np.ndarray) -> str:
@@ -110,8 +105,6 @@ def experience(
     schedule = schedule_of(terms, times[used], bounds, year_start, named)
     if dates is not None:
         refuse_decades_before(dates[used], schedule.timeline.as_of)
-    if developed is not None:
-        _refuse_beside_valuations(development=development, count_development=count_development)
     history = experience_on(schedule, OnFile(losses, times, censored, where, is_open, at_most), developed)
     for remark in schedule.doubts + schedule.unused:
         warn(with_keywords(remark), TailWarning)
@@ -122,96 +115,3 @@ def _refuse_beside_valuations(**keywords: Any) -> None:
     for name, value in keywords.items():
         if value is not None:
             raise ValueError(f"the claims are developed already, so {name}= has no place")
-
-
-class OnFile(NamedTuple):
-    """The claims' columns. Any but the first two may be None."""
-
-    losses: Any
-    times: Any
-    censored: Any
-    where: Any
-    is_open: Any
-    at_most: Any
-
-
-def _kept(where: Any, count: int) -> Any:
-    return np.ones(count, bool) if where is None else as_column(where, "where", count) != 0
-
-
-def experience_on(schedule: Schedule, on_file: OnFile, developed: Development | None) -> Experience:
-    """With valuations, the losses are those of `developed`, and one that ends below its threshold is left out."""
-    (start, end, as_of), listed, count = schedule.timeline, schedule.timeline.years, len(on_file.losses)
-    listing = _listing(schedule, on_file)
-    replays = None
-    if developed is not None:
-        listing, replays = _with_futures(listing, schedule.timeline, developed, on_file.censored)
-
-    claims, coverage, factors = restated(listing)
-    year_of_row, claims, where = claims.year, shortened(claims, count), on_file.where
-    reject(
-        claims.is_outside_period,
-        f"claims must lie between {start:g} and {end:g}, which the listing covers",
-        on_file.times,
-    )
-    reject(claims.has_no_exposure, "a year with claims must have some exposure", on_file.times)
-    if developed is None:
-        reject(claims.is_below_threshold, "losses must not lie below the reporting threshold", on_file.losses)
-    else:
-        where = _kept(where, count) & ~claims.is_below_threshold
-
-    at_most = as_column(on_file.at_most, "at_most", count, claims.losses.dtype)
-    columns = Columns(
-        censored=on_file.censored,
-        truncated_below=claims.thresholds if schedule.has_thresholds else None,
-        where=where,
-        at_most=None if at_most is None else _scaled(at_most, claims.factors),
-    )
-    sample = as_sample(claims.losses, columns, keep_rows=True)
-    evidence = evidence_of(completed(padded(sample)), coverage, year_of_row, len(schedule.years.exposure))
-    return Experience(sample, listed, shortened(factors, len(listed)), evidence, replays, as_of)
-
-
-def _scaled(bounds: Any, factors: Any) -> Any:
-    """A claim without a bound must not put NaN into the gradient of the factors."""
-    if not is_traced((bounds, factors)):
-        return bounds * factors
-    return jnp.where(bounds < np.inf, jnp.where(bounds < np.inf, bounds, 0) * factors, bounds)
-
-
-def _listing(schedule: Schedule, on_file: OnFile) -> Listing:
-    (start, end, as_of), count = schedule.timeline, len(on_file.losses)
-    first = int(np.floor(start))
-    develops = np.ones(count, bool) if on_file.is_open is None else as_column(on_file.is_open, "is_open", count)
-    reject((develops != 0) & (develops != 1), "is_open must be 0 or 1 (False or True)", develops)
-    columns = DatedClaims(
-        as_floats(on_file.losses, "losses"), on_file.times - first, _kept(on_file.where, count), develops != 0
-    )
-    size = standard_size(count, columns)
-    claims = DatedClaims(*(lengthened(column, size, 0) for column in columns))
-    period = period_of(start - first, end - first, as_of - first)
-    return Listing(claims, schedule.years, period, schedule.prices, schedule.has_thresholds)
-
-
-def _with_futures(
-    listing: Listing, period: timeline.Timeline, developed: Development, censored: Any
-) -> tuple[Listing, Replays]:
-    years = period.years[0] + np.arange(len(listing.years.exposure))
-    places = developed._age_places(years)
-    # A valuation within the year counts the rest of that year among the claims to come. `until` has cut it off already.
-    is_cut = (years == developed.valued) & (period.end < developed.valued + 1)
-    shares = np.where(is_cut, developed._fixed.columns["share_valued"], 1)
-
-    def of_years(count_factors: Any) -> Any:
-        return (on_host(count_factors)[..., places] * shares.reshape((1,) * (count_factors.ndim - 1) + (-1,))).clip(
-            min=1
-        )
-
-    table = listing.years._replace(
-        count_development=of_years(developed.count_factors),
-        exposure=listing.years.exposure * (years <= developed.valued),
-    )
-    listing, size = dataclasses.replace(listing, years=table), len(listing.claims.losses)
-    censored = lengthened(as_column(censored, "censored", len(developed.claim)), size, 0)
-    losses = lengthened(developed._first_futures(REPLAYS).T, size, 0).T
-    return listing, Replays(listing, censored, losses, of_years(on_host(developed._count_factors_of_futures)[:REPLAYS]))
