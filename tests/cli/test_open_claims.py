@@ -69,6 +69,7 @@ def test_a_quote_with_valuations_is_the_librarys():
     assert_allclose(found.layers[0].reported_burning_cost, quote(LATEST, column="incurred").layers[0].burning_cost)
     assert_allclose(found.to_dict()["development"]["factors"][:-1], developed.factors)
     assert "Mean factor to the next age" in str(found)
+    assert found.describes == "losses from 520,000 up"
 
     claims, years = pd.DataFrame(found.tables["claims"]), pd.DataFrame(found.tables["years"])
     assert_allclose(claims["2,000,000 xs 1,000,000"].sum() / years.exposure.sum(), found.layers[0].burning_cost)

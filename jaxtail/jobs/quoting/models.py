@@ -123,6 +123,8 @@ class FittedModel:
     @classmethod
     def of(cls, choice: ModelChoice, sample: Sample, history: Experience | None, rate: float | None) -> "FittedModel":
         sample = dataclasses.replace(sample, rows=None)
+        # Developed claims that end below their threshold are rows that are left out, and those come last.
+        sample = jax.tree.map(lambda leaf: leaf[: int(sample.n)] if np.ndim(leaf) else leaf, sample)
         # The fit's message and the check of the fit hold any warning.
         with warnings.catch_warnings(action="ignore", category=TailWarning):
             fit = choice.fit(sample)
