@@ -63,9 +63,9 @@ def true_costs(drift: float) -> np.ndarray:
     return np.array([_CLAIMS_A_YEAR * np.clip(final - own.attachment, 0, own.width).mean() for own in LAYERS])
 
 
-def _history(*claims: Any, **terms: Any) -> jt.Experience:
-    period = {"as_of": AS_OF, "since": YEARS[0], "until": YEARS[-1]}
-    return jt.experience(*claims, inflation=INFLATION, reporting_threshold=THRESHOLD, **period, **terms)
+def _history(losses: Any, years: Any = None, **terms: Any) -> jt.Experience:
+    period: dict[str, Any] = {"as_of": AS_OF, "since": YEARS[0], "until": YEARS[-1]}
+    return jt.experience(losses, years, inflation=INFLATION, reporting_threshold=THRESHOLD, **period, **terms)
 
 
 def _costs(model: Any, rate: Any) -> np.ndarray:

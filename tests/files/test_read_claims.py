@@ -46,11 +46,11 @@ def test_arrays_and_samples_keep_their_order_and_go_into_any_estimator(rng):
     ("data", "options", "message"),
     [
         ([1.0, np.nan, 3.0], {}, "finite.*position 1"),
-        ([1.0, 2.0], {"column": "Loss"}, "column= is for a file or a data frame"),
+        ([1.0, 2.0], {"column": "Loss"}, "column is for a file or a data frame"),
         ([1.0, 2.0], {"censored": "Status"}, "no columns to name"),
         ([1.0, 2.0], {"by": ["a"]}, "one entry for each"),
         (COLUMNS, {"censored": [0, 1, 0, 0, 0]}, "name of a column"),
-        (COLUMNS, {"sheet": 1}, "sheet= is for a file"),
+        (COLUMNS, {"sheet": 1}, "sheet is for a file"),
         (COLUMNS, {"decimal": "dot"}, "decimal must be one of"),
         ({"a": [1, 2], "b": [3, 4]}, {}, "choose the losses with column="),
         ({"a": [1, 2], "b": ["1/2/2020", "3/4/2021"]}, {"date": "b"}, 'pass date_order="dmy" or date_order="mdy"'),

@@ -123,7 +123,7 @@ def test_an_analysis_is_the_commands(run, as_json, tmp_path):
         ({"rate": 1, "by": [0, 1, 0]}, "no use for by="),
         ({"rate": 1, "annual_deductible": 5.0}, "has its own annual_deductible"),
         ({"rate": 1, "reporting_threshold": 2.0}, "row 1: the loss lies below the reporting_threshold="),
-        ({"rate": 1, "level": 95}, "level= must lie strictly between"),
+        ({"rate": 1, "level": 95}, "level must lie strictly between"),
         ({"years": [2020, 2021]}, "one entry for each"),
     ],
 )

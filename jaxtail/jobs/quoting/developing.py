@@ -82,12 +82,12 @@ class DevelopmentFigures:
 
     def tables(self) -> dict[str, Table]:
         """By their titles."""
-        of_amounts = [
+        of_amounts: Table = [
             ["Mean factor to the next age", *_cells(self.factors, "factor")],
             ["Steps of open claims", *self.steps[:-1], ""],
             ["Share of them that closed", *_cells(self.closing, "share")],
         ]
-        of_counts = [["Factor to the ultimate", *_cells(self.count_factors, "factor")]]
+        of_counts: Table = [["Factor to the ultimate", *_cells(self.count_factors, "factor")]]
         return {
             "Incurred, by year and age": [*self._triangle(self.incurred, "amount"), *of_amounts],
             f"Claims listed so far that are expected to end at {amount(self.large)} or more": [
@@ -98,7 +98,8 @@ class DevelopmentFigures:
 
     def _triangle(self, rows: list[list[float]], kind: Kind) -> Table:
         heading: list[Cell] = ["Year", *range(1, len(self.steps) + 1)]
-        return [heading, *([year, *_cells(row, kind)] for year, row in zip(self.years, rows, strict=True))]
+        body: Table = [[year, *_cells(row, kind)] for year, row in zip(self.years, rows, strict=True)]
+        return [heading, *body]
 
     @property
     def in_words(self) -> str:

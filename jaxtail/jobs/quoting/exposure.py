@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.distributions.mbbefd import MBBEFD
+from jaxtail.distributions.model import LossModel
 from jaxtail.files.claims import Claims
 from jaxtail.files.profiles import ProfileTable, curve_named, read_profile
 from jaxtail.inference.fitting import fit
@@ -162,7 +163,7 @@ def _in_narrow_bands(
 ) -> tuple[RiskProfile, Any, Any]:
     """Policies of like sum insured, deductible and curve become one row, at their averages by expected cost."""
     rows = len(profile.premium)
-    if rows <= _MOST_ROWS or isinstance(curve, list | tuple) or getattr(curve, "_shape", ()):
+    if rows <= _MOST_ROWS or isinstance(curve, list | tuple) or (isinstance(curve, LossModel) and curve._shape):
         return profile, curve, loss_ratio
     cost, curves = profile.premium * np.asarray(loss_ratio), np.broadcast_to(curve if np.ndim(curve) else 0, rows)
     logs, kept = np.log(profile.sum_insured), np.log1p(100 * profile.deductible / profile.sum_insured)

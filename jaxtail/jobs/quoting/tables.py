@@ -180,8 +180,9 @@ def sheets(quotation: "Quotation") -> dict[str, Table]:
     if quotation.years is not None:
         found["Years"] = years(quotation, quotation.years)
     if quotation.development is not None:
-        triangles = quotation.development.tables().items()
-        found["Development"] = [row for name, table in triangles for row in ([name], *table, [])]
+        found["Development"] = []
+        for name, table in quotation.development.tables().items():
+            found["Development"] += [[name], *table, []]
     return found | {"Check": quotation.check.as_sheet()} | changes(quotation)
 
 

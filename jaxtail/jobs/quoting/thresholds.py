@@ -27,8 +27,10 @@ def check_threshold(claims: Claims, threshold: Any) -> None:
 
 def refuse_losses_below(claims: Claims, thresholds: np.ndarray) -> None:
     """A claim with an upper bound may still end above its threshold."""
-    is_bounded = np.zeros(len(claims), bool) if claims.at_most is None else claims.at_most < np.inf
-    is_below = np.where(is_bounded, claims.at_most if is_bounded.any() else 0, claims.losses) < thresholds * (1 - 1e-7)
+    highest = (
+        claims.losses if claims.at_most is None else np.where(claims.at_most < np.inf, claims.at_most, claims.losses)
+    )
+    is_below = highest < thresholds * (1 - 1e-7)
     if not is_below.any():
         return
     rows = row_list(claims.rows[is_below])

@@ -100,12 +100,13 @@ def _padded(histories: Histories, grid: _Grid, thresholds: Any, steps: Steps) ->
 
     first_valuation = len(histories.valued) - grid.is_listed.sum(1)
     entry = (ages[:, 0] + first_valuation) * grid.is_listed[:, -1]
-    whole = (entry, np.maximum(ages[:, 0], 1), ages[:, -1])
     listed = Listed(
-        lengthened(grid.amounts[:, -1], size, 0),
-        lengthened(thresholds.astype(grid.amounts.dtype), size, 0),
-        *(lengthened(column.astype(np.int32), size, 0) for column in whole),
-        Chances(*(lengthened(column[rank], size, 1) for column in of_claims)),
+        latest=lengthened(grid.amounts[:, -1], size, 0),
+        threshold=lengthened(thresholds.astype(grid.amounts.dtype), size, 0),
+        entry=lengthened(entry.astype(np.int32), size, 0),
+        first_age=lengthened(np.maximum(ages[:, 0], 1).astype(np.int32), size, 0),
+        age=lengthened(ages[:, -1].astype(np.int32), size, 0),
+        chances=Chances(*(lengthened(column[rank], size, 1) for column in of_claims)),
     )
 
     unsettled = np.flatnonzero(histories.is_open[:, -1]).astype(np.int32)
@@ -121,7 +122,8 @@ def _padded(histories: Histories, grid: _Grid, thresholds: Any, steps: Steps) ->
 
 
 def _doubts(developed: Development, histories: Histories, grid: _Grid, has_tail: bool) -> list[str]:
-    found, oldest = [], len(developed.steps)
+    found: list[str] = []
+    oldest = len(developed.steps)
     if not developed.is_open.any():
         return found
     if not developed.steps.any():

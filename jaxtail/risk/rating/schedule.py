@@ -125,7 +125,8 @@ class _Reader:
         known = np.union1d(self.timeline.years, [self.timeline.as_of])
         index = self.table("index", known, 1.0)
         self.doubts += table_doubts.of_index(index, known)
-        self.unused += index.unused(known.tolist())
+        # The levels between the last year on file and the year to be priced cancel, so they need no remark.
+        self.unused += index.unused(range(known[0], known[-1] + 1))
 
         size = standard_size(len(known))
         middles = lengthened(known - self.timeline.years[0] + 0.5, size, np.inf)

@@ -70,11 +70,11 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     (0.6, 0.7)
     """
     one_of(prior, "prior", PRIORS)
-    least_k = least_k if is_traced(least_k) else np.int32(min(as_count(least_k, "least_k"), 2**31 - 1))
+    fewest = least_k if is_traced(least_k) else np.int32(min(as_count(least_k, "least_k"), 2**31 - 1))
     sample = whole_sample(data, columns, "fit_tail")
     # These are copies, as JAX remembers the precision in which it has seen an array even after jax_enable_x64 changes.
     constants = jax.tree.map(lambda constant: np.array(constant, jnp.result_type(sample.values)), PRIORS[prior])
-    fit = averaged_fit(sample, constants, least_k)
+    fit = averaged_fit(sample, constants, fewest)
     raise_if_no_choice(fit.status)
     if not is_traced(fit.status) and int(fit.status) in CONCERNS:
         warn(fit.message, TailWarning)
