@@ -120,9 +120,9 @@ def maximum_likelihood(sample: Sample, max_c: Array, free_median: bool) -> Fit:
     best, share = _best_over_c(law, sample, _first_guess(sample)[:count], low, high, 3 * count - 1)
     kept = np.array([0, 1, 2] if free_median else [0, 2])
     covariance = covariance_at(
-        lambda point: sample.n.astype(dtype) * mean_loglik(law(point[:-1], share(point)), sample),
+        best,
+        sample.n.astype(dtype),
         lambda point: jnp.stack(jax.tree.leaves(law(point[:-1], share(point))))[kept],
-        best.point,
         ~best.held & best.converged,
     )
     status = _status(best, jnp.any(best.held[:-1]) | _rests_on_bound(best, max_c))

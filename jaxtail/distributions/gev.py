@@ -51,14 +51,21 @@ class GEV(Distribution):
     def _start_from(cls, values: Array, n: Array) -> dict[str, Any]:
         """By L-moments (Hosking, Wallis and Wood, 1985), with xi drawn in so far that every value is possible."""
         rank, centre = jnp.arange(len(values), dtype=values.dtype), values[(n - 1) // 2]
+        smallest = values[n - 1] - centre
         x, n = jnp.where(rank < n, values - centre, 0), n.astype(values.dtype)
         first, second = (n - 1 - rank) / (n - 1), (n - 2 - rank) / jnp.maximum(n - 2, 1)
-        mean, spread, skew = (jnp.sum(w * x) / n for w in (1, 2 * first - 1, 6 * first * (second - 1) + 1))
-        c = 2 / (3 + skew / spread) - math.log(2) / math.log(3)
+        weights = jnp.stack([jnp.ones_like(first), 2 * first - 1, 6 * first * (second - 1) + 1])
+        mean, spread, skew = jnp.sum(weights * x[None], 1) / n
+
+        c = 2 * spread / (3 * spread + skew) - math.log(2) / math.log(3)
         xi = jnp.clip(-7.859 * c - 2.9554 * c**2, -0.7, 0.8)
-        scale = spread / (math.log(2) * expm1_ratio(math.log(2) * xi) * jnp.exp(gammaln(1 - xi)))
-        loc = mean - cls(xi, scale)._mean()
-        xi = jnp.clip(xi, -0.95 * scale / (x.max() - loc), 0.95 * scale / jnp.maximum(loc - x.min(), 1e-3 * scale))
+        # A start needs few digits, so it can keep away from the 0 / 0 of Gumbel's law.
+        xi = jnp.where(jnp.abs(xi) < 1e-3, 1e-3, xi)
+        gamma = jnp.exp(gammaln(1 - xi))
+        stretch = spread / (jnp.expm1(math.log(2) * xi) * gamma)
+        scale, loc = stretch * xi, mean - stretch * (gamma - 1)
+
+        xi = jnp.clip(xi, -0.95 * scale / (x[0] - loc), 0.95 * scale / jnp.maximum(loc - smallest, 1e-3 * scale))
         return {"xi": xi, "scale": scale, "loc": loc + centre}
 
     def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:

@@ -10,7 +10,8 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.truncated import Truncated
-from jaxtail.numerics.newton import inverse
+from jaxtail.numerics.newton import Optimum
+from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, failed
 from jaxtail.numerics.tables import Tabular, attributes
@@ -112,11 +113,12 @@ def finished(
     return Fit(*hidden, status, sample.n, names, None, errors, window(sample))  # type: ignore[call-arg]
 
 
-def covariance_at(
-    loglik: Callable[[Array], Array], values: Callable[[Array], Array], point: Array, free: Array
-) -> Array:
-    """The covariance of `values(point)`, each of which goes with the coordinate of the same index."""
-    both, eye = free[:, None] & free[None], jnp.eye(len(point), dtype=point.dtype)
-    of_point = jnp.where(both, inverse(jnp.where(both, -jax.jacfwd(jax.jacfwd(loglik))(point), eye)), 0)
-    slopes = jax.jacfwd(values)(point)
+def covariance_at(best: Optimum, count: Array, values: Callable[[Array], Array], free: Array) -> Array:
+    """The covariance of `values(best.point)`, each of which goes with the coordinate of the same index.
+
+    The objective was the log-likelihood over `count`.
+    """
+    both, eye = free[:, None] & free[None], jnp.eye(len(free), dtype=best.point.dtype)
+    of_point = jnp.where(both, inverse(jnp.where(both, -count * best.hessian, eye)), 0)
+    slopes = jax.jacfwd(values)(best.point)
     return jnp.where(both, jnp.einsum("ai,ij,bj->ab", slopes, of_point, slopes, precision="highest"), jnp.nan)

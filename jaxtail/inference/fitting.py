@@ -140,7 +140,7 @@ def _fit(
         return log_likelihoods(law, sample).sum()
 
     best = maximise_from_each(lambda point: loglik(point) / count, space.starts, space.low, space.high, _MARGIN / count)
-    total = loglik(best.point)
+    total = count * best.height
     # Where a loss has almost no chance of being on file, large terms cancel, and their rounding can pass for a summit.
     cancelled = lax.stop_gradient(log_chance_on_file(distribution(best.point), sample)).min()
     found = best.converged & ~best.flat & (-200 * cancelled * jnp.finfo(dtype).eps < best.least_curvature)
@@ -157,9 +157,7 @@ def _fit(
     is_beaten = rival is not None and reporting is None and log_likelihoods(rival, sample).sum() > total
     sizes = jnp.abs(lax.stop_gradient(space.parameters(best.point)))
     sizes = jnp.where((sizes > 0) & (status == 0), sizes, 1)
-    covariance = covariance_at(
-        loglik, lambda point: space.parameters(point) / sizes, best.point, ~best.held & (status == 0)
-    )
+    covariance = covariance_at(best, count, lambda point: space.parameters(point) / sizes, ~best.held & (status == 0))
     edge = 0, len(names) - len(free)
     covariance, sizes = jnp.pad(covariance, edge, constant_values=jnp.nan), jnp.pad(sizes, edge)
     result = finished(

@@ -22,11 +22,13 @@ _DENOMINATOR = np.array([12155.0, -25740, 18018, -4620, 315])
 _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
+# For parameters and a few dozen maxima the longer code would only delay the first call.
+_FEWEST_THAT_PAY = 100
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 
 
-def _pays(dtype: np.dtype) -> bool:
-    return dtype == jnp.float64 and not is_short.value
+def _pays(dtype: np.dtype, size: int) -> bool:
+    return dtype == jnp.float64 and size >= _FEWEST_THAT_PAY and not is_short.value
 
 
 def _power_of_two(exponent: Array) -> Array:
@@ -63,7 +65,7 @@ def _log_at_edges(x: Array) -> Array:
 
 @jax.custom_jvp
 def log(x: Array) -> Array:
-    if not _pays(x.dtype):
+    if not _pays(x.dtype, x.size):
         return jnp.log(x)
     exponent, reduced = _split(x, jnp.ones_like(x))
     result = _from_parts(exponent, reduced - 1, reduced + 1)
@@ -73,7 +75,7 @@ def log(x: Array) -> Array:
 @jax.custom_jvp
 def log1p(x: Array) -> Array:
     """log(1 + x)."""
-    if not _pays(x.dtype):
+    if not _pays(x.dtype, x.size):
         return jnp.log1p(x)
     exponent, reduced = _split(1 + x, jnp.ones_like(x))
     # 1 + x has lost the last digits of x, so the difference is taken from x itself.
@@ -86,7 +88,7 @@ def log1p(x: Array) -> Array:
 def log_ratio(numerator: Array, denominator: Array) -> Array:
     """log(numerator / denominator) for positive, finite numbers, even where the ratio would overflow."""
     numerator, denominator = jnp.broadcast_arrays(numerator, denominator)
-    if _pays(jnp.result_type(numerator, denominator)):
+    if _pays(jnp.result_type(numerator, denominator), numerator.size):
         shift, lower = _split(denominator.astype(jnp.float64), jnp.ones((), jnp.float64))
         exponent, upper = _split(numerator.astype(jnp.float64), lower)
         return _from_parts(exponent - shift, upper - lower, upper + lower)
@@ -145,7 +147,7 @@ def log1p_ratio(z: Array) -> Array:
     small = jnp.abs(z) < series_limit(z)
     series = polynomial([(-1) ** j / (j + 1) for j in range(8)], jnp.where(small, z, 0))
     z = jnp.where(small, 1, z)
-    return jnp.where(small, series, divide(log1p(z), z))
+    return divide(jnp.where(small, series, log1p(z)), z)
 
 
 def log1mexp(x: Array) -> Array:

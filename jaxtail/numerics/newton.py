@@ -5,21 +5,27 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.rules import keep_custom_derivative
-from jaxtail.numerics.special import divide
+from jaxtail.numerics.small_matrices import inverse, positive_inverse
 from jaxtail.numerics.tracing import TracedFunction, trace
 
 Objective = Callable[[Array], Array]
-_MOST_STEPS, _LONGEST_STEP = 150, 2.0
+_MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 150, 2.0, 0.02
 
 
 class Optimum(NamedTuple):
-    """`held` marks the coordinates that rest on a bound. It is `flat` if some direction has no curvature."""
+    """A maximum. Its point, height and Hessian have derivatives in whatever the objective depends on.
+
+    `held` marks the coordinates that rest on a bound. It is `flat` if some direction has no curvature.
+    """
 
     point: Array
+    height: Array
+    hessian: Array
     held: Array
     converged: Array
     flat: Array
@@ -27,60 +33,56 @@ class Optimum(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The value at a point, Newton's step from it, the gain that the step promises, and the least curvature.
+    """The value and the Hessian at a point, Newton's step from it, and the gain that the step promises.
 
-    That is in units of the smallest that rounding lets one tell from none.
+    `curvature` is the least, in units of the smallest that rounding lets one tell from none.
     """
 
     value: Array
+    hessian: Array
     move: Array
     gain: Array
     held: Array
     curvature: Array
 
 
+def derivatives(objective: Objective, point: Array) -> tuple[Array, Array, Array]:
+    """The value, the gradient and the Hessian, from one pass along each axis and along each sum of two axes.
+
+    That is about half the work of `jax.hessian`, and a smaller program.
+    """
+    count = len(point)
+    first, second = np.triu_indices(count, 1)
+    axes = np.eye(count, dtype=point.dtype)
+    directions = loops.varying_like(jnp.asarray(np.concatenate([axes, axes[first] + axes[second]])), point)
+
+    def along(direction: Array) -> tuple[Array, Array, Array]:
+        (value, slope), (_, bend) = jax.jvp(lambda at: jax.jvp(objective, (at,), (direction,)), (point,), (direction,))
+        return value, slope, bend
+
+    value, slopes, bends = jax.vmap(along, out_axes=(None, 0, 0))(directions)
+    place = np.diag(np.arange(count))
+    place[first, second] = place[second, first] = count + np.arange(len(first))
+    own = bends[:count]
+    hessian = jnp.where(axes == 1, bends[place], (bends[place] - (own[:, None] + own[None])) / 2)
+    return value, slopes[:count], hessian
+
+
 def newton_step(objective: Objective, point: Array, low: Array, high: Array) -> Step:
-    """Curvatures of the wrong sign are mirrored, so the step always climbs."""
-
-    def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, gradient = jax.vmap(lambda axis: jax.jvp(objective, (point,), (axis,)), out_axes=(None, 0))(axes)
-        return gradient, (value, gradient)
-
-    axes = loops.varying_like(jnp.eye(len(point), dtype=point.dtype), point)
-    hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(point)
+    """Curvatures of the wrong sign are turned, so the step always climbs."""
+    value, gradient, hessian = derivatives(objective, point)
+    axes = np.eye(len(point), dtype=point.dtype)
     held = ((point <= low) & ~(gradient > 0)) | ((point >= high) & ~(gradient < 0)) | (low == high)
     gradient, curvature = jnp.where(held, 0, gradient), jnp.where(held[:, None] | held[None], axes, -hessian)
-    # eigh can loop for ever on a NaN.
-    finite = jnp.all(jnp.isfinite(curvature)) & jnp.all(jnp.isfinite(gradient))
-    curvature = jnp.where(finite, curvature, axes)
-    sizes, directions = _eigh(curvature)
-    floor = jnp.finfo(point.dtype).eps ** 0.75
-    along = jnp.sum(directions * gradient[:, None], axis=0) / jnp.maximum(jnp.abs(sizes), floor)
-    move = jnp.sum(directions * along[None], axis=1)
-    move /= jnp.maximum(jnp.abs(move).max() / _LONGEST_STEP, 1)
-    return Step(jnp.where(finite, value, jnp.nan), move, jnp.sum(gradient * move) / 2, held, sizes.min() / floor)
+    floor = float(jnp.finfo(point.dtype).eps) ** 0.75
+    inverted, least = positive_inverse(curvature, floor)
+    move = jnp.sum(inverted * gradient[None], axis=1)
+    longest = jnp.abs(move).max()
+    move *= _LONGEST_STEP / jnp.maximum(longest, _LONGEST_STEP)
+    gain = jnp.sum(gradient * move) / 2
 
-
-def _eigh(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues in any order, and their vectors. Up to 2 x 2, closed forms spare a call to LAPACK in the loop."""
-    if len(matrix) == 1:
-        return matrix[0], jnp.ones_like(matrix)
-    if len(matrix) > 2:
-        return jnp.linalg.eigh(matrix)
-    a, b, d = matrix[0, 0], (matrix[0, 1] + matrix[1, 0]) / 2, matrix[1, 1]
-    # Jacobi's rotation, by the smaller angle, which keeps a small eigenvalue beside a large one.
-    run = jnp.abs(d - a) + jnp.hypot(d - a, 2 * b)
-    tangent = jnp.where(d < a, -2, 2) * b / jnp.where(run > 0, run, 1)
-    rotation = jnp.array([[1, tangent], [-tangent, 1]]) * lax.rsqrt(1 + tangent**2)
-    return jnp.stack([a - tangent * b, d + tangent * b]), rotation
-
-
-def inverse(matrix: Array) -> Array:
-    """Up to 2 x 2 by closed forms, which spare compiling an LU factorisation and its loops."""
-    if len(matrix) != 2:
-        return 1 / matrix if len(matrix) == 1 else jnp.linalg.inv(matrix)
-    (a, b), (c, d) = matrix
-    return divide(jnp.array([[d, -b], [-c, a]]), a * d - b * c)
+    is_finite = jnp.isfinite(gain) & jnp.isfinite(least)
+    return Step(jnp.where(is_finite, value, jnp.nan), hessian, move, gain, held, least / floor)
 
 
 def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_flat: bool = False) -> Optimum:
@@ -90,18 +92,21 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
     """
     # As a pytree the objective can be cut off from derivatives, which keeps them out of the loop.
     traced = trace(objective, start)
-    best, _ = _search(*lax.stop_gradient((traced, start, low, high)), allow_flat)
-    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged))
+    best = _search(*lax.stop_gradient((traced, start, low, high)), allow_flat)
+    return _with_derivatives(traced, best, ~best.held & best.converged)
 
 
 def maximise_from_each(objective: Objective, starts: Array, low: Any, high: Any, margin: Any) -> Optimum:
     """The highest summit from any row of `starts`, unless a search that finds none climbs `margin` higher."""
     traced = trace(objective, starts[0])
     plain, starts, low, high = lax.stop_gradient((traced, starts, low, high))
-    found, heights = lax.map(lambda start: _search(plain, start, low, high, True), starts)
-    summit = found.converged & ~found.flat
-    best = jax.tree.map(lambda leaf: leaf[jnp.argmax(heights + jnp.where(summit, margin, 0))], found)
-    return best._replace(point=_moving(traced, best.point, ~best.held & best.converged & ~best.flat))
+    if len(starts) == 1:
+        best = _search(plain, starts[0], low, high, True)
+    else:
+        found = lax.map(lambda start: _search(plain, start, low, high, True), starts)
+        winner = jnp.argmax(found.height + jnp.where(found.converged & ~found.flat, margin, 0))
+        best = jax.tree.map(lambda leaf: leaf[winner], found)
+    return _with_derivatives(traced, best, ~best.held & best.converged & ~best.flat)
 
 
 def following(objective: Objective, point: Array, free: Array) -> Array:
@@ -109,31 +114,70 @@ def following(objective: Objective, point: Array, free: Array) -> Array:
     return _moving(trace(objective, point), lax.stop_gradient(point), free)
 
 
-def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat: bool) -> tuple[Optimum, Array]:
+class _Search(NamedTuple):
+    """`length` is the share of `step` to try next. Once it `is_close`, one last step squares the error."""
+
+    point: Array
+    step: Step
+    length: Array
+    is_close: Array
+    is_done: Array
+    count: Array
+
+
+def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat: bool) -> Optimum:
     eps = float(jnp.finfo(start.dtype).eps)
 
-    def advance(state: tuple) -> tuple:
-        point, step, length, _, count = state
-        trial = jnp.clip(point + length * step.move, low, high)
+    def advance(state: _Search) -> _Search:
+        old, trial = state.step, jnp.clip(state.point + state.length * state.step.move, low, high)
         new = newton_step(objective, trial, low, high)
-        better = jnp.isfinite(new.value) & (new.value >= step.value - 8 * eps * (1 + jnp.abs(new.value)))
-        point, step = jax.tree.map(lambda a, b: jnp.where(better, a, b), (trial, new), (point, step))
-        # The last step is still taken, which squares its error.
-        size = jnp.abs(new.move).max()
-        done = better & ((size < eps**0.4) | ((new.gain < eps**1.2) & (allow_flat | (size < 0.02))))
+        is_no_lower = new.value >= old.value - 8 * eps * (1 + jnp.abs(new.value))
+        is_taken = jnp.isfinite(new.value) & (is_no_lower | state.is_close)
+        point, step = jax.tree.map(lambda a, b: jnp.where(is_taken, a, b), (trial, new), (state.point, old))
+
+        size = jnp.abs(step.move).max()
+        is_short = size < _SHORT_STEP
+        has_arrived = (size < eps**0.4) | ((step.gain < eps**1.2) & (allow_flat | is_short))
         # Rounding in the objective can hide so small a gain.
-        done |= ~better & (count > 0) & (step.gain < eps**0.75) & (jnp.abs(step.move).max() < 0.02)
-        return point, step, jnp.where(better, 1, length / 4), done, count + 1
+        is_hidden = (state.count > 0) & (step.gain < eps**0.75) & is_short
+        is_close = jnp.where(is_taken, has_arrived, is_hidden)
+        is_done = state.is_close | (is_close & (~is_short | (size < eps**0.5)))
+        length = jnp.where(is_taken | is_close, 1, state.length / 4)
+        return _Search(point, step, length, is_close, is_done, state.count + 1)
 
-    def go_on(state: tuple) -> Array:
-        return ~state[3] & (state[4] < _MOST_STEPS) & (state[2] > 1e-8)
+    def go_on(state: _Search) -> Array:
+        return ~state.is_done & (state.count < _MOST_STEPS) & (state.length > 1e-8)
 
-    zero = jnp.zeros((), start.dtype)
-    blank = Step(zero - jnp.inf, 0 * start, zero, start < start, zero)
-    point, step, _, done, _ = loops.while_loop(go_on, advance, (start, blank, zero + 1, jnp.asarray(False), 0))
-    point = jnp.where(done & (jnp.abs(step.move).max() < 0.02), jnp.clip(point + step.move, low, high), point)
-    flat = (step.curvature < 1) | (jnp.abs(step.move).max() >= 0.02)
-    return Optimum(point, step.held, done & (step.curvature > -1), flat, step.curvature * eps**0.75), step.value
+    zero, no = jnp.zeros((), start.dtype), jnp.asarray(False)
+    blank = Step(zero - jnp.inf, jnp.zeros(2 * start.shape, start.dtype), 0 * start, zero, start < start, zero)
+    last = loops.while_loop(go_on, advance, _Search(start, blank, zero + 1, no, no, jnp.int32(0)))
+    step, size = last.step, jnp.abs(last.step.move).max()
+    # So short a step changes neither the height nor the Hessian.
+    point = jnp.where(size < eps**0.5, jnp.clip(last.point + step.move, low, high), last.point)
+    flat = (step.curvature < 1) | (size >= _SHORT_STEP)
+    converged = last.is_done & (step.curvature > -1)
+    return Optimum(point, step.value, step.hessian, step.held, converged, flat, step.curvature * eps**0.75)
+
+
+def _with_derivatives(objective: TracedFunction, best: Optimum, free: Array) -> Optimum:
+    point = _moving(objective, best.point, free)
+    height, hessian = _moving_surface(objective, point, best.height, best.hessian)
+    return best._replace(point=point, height=height, hessian=hessian)
+
+
+@jax.custom_jvp
+def _surface(objective: TracedFunction, point: Array, height: Array, hessian: Array) -> tuple[Array, Array]:
+    """The value and the Hessian that the search found at a point. Only their derivatives need another pass."""
+    return height, hessian
+
+
+_moving_surface = keep_custom_derivative(_surface)
+
+
+@_surface.defjvp
+def _surface_jvp(primals: tuple, tangents: tuple) -> tuple:
+    moved_height, _, moved_hessian = jax.jvp(derivatives, primals[:2], tangents[:2])[1]
+    return _moving_surface(*primals), (moved_height, moved_hessian)
 
 
 @jax.custom_jvp

@@ -62,7 +62,7 @@ def expm1_ratio(x: Array) -> Array:
     small = jnp.abs(x) < series_limit(x)
     series = polynomial([1 / math.factorial(j + 1) for j in range(8)], jnp.where(small, x, 0))
     x = jnp.where(small, 1, x)
-    return jnp.where(small, series, jnp.expm1(x) / x)
+    return jnp.where(small, series, jnp.expm1(x)) * reciprocal(x)
 
 
 def log1p_ratio(x: Array) -> Array:

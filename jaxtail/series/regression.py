@@ -11,7 +11,8 @@ from jaxtail.inference.fit_result import covariance_at
 from jaxtail.inference.likelihood import log_likelihoods
 from jaxtail.numerics.checks import as_floats, on_host
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.newton import inverse, maximise
+from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
@@ -108,7 +109,7 @@ def _fit(sample: Sample, covariates: Array, obstacle: Array, names: tuple[str, .
         (jnp.any(best.held) | (best.point[0] < -0.99) | (best.converged & best.flat), Status.NO_MAXIMUM),
         (~best.converged, Status.NOT_CONVERGED),
     )
-    variances = jnp.diagonal(covariance_at(loglik, figures, best.point, jnp.full(len(names), status == 0)))
-    results = figures(best.point), jnp.sqrt(jnp.where(status == 0, variances, 1)), loglik(best.point)
+    variances = jnp.diagonal(covariance_at(best, n, figures, jnp.full(len(names), status == 0)))
+    results = figures(best.point), jnp.sqrt(jnp.where(status == 0, variances, 1)), n * best.height
     coefficients, errors, total = (jnp.where(status == 0, result, jnp.nan) for result in results)
     return GEVRegression(coefficients, errors, total, status, names)

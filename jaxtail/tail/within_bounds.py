@@ -60,11 +60,12 @@ def _fit(method: str, sample: Sample, curve: ProductLimit, given: Array) -> tupl
     def loglik(point: Array) -> Array:
         return log_likelihood(sample, threshold, body, *tail.law(point))
 
-    best = maximise(lambda point: loglik(point) / jnp.maximum(k, 1).astype(dtype), *tail.start(rough))
+    count = jnp.maximum(k, 1).astype(dtype)
+    best = maximise(lambda point: loglik(point) / count, *tail.start(rough))
     ran_away = jnp.any(best.held[1:]) | (best.converged & best.flat)
     status = first_failure(inherited(obstacle), (ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))
     mass, xi, *log_scale = tail.figures(best.point)
-    covariance = covariance_at(loglik, tail.figures, best.point, ~best.held & (status == 0))
+    covariance = covariance_at(best, count, tail.figures, ~best.held & (status == 0))
     covariance = jnp.where(jnp.isnan(covariance), jnp.eye(len(covariance), dtype=dtype), covariance)
     if log_scale:
         estimate = gpd_estimate(xi, jnp.exp(log_scale[0]), covariance[1, 1], covariance[1, 2], covariance[2, 2], status)

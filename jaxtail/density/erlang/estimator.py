@@ -143,10 +143,11 @@ def _finished(problem: Problem, best: Optimum, status: Array, count: Array) -> E
     def parameters(point: Array) -> Array:
         return point.at[kept].set(jnp.stack(list(problem.model(point, status == 0)[1].values())))
 
-    covariance = covariance_at(problem.loglik, parameters, best.point, ~best.held & (status == 0))[np.ix_(kept, kept)]
+    n = problem.sample.n.astype(best.point.dtype)
+    covariance = covariance_at(best, n, parameters, ~best.held & (status == 0))[np.ix_(kept, kept)]
     law, total = jax.tree.map(
         lambda leaf: jnp.where(status == 0, leaf, jnp.nan) if leaf.dtype.kind == "f" else leaf,
-        (law, problem.loglik(best.point)),
+        (law, n * best.height),
     )
     sample = problem.sample
     return ErlangFit(law, total, covariance, status, sample.n, tuple(figures), _window=window(sample), _count=count)

@@ -128,16 +128,17 @@ def _fit(sample: Sample, covariates: Array, status: Array, k: Any, threshold: An
         .at[0]
         .set(0.5 if is_gpd else jnp.log(jnp.log1p(unit / u) / np.log(2).item()))
     )
-    best = maximise_many(lambda point: loglik(point) / jnp.maximum(count, 1).astype(dtype), start, _FURTHEST)
+    terms = jnp.maximum(count, 1).astype(dtype)
+    best = maximise_many(lambda point: loglik(point) / terms, start, _FURTHEST)
     # Below xi = -1 the GPD's likelihood has no bound.
     unbounded = jnp.any(best.held) | (is_gpd & (jnp.min(_product(best.point.reshape(shape), design.T)[0]) <= -1))
     status = first_failure(inherited(status), (unbounded, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))
-    covariance = covariance_at(loglik, coefficients, best.point, jnp.full(len(start), status == 0))
+    covariance = covariance_at(best, terms, coefficients, jnp.full(len(start), status == 0))
     estimates = (
         coefficients(best.point).reshape(shape),
         covariance,
         _mass(sample, covariates, above),
-        loglik(best.point),
+        terms * best.height,
     )
     found, covariance, mass, total = (jnp.where(status == 0, value, jnp.nan) for value in estimates)
     return TailRegression(
