@@ -11,8 +11,8 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.newton import Optimum
-from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.status import HasStatus, failed
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.sample import ALL_LOSSES, Sample, note_on, window

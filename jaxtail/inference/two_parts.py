@@ -8,6 +8,7 @@ from jax import Array, lax
 
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
+from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.sample.sample import Sample
 
@@ -24,33 +25,46 @@ class Body(NamedTuple):
 def log_likelihood(sample: Sample, threshold: Any, body: Body, mass: Any, tail: Any) -> Array:
     """`mass` is the probability of the tail. A tail of None stands for a threshold at infinity."""
 
-    def sf(x: Any) -> Array:
-        below = mass + (1 - mass) * body.sf(jnp.minimum(x, threshold))
-        return below if tail is None else jnp.where(x > threshold, mass * tail.sf(x), below)
+    x = jnp.where(sample.present, sample.values, sample.values[0])
+    ends = {"below": sample.truncated_below, "above": sample.truncated_above}
+    if sample.censored is not None:
+        ends |= {"lower": x, "upper": sample.upper_ends}
+    survival = _survival_at({name: end for name, end in ends.items() if end is not None}, threshold, body, mass, tail)
 
-    def log_between(low: Any, high: Any) -> Array:
-        chance = (1 if low is None else sf(low)) - (0 if high is None else sf(high))
+    def log_between(low: str, high: str) -> Array:
+        chance = survival.get(low, 1) - survival.get(high, 0)
         return jnp.log(jnp.maximum(chance, jnp.finfo(x.dtype).tiny ** 0.45))
 
-    x, top = jnp.where(sample.present, sample.values, sample.values[0]), sample.truncated_above
     in_tail = x > threshold
     terms = jnp.log(jnp.maximum(jnp.where(in_tail, mass, 1 - mass), 1e-15))
     terms += body.logpdf(x) if tail is None else jnp.where(in_tail, tail.logpdf(x), body.logpdf(x))
     if sample.censored is not None:
-        terms = jnp.where(sample.censored, log_between(x, sample.upper_ends), terms)
-    if sample.truncated_below is not None or top is not None:
-        terms -= log_between(sample.truncated_below, top)
+        terms = jnp.where(sample.censored, log_between("lower", "upper"), terms)
+    if sample.truncated_below is not None or sample.truncated_above is not None:
+        terms -= log_between("below", "above")
     return jnp.where(sample.present, terms, 0).sum()
 
 
-class Tail(NamedTuple):
+def _survival_at(columns: dict[str, Array], threshold: Any, body: Body, mass: Any, tail: Any) -> dict[str, Array]:
+    """Of all the columns in one call, as each call would be compiled apart."""
+    if not columns:
+        return {}
+    x = jnp.concatenate(list(columns.values()))
+    survival = mass + (1 - mass) * body.sf(jnp.minimum(x, threshold))
+    if tail is not None:
+        survival = jnp.where(x > threshold, mass * tail.sf(x), survival)
+    return dict(zip(columns, jnp.split(survival, len(columns)), strict=True))
+
+
+@record
+class Tail:
     """Coordinates for the mass and the tail: the log odds of the one, and then one or two for the other."""
 
-    kind: str
     threshold: Array
     # The largest known excess, and the mean log excess.
     largest: Array
     size: Array
+    kind: str = static()
 
     @classmethod
     def above(cls, kind: str, threshold: Array, sample: Sample) -> "Tail":
@@ -58,9 +72,8 @@ class Tail(NamedTuple):
         unit = threshold if kind == "pareto" else sample.values[0] - threshold
         logs = jnp.log1p(jnp.where(known, sample.values - threshold, 0) / unit * (1 if kind == "pareto" else 1e4))
         size = logs.sum() / jnp.maximum(known.sum(), 1).astype(logs.dtype)
-        return cls(
-            kind, threshold, *lax.stop_gradient((unit, size if kind == "pareto" else unit * jnp.expm1(size) / 1e4))
-        )
+        size = size if kind == "pareto" else unit * jnp.expm1(size) / 1e4
+        return cls(threshold, lax.stop_gradient(unit), lax.stop_gradient(size), kind)
 
     def start(self, mass: Array) -> tuple[Array, Array, Array]:
         """With the bounds. A mass of 1 is held."""

@@ -25,13 +25,18 @@ anywhere.def_vmap(lambda _size, _batched, mask: (anywhere(mask), False))
 
 
 def map_in_chunks(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:
-    """`vmap(function)(items)`, a chunk at a time.
+    """`vmap(function)(items)`, a chunk at a time."""
+    return in_pieces(jax.vmap(function), items, chunk)
+
+
+def in_pieces(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:
+    """A function that treats each row of its arrays apart, on at most `chunk` rows at a time.
 
     The last chunk is padded: `lax.map(batch_size=)` would compile `function` again for the remainder.
     """
     length = len(jax.tree.leaves(items)[0])
     if length <= chunk:
-        return jax.vmap(function)(items)
+        return function(items)
     fewest = -(-length // chunk)
     # Chunks that divide the length evenly save a copy of the result.
     chunks = next((count for count in range(fewest, 2 * fewest) if length % count == 0), fewest)
@@ -41,7 +46,7 @@ def map_in_chunks(function: Callable[[Any], Any], items: Any, chunk: int) -> Any
         padding = [(0, chunks * chunk - length)] + [(0, 0)] * (leaf.ndim - 1)
         return jnp.pad(leaf, padding, mode="edge").reshape(chunks, chunk, *leaf.shape[1:])
 
-    results = lax.map(jax.vmap(function), jax.tree.map(split, items))
+    results = lax.map(function, jax.tree.map(split, items))
     return jax.tree.map(lambda leaf: leaf.reshape(chunks * chunk, *leaf.shape[2:])[:length], results)
 
 

@@ -36,6 +36,8 @@ class Mode(enum.Enum):
 _OPTIONS: dict[Mode, dict[str, Any]] = {
     Mode.QUICK_TO_COMPILE: {"xla_backend_optimization_level": 0},
     Mode.QUICK_TO_RUN: {
+        # The next level takes an eighth longer to compile, and runs no faster.
+        "xla_backend_optimization_level": 2,
         # XLA leaves half of a 512-bit unit idle unless asked.
         "xla_cpu_prefer_vector_width": 512,
         # Waking a second thread takes longer than a step on a chunk does.

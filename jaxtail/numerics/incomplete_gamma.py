@@ -8,7 +8,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.logs import log1mexp
+from jaxtail.numerics.rules import keep_custom_derivative
 from jaxtail.numerics.special import polynomial
 
 _SERIES_UP_TO, _STIRLING_FROM = 2.0, 15.0
@@ -60,3 +62,38 @@ def _shares_jvp(primals: tuple, tangents: tuple) -> tuple:
     below, above = shares = log_shares_at_given_shape(*primals)
     density = log_density_of_log(lax.stop_gradient(primals[0]), primals[1])
     return shares, (jnp.exp(density - below) * tangents[1], -jnp.exp(density - above) * tangents[1])
+
+
+@jax.custom_jvp
+def _erlang_survival(shape: Array, t: Array) -> Array:
+    """P(X > exp(t)) for a whole-number shape, as a sum of Poisson terms that falls away from the shape.
+
+    It is a far shorter program than JAX's `gammaincc`, and takes less arithmetic than `log_shares`.
+    """
+    x = jnp.exp(t)
+    is_above = x >= shape
+
+    def add_term(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, term, total = state
+        return (
+            count + 1,
+            term * jnp.where(is_above, shape - count, x) / jnp.where(is_above, x, shape + count),
+            total + term,
+        )
+
+    def matters(state: tuple[Array, Array, Array]) -> Array:
+        return jnp.any(state[1] > jnp.finfo(t.dtype).eps)
+
+    first = jnp.ones(is_above.shape, t.dtype)
+    total = loops.while_loop(matters, add_term, (jnp.ones((), t.dtype), first, 0 * first))[2]
+    share = total * jnp.exp(log_density_of_log(shape, t)) / jnp.where(is_above, x, shape)
+    return jnp.where(is_above, share, 1 - share)
+
+
+erlang_survival = keep_custom_derivative(_erlang_survival)
+
+
+@_erlang_survival.defjvp
+def _erlang_survival_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    density = jnp.exp(log_density_of_log(lax.stop_gradient(primals[0]), primals[1]))
+    return erlang_survival(*primals), -density * tangents[1]

@@ -22,13 +22,13 @@ _DENOMINATOR = np.array([12155.0, -25740, 18018, -4620, 315])
 _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
-# For parameters and a few dozen maxima the longer code would only delay the first call.
-_FEWEST_THAT_PAY = 100
+# On fewer elements the longer code would only delay the first call. A short program runs less often.
+_FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 100, 5000
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 
 
 def _pays(dtype: np.dtype, size: int) -> bool:
-    return dtype == jnp.float64 and size >= _FEWEST_THAT_PAY and not is_short.value
+    return dtype == jnp.float64 and size >= (_FEWEST_IF_SHORT if is_short.value else _FEWEST_THAT_PAY)
 
 
 def _power_of_two(exponent: Array) -> Array:

@@ -1,6 +1,5 @@
 """Safeguarded Newton iteration on many one-dimensional equations at once."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -31,17 +30,11 @@ def falling_root(function: Callable[[Array], Array], low: Array, high: Array, st
 
 
 def described_root(
-    function: Callable[[Array], tuple[Array, Array, T]],
-    low: Array,
-    high: Array,
-    start: Array,
-    blank: T,
-    unroll: int = 1,
+    function: Callable[[Array], tuple[Array, Array, T]], low: Array, high: Array, start: Array, blank: T
 ) -> tuple[Array, Array, T]:
     """`falling_root` of a function that gives its value, its slope and arrays shaped like `blank`.
 
     Those arrays come back as they were one last, tiny step before the root, which spares compiling them again.
-    Each trip of the loop takes `unroll` steps.
     """
     tolerance = float(jnp.finfo(start.dtype).eps) ** 0.7
 
@@ -59,12 +52,9 @@ def described_root(
         moving = active & (size > tolerance * (1 + jnp.abs(x)))
         return jnp.where(active, following, x), low, high, size, last_step, moving, count + 1, details
 
-    def trip(state: tuple) -> tuple:
-        return functools.reduce(lambda state, _: step(state), range(unroll), state)
-
     width = high - low
     state = (start, low, high, 2 * width, 2 * width, width > 0, jnp.int32(0), blank)
-    root, *_, active, _, details = loops.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), trip, state)
+    root, *_, active, _, details = loops.while_loop(lambda s: jnp.any(s[5]) & (s[6] < _MAX_STEPS), step, state)
     return root, ~active & jnp.isfinite(root), details
 
 

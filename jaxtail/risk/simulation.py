@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -110,9 +110,12 @@ def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tu
 
 @program(static=("years", "blocks"))
 def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | None, ...]) -> SimulatedYears:
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(lines), dtype=jnp.uint32))
+    known = measured(lines)
+    streams = lax.map(lambda item: _stream(*item, years), (keys, jnp.stack([_counting(line) for line in known])))
     parts = [
-        _totals(jax.random.fold_in(key, index), line, years, blocks[index])
-        for index, line in enumerate(measured(lines))
+        _totals(_Stream(streams.key[index], streams.ends[index]), line, blocks[index])
+        for index, line in enumerate(known)
     ]
     finite = [(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]
     return _as_years(parts, finite, lines)
@@ -126,7 +129,9 @@ def simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years
 @program(static=("years", "blocks"))
 def _simulate_tower(key: Array, lines: list[Line], layers: list[Any], years: int, blocks: int | None) -> SimulatedYears:
     pairs = list(zip(lines, layers, strict=True))
-    parts = [layer.paid(_totals(key, line, years, blocks)) for line, layer in zip(measured(lines), layers, strict=True)]
+    known = measured(lines)
+    stream = _stream(key, _counting(known[0]), years)
+    parts = [layer.paid(_totals(stream, line, blocks)) for line, layer in zip(known, layers, strict=True)]
     finite = [
         (line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) | (layer.cover < jnp.inf) for line, layer in pairs
     ]
@@ -167,10 +172,20 @@ def poisson_counts(key: Array, means: Array) -> Array:
     return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
 
 
-def _totals(key: Array, line: MeasuredLine, years: int, blocks: int | None) -> Array:
-    """The losses of all years form one stream, which is drawn a block at a time."""
-    dtype = line.rate.dtype
-    rate, dispersion = lax.stop_gradient(jnp.nan_to_num(jnp.stack([line.rate, line.dispersion])))
+class _Stream(NamedTuple):
+    """The losses of all years form one stream. `ends` counts them up to the end of each year."""
+
+    key: Array
+    ends: Array
+
+
+def _counting(line: MeasuredLine) -> Array:
+    """The rate and the dispersion."""
+    return lax.stop_gradient(jnp.nan_to_num(jnp.stack([line.rate, line.dispersion])))
+
+
+def _stream(key: Array, counting: Array, years: int) -> _Stream:
+    (rate, dispersion), dtype = counting, counting.dtype
     mixing_key, count_key, loss_key = jax.random.split(loops.varying_like(key, rate), 3)
     shape = 1 / jnp.where(dispersion > 0, dispersion, 1)
     mixing = loops.cond(
@@ -178,7 +193,12 @@ def _totals(key: Array, line: MeasuredLine, years: int, blocks: int | None) -> A
         lambda: jax.random.gamma(mixing_key, shape, (years,), dtype) / shape,
         lambda: jnp.ones(years, dtype),
     )
-    ends = prefix_sum(poisson_counts(count_key, rate * mixing))
+    return _Stream(loss_key, prefix_sum(poisson_counts(count_key, rate * mixing)))
+
+
+def _totals(stream: _Stream, line: MeasuredLine, blocks: int | None) -> Array:
+    """The stream is drawn a block at a time."""
+    (loss_key, ends), dtype = stream, line.rate.dtype
 
     @jax.checkpoint
     def add_block(index: Array, totals: Array) -> Array:
@@ -187,5 +207,5 @@ def _totals(key: Array, line: MeasuredLine, years: int, blocks: int | None) -> A
         return totals.at[year].add(payments, mode="drop", indices_are_sorted=True)
 
     needed = (ends[-1] + _BLOCK - 1) // _BLOCK
-    totals = loops.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(years, dtype))
+    totals = loops.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(len(ends), dtype))
     return jnp.where(line.valid & jnp.all(ends >= 0) & (blocks is None or needed <= blocks), totals, jnp.nan)

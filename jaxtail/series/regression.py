@@ -12,9 +12,9 @@ from jaxtail.inference.likelihood import log_likelihoods
 from jaxtail.numerics.checks import as_floats, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise
-from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.accepted import accepted_sample

@@ -20,6 +20,7 @@ from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
+from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
@@ -173,8 +174,8 @@ def _estimate(
     ]
     nodes = jnp.stack(jnp.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
-    def total(x: Array) -> Array:
+    def masses(x: Array) -> Array:
         heights = result._tabulate(x, smoother.shape[-1])[1]
-        return jnp.maximum(jnp.mean(heights[1:] + heights[:-1]) / 2, 1e-9)
+        return jnp.pad(prefix_sum(heights[1:] + heights[:-1]), (1, 0)) / (2 * (len(heights) - 1))
 
-    return dataclasses.replace(result, _totals=map_in_chunks(total, nodes, 256).reshape(smoother.shape[:-1]))
+    return dataclasses.replace(result, _masses=map_in_chunks(masses, nodes, 256).reshape(smoother.shape))

@@ -51,7 +51,8 @@ class ConditionalDensity(HasStatus):
     _exposure: Array
     # The claims, and their covariates, for plots.
     _claims: tuple[Array, Array]
-    _totals: Any
+    # At each node of the covariates, the estimate's mass beyond even steps of `_carrier`'s survival.
+    _masses: Any
     method: str = static()
 
     @property
@@ -99,7 +100,10 @@ class ConditionalDensity(HasStatus):
         return f"ConditionalDensity({self.method}, start={self.start!r}, bandwidth={widths}, status={self.status})"
 
     def _sf_given(self, y: Array, x: Array) -> Array:
-        return _given(self, x).sf(y)
+        """From the grid, which is close enough for a check and far less work than `given`."""
+        x, status = self._checked(x)
+        masses = grid.interpolated(self._masses, self._places(x))
+        return jnp.where(status == 0, grid.interpolated(masses, [self._carrier(x).sf(y)]) / masses[-1], jnp.nan)
 
     def _places(self, x: Array) -> list[Array]:
         return [scale.to_unit(x[index]) for index, scale in enumerate(self._scales)]
@@ -124,7 +128,8 @@ class ConditionalDensity(HasStatus):
 
     def _pdf(self, y: Array, x: Array) -> Array:
         correction = grid.interpolated(self._correction, [*self._places(x), self.start.sf(y)])
-        return self._prior_pdf(y, x) * correction / grid.interpolated(self._totals, self._places(x))
+        total = grid.interpolated(jnp.maximum(self._masses[..., -1], 1e-9), self._places(x))
+        return self._prior_pdf(y, x) * correction / total
 
     def _pdf_se(self, y: Array, x: Array) -> Array:
         """The theorems' variance is the squared density over the number of uncensored claims that a kernel sees."""
@@ -146,14 +151,18 @@ class ConditionalDensity(HasStatus):
     def _local_hazard(self, y: Array, x: Array) -> Array:
         return self.start.pdf(y) * grid.interpolated(self._hazard, [*self._places(x), self.start.sf(y)])
 
-    def _tabulate(self, x: Array, count: int) -> tuple[Distribution, Array]:
-        """A distribution with the prior's tail, and the estimate over its density at even steps of its survival."""
-        places = self._places(x)
-        row = grid.interpolated(self._correction, places)
+    def _carrier(self, x: Array) -> Distribution:
+        """A distribution with the prior's tail."""
         if self._prior is None:
-            return self.start, row
-        carrier = self._prior.carrier(x, places)
-        carrier = carrier if self._floor is None else Truncated(carrier, self._floor)
+            return self.start
+        carrier = self._prior.carrier(x, self._places(x))
+        return carrier if self._floor is None else Truncated(carrier, self._floor)
+
+    def _tabulate(self, x: Array, count: int) -> tuple[Distribution, Array]:
+        """The carrier, and the estimate over its density at even steps of its survival."""
+        carrier, row = self._carrier(x), grid.interpolated(self._correction, self._places(x))
+        if self._prior is None:
+            return carrier, row
         y = carrier.isf(jnp.clip(grid.nodes(count, row.dtype), 1e-5, 1 - 1e-5))
         return carrier, jnp.exp(self._log_prior(y, x) - carrier.logpdf(y)) * grid.interpolated(row, [self.start.sf(y)])
 

@@ -1,7 +1,7 @@
 """`jt.fit_mixed_erlang`."""
 
 import dataclasses
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.product_limit import survival_curve
+from jaxtail.sample.product_limit import ProductLimit, survival_curve
 from jaxtail.sample.requirements import positive_claims
 from jaxtail.sample.sample import Sample, lowest_entry, note_on, window
 from jaxtail.tail.cut import as_threshold
@@ -88,7 +88,12 @@ def fit_mixed_erlang(
     if threshold is not None:
         threshold = as_threshold(as_positive(threshold, "threshold"), None, sample)
     sample = padded(dataclasses.replace(sample, rows=None))
-    fit = _fit(sample, threshold, tail, as_count(max_components, "max_components"))
+    curve = survival_curve(dataclasses.replace(sample, truncated_above=None))
+    # Only the search and Newton's method are worth the optimiser's time, so each step is a program of its own.
+    setting = _setting(sample, curve, threshold, tail)
+    proposals = candidates(curve, setting.low, setting.high, as_count(max_components, "max_components"))
+    problem, choice = _lowest_bic(sample, setting, proposals)
+    fit = _finished(problem, setting, choice, _maximum(problem, setting, choice))
     if is_traced(fit) or failed(int(fit.status)):
         return fit
     is_checkable = sample.truncated_above is None or (sample.censored is None and sample.truncated_below is None)
@@ -100,9 +105,26 @@ def fit_mixed_erlang(
     return dataclasses.replace(fit, distribution=body if threshold is None else fit.distribution._replaced(body=body))
 
 
-@program(static=("kind", "most"))
-def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
-    dtype, n, low = sample.values.dtype, sample.n.astype(sample.values.dtype), lowest_entry(sample)
+class _Setting(NamedTuple):
+    """The mixture covers the losses from `low` to `high`. The start and its bounds are in the tail's coordinates."""
+
+    obstacle: Array
+    threshold: Array
+    low: Array
+    high: Array
+    tail: Tail | None
+    start: Array
+    lowest: Array
+    highest: Array
+
+    def parameter_count(self, choice: Array) -> Array:
+        """With one component more than `choice`."""
+        return (2 * (choice + 1) + len(self.start)).astype(self.start.dtype)
+
+
+@program(static=("kind",))
+def _setting(sample: Sample, curve: ProductLimit, given: Any, kind: str) -> _Setting:
+    dtype = sample.values.dtype
     threshold = jnp.asarray(jnp.inf if given is None else given, dtype)
     obstacle = first_failure(
         inherited(sample.status),
@@ -112,31 +134,51 @@ def _fit(sample: Sample, given: Any, kind: str, most: int) -> ErlangFit:
     )
     threshold = threshold if given is None else jnp.where(obstacle == 0, threshold, sample.values[1])
     high = threshold if sample.truncated_above is None else jnp.minimum(threshold, sample.truncated_above.max())
-    curve = lax.stop_gradient(survival_curve(dataclasses.replace(sample, truncated_above=None)))
-    proposals = candidates(curve, *lax.stop_gradient((low, high)), most)
-    tail = None if given is None else Tail.above(kind, threshold, sample)
-    rough = jnp.clip(jnp.nan_to_num(curve.sf(threshold), nan=0.1), 1 / n, 0.99)
-    start, lowest, highest = (jnp.zeros(0, dtype),) * 3 if tail is None else tail.start(rough)
-    start, counts = jnp.pad(start, (most, 0)), 2 * jnp.arange(1, most + 1, dtype=dtype) + len(start)
+    if given is None:
+        return _Setting(obstacle, threshold, lowest_entry(sample), high, None, *[jnp.zeros(0, dtype)] * 3)
 
-    def bic(item: tuple) -> Array:
+    tail = Tail.above(kind, threshold, sample)
+    mass = jnp.nan_to_num(lax.stop_gradient(curve).sf(threshold), nan=0.1)
+    start = tail.start(jnp.clip(mass, 1 / sample.n.astype(dtype), 0.99))
+    return _Setting(obstacle, threshold, lowest_entry(sample), high, tail, *start)
+
+
+@program
+def _lowest_bic(sample: Sample, setting: _Setting, proposals: tuple[Array, Array, Array]) -> tuple[Problem, Array]:
+    """The problem of the best proposal, and its place among them."""
+    most, n = len(proposals[0]), sample.n.astype(sample.values.dtype)
+
+    def proposed(choice: Array) -> Problem:
+        return Problem(sample, setting.threshold, setting.tail, *(column[choice] for column in proposals))
+
+    def bic(choice: Array) -> Array:
         """Infinite if two components share a shape, which would leave their weights undecided."""
-        problem, count = Problem(sample, threshold, tail, *item[0]), item[1]
+        problem = lax.stop_gradient(proposed(choice))
         same = (problem.shapes[None] == problem.shapes[:, None]) & (jnp.outer(problem.shares, problem.shares) > 0)
-        return jnp.where(same.sum() > jnp.trace(same), jnp.inf, count * jnp.log(n) - 2 * problem.loglik(start))
+        value = setting.parameter_count(choice) * jnp.log(n) - 2 * problem.loglik(jnp.pad(setting.start, (most, 0)))
+        return jnp.where((same.sum() > jnp.trace(same)) | jnp.isnan(value), jnp.inf, value)
 
-    choice = jnp.argmin(jnp.nan_to_num(lax.stop_gradient(lax.map(bic, (proposals, counts))), nan=jnp.inf))
-    problem = Problem(sample, threshold, tail, *(column[choice] for column in proposals))
-    reach = jnp.where(np.arange(most) <= choice, 15, 0).astype(dtype)
-    bounds = jnp.append(-reach, lowest), jnp.append(reach, highest)
+    choice = jnp.argmin(lax.map(bic, jnp.arange(most)))
+    return proposed(choice), choice
+
+
+@program
+def _maximum(problem: Problem, setting: _Setting, choice: Array) -> Optimum:
+    most, n = len(problem.shapes), problem.sample.n.astype(setting.start.dtype)
+    reach = jnp.where(np.arange(most) <= choice, 15, 0).astype(n.dtype)
+    bounds = jnp.append(-reach, setting.lowest), jnp.append(reach, setting.highest)
     # Components that overlap can leave their weights nearly free, which does the distribution no harm.
-    best = maximise(lambda point: problem.loglik(point) / n, start, *bounds, allow_flat=True)
-    ran_away = best.held[0] | jnp.any(best.held[most + 1 :])
-    status = first_failure(inherited(obstacle), (ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED))
-    return _finished(problem, best, status, counts[choice])
+    return maximise(
+        lambda point: problem.loglik(point) / n, jnp.pad(setting.start, (most, 0)), *bounds, allow_flat=True
+    )
 
 
-def _finished(problem: Problem, best: Optimum, status: Array, count: Array) -> ErlangFit:
+@program
+def _finished(problem: Problem, setting: _Setting, choice: Array, best: Optimum) -> ErlangFit:
+    ran_away, count = best.held[0] | jnp.any(best.held[len(problem.shapes) + 1 :]), setting.parameter_count(choice)
+    status = first_failure(
+        inherited(setting.obstacle), (ran_away, Status.NO_MAXIMUM), (~best.converged, Status.NOT_CONVERGED)
+    )
     law, figures = problem.model(best.point, status == 0)
     kept = np.array([0, *range(len(problem.shapes), len(best.point))])
 
@@ -146,8 +188,7 @@ def _finished(problem: Problem, best: Optimum, status: Array, count: Array) -> E
     n = problem.sample.n.astype(best.point.dtype)
     covariance = covariance_at(best, n, parameters, ~best.held & (status == 0))[np.ix_(kept, kept)]
     law, total = jax.tree.map(
-        lambda leaf: jnp.where(status == 0, leaf, jnp.nan) if leaf.dtype.kind == "f" else leaf,
-        (law, n * best.height),
+        lambda leaf: jnp.where(status == 0, leaf, jnp.nan) if leaf.dtype.kind == "f" else leaf, (law, n * best.height)
     )
     sample = problem.sample
     return ErlangFit(law, total, covariance, status, sample.n, tuple(figures), _window=window(sample), _count=count)

@@ -4,17 +4,18 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammaincc
 
 from jaxtail.density.splice import Spliced
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.inference.two_parts import Body, Tail, log_likelihood
+from jaxtail.numerics.incomplete_gamma import erlang_survival
 from jaxtail.sample.sample import Sample, lowest_entry
 
 
 def _survivals(shapes: Array, scale: Array, x: Array) -> Array:
     """A row for each shape. A fit needs no far tail, and this takes a fraction of the time of `MixedErlang.sf`."""
-    return gammaincc(lax.stop_gradient(shapes)[:, None], (jnp.clip(x, 1e-10 * scale, 1e5 * scale) / scale)[None])
+    low, high = lax.stop_gradient((1e-10 * scale, 1e5 * scale))
+    return erlang_survival(lax.stop_gradient(shapes)[:, None], (jnp.log(jnp.clip(x, low, high)) - jnp.log(scale))[None])
 
 
 class Problem(NamedTuple):
@@ -45,7 +46,7 @@ class Problem(NamedTuple):
         def sf(x: Array) -> Array:
             return (jnp.sum(mixture.weights[:, None] * _survivals(self.shapes, mixture.scale, x), 0) - beyond) / within
 
-        body = Body(sf, lambda x: mixture.logpdf(x) - jnp.log(within))
+        body = Body(sf, lambda x: mixture._logpdf(x) - jnp.log(within))
         mass, tail = (0, None) if self.tail is None else self.tail.law(point[len(self.shapes) :])
         return log_likelihood(self.sample, self.threshold, body, mass, tail)
 

@@ -7,6 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln, ndtr
 
 from jaxtail.numerics import loops
+from jaxtail.numerics.compiling import program
 from jaxtail.sample.product_limit import ProductLimit
 
 # Every shape up to 40, and then steps that stay well within a component's own spread.
@@ -39,9 +40,10 @@ def _bins(curve: ProductLimit, low: Array, high: Array) -> tuple[Array, Array, A
     return edges, shares / shares.sum(), top
 
 
+@program(static=("most",))
 def candidates(curve: ProductLimit, low: Array, high: Array, most: int) -> tuple[Array, Array, Array]:
     """For 1 to `most` components: the best scale, its shapes, and their shares of the losses from `low` to `high`."""
-    edges, shares, top = _bins(curve, low, high)
+    edges, shares, top = _bins(*jax.lax.stop_gradient((curve, low, high)))
     dtype, floor = top.dtype, 1e-12
 
     def at_scale(scale: Array) -> tuple[Array, Array, Array]:

@@ -133,7 +133,8 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
     """The part of `jt.check_fit` that an estimator runs by itself on concrete claims: the exceedances."""
     if under_trace(model, sample, covariates):
         return
-    rows = _exceedances(model, padded(dataclasses.replace(sample, rows=None)), covariates)
+    sample = padded(dataclasses.replace(sample, rows=None))
+    rows = _exceedances(model if covariates is None else portfolio(model, sample, covariates), sample)
     if (row := words.worst(rows)) is not None:
         advice = words.USE_A_TAIL if covariates is None else words.FIT_GROUPS
         message = (
@@ -143,8 +144,7 @@ def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = 
 
 
 @program
-def _exceedances(model: Any, sample: Sample, covariates: Array | None) -> CheckRows:
+def _exceedances(model: Any, sample: Sample) -> CheckRows:
     claims = claims_side(sample)
-    model = model if covariates is None else portfolio(model, sample, covariates)
     tail = tails(jnp.asarray(0.95, claims.n.dtype), ladder(claims)[1].sum(dtype=claims.n.dtype))
     return exceedance_rows(model_side(model, sample), claims, tail)

@@ -11,6 +11,7 @@ from jax import Array
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.product_limit import survival_curve
@@ -27,6 +28,7 @@ def has_covariates(model: Any) -> bool:
     return hasattr(model, "_sf_given")
 
 
+@program
 def portfolio(model: Any, sample: Sample, covariates: Array) -> Tail:
     """The mean of the policies' survival functions, above the model's threshold or the smallest claim.
 

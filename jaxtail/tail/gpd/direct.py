@@ -1,9 +1,11 @@
-"""The fit at one threshold: scan the profile likelihood, then polish by Newton's method."""
+"""The fit at a few thresholds, side by side: scan the profile likelihood, then polish by Newton's method."""
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.roots import described_root, value_and_slope
@@ -13,13 +15,13 @@ from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, blank_solution
 from jaxtail.tail.gpd.steps import Steps
 
 _CLOSEST_ZOOM = 64
+_ROUGH_NODES = np.arange(-16, 48)
 
 
 class _Scan(NamedTuple):
-    """A scan, which is repeated ever closer around a place where the score grazes zero."""
+    """A scan, which is repeated ever closer around a place where the score grazes zero. A column is a threshold."""
 
-    zoom: Array
-    doubtful: Array
+    is_doubtful: Array
     graze: Array
     nodes: Array
     height: Array
@@ -27,7 +29,7 @@ class _Scan(NamedTuple):
 
 
 def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int, events: Array) -> Profile:
-    """The profile above a threshold at a vector of s, from the first so many chunks."""
+    """The profile at each s, from the first so many chunks. There is one threshold, or a row of them."""
     sums = steps.sums(Frame(steps.points[0], threshold), s, chunks)
     return profile(s, sums[0] / events, sums[-1] / events, jnp.ones_like(s))
 
@@ -35,7 +37,7 @@ def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int, ev
 def describe(
     steps: Steps, threshold: Array, s: Array, chunks: Array | int, events: Array
 ) -> tuple[Solution, Array, Array, Array]:
-    """The fit at a vector of s, with the likelihood's height, slope and curvature there."""
+    """The fit at each s, with the likelihood's height, slope and curvature there."""
     (best, slope), (_, bend) = value_and_slope(
         lambda s: value_and_slope(lambda s: profile_at(steps, threshold, s, chunks, events), s), s
     )
@@ -43,45 +45,76 @@ def describe(
     return solution(s, best, slope, bend.height, events, width), best.height, slope.height, bend.height
 
 
-def solve(steps: Steps, threshold: Array, depth: Array) -> tuple[Array, Array, Array]:
-    """The highest interior maximum as a Solution's fields, its status, and the s of its nearest rival, or -inf.
+def rough_stretch(steps: Steps, depth: Array) -> Array:
+    """About where the highest maximum lies, from a few long steps; 0 if they show none."""
+    nodes = jnp.asarray(_ROUGH_NODES, steps.points.dtype)
+    height = profile_at(steps.thinned(depth), steps.points[depth], nodes, 1, steps.events(depth)).height
+    is_peak = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
+    return jnp.where(jnp.any(is_peak), nodes[1 + jnp.argmax(jnp.where(is_peak, height[1:-1], -jnp.inf))], 0)
 
-    There must be an uncensored claim above the threshold.
-    """
-    events, chunks = steps.events(depth), (depth + steps.chunk - 1) // steps.chunk
 
-    def scan(state: _Scan) -> _Scan:
-        frame, foci = Frame(steps.points[0], threshold), jnp.stack([state.graze, jnp.zeros_like(threshold)])
-        nodes = search.grid(frame, steps.points[depth - 1], depth, foci, state.zoom)
-        height, score = value_and_slope(lambda s: profile_at(steps, threshold, s, chunks, events).height, nodes)
+def _scanned(steps: Steps, thresholds: Array, depths: Array, chunks: Array) -> _Scan:
+    frame, events = Frame(steps.points[0], thresholds), steps.events(depths)
+
+    def scan(state: tuple[_Scan, Array]) -> tuple[_Scan, Array]:
+        old, zoom = state
+        foci = jnp.stack([old.graze, jnp.zeros_like(thresholds)])
+        nodes = search.grid(frame, steps.points[depths - 1], depths, foci, zoom)
+        height, score = value_and_slope(
+            lambda s: profile_at(steps, thresholds[None], s, chunks, events[None]).height, nodes
+        )
+
         grazing, tops = search.grazes(nodes, score)
-        graze = jnp.where(jnp.any(grazing), tops[jnp.argmax(jnp.where(grazing, height[1:-1], -jnp.inf))], state.graze)
-        return _Scan(state.zoom * 4, jnp.any(grazing), graze, nodes, height, score)
+        is_doubtful = jnp.any(grazing, 0)
+        highest = jnp.argmax(jnp.where(grazing, height[1:-1], -jnp.inf), 0)
+        new = _Scan(is_doubtful, jnp.where(is_doubtful, _rows(tops, highest), old.graze), nodes, height, score)
+        kept = jax.tree.map(lambda a, b: jnp.where(jnp.broadcast_to(old.is_doubtful, a.shape), a, b), new, old)
+        return kept, zoom * 4
 
-    blank, nowhere = jnp.zeros(search.GRID_NODES, threshold.dtype), jnp.full_like(threshold, -jnp.inf)
-    unseen = _Scan(jnp.ones_like(threshold), jnp.asarray(True), nowhere, blank, blank, blank)
-    *_, graze, nodes, height, score = loops.while_loop(lambda s: s.doubtful & (s.zoom <= _CLOSEST_ZOOM), scan, unseen)
+    def go_on(state: tuple[_Scan, Array]) -> Array:
+        return jnp.any(state[0].is_doubtful) & (state[1] <= _CLOSEST_ZOOM)
+
+    blank = jnp.zeros((search.GRID_NODES, len(thresholds)), thresholds.dtype)
+    unseen = _Scan(jnp.ones(len(thresholds), bool), jnp.full_like(thresholds, -jnp.inf), blank, blank, blank)
+    return loops.while_loop(go_on, scan, (unseen, jnp.ones((), thresholds.dtype)))[0]
+
+
+def _rows(table: Array, rows: Array) -> Array:
+    """Each column's entry in its own row, or rows."""
+    found = jnp.take_along_axis(table, jnp.atleast_2d(rows), 0, mode="promise_in_bounds", wrap_negative_indices=False)
+    return found.reshape(rows.shape)
+
+
+def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array, Array]:
+    """Each highest interior maximum as a column of a Solution's fields, its status, and its nearest rival's s, or -inf.
+
+    There must be an uncensored claim above each threshold.
+    """
+    chunks = (depths.max() + steps.chunk - 1) // steps.chunk
+    _, graze, nodes, height, score = _scanned(steps, thresholds, depths, chunks)
 
     # The scan ranks maxima only roughly, so the best two are both polished.
-    peaks, cells = lax.top_k(search.peak_heights(nodes, height, score)[0], 2)
-    found = peaks > -jnp.inf
-    low = nodes[cells]
-    high = jnp.where(found, nodes[cells + 1], low)
-    start = low + (high - low) * jnp.where(found, score[cells] / (score[cells] - score[cells + 1]), 0)
+    peaks = search.peak_heights(nodes, height, score)[0]
+    first = jnp.argmax(peaks, 0)
+    others = jnp.where(np.arange(len(peaks))[:, None] == first[None], -jnp.inf, peaks)
+    cells, found = jnp.stack([first, jnp.argmax(others, 0)]), jnp.stack([peaks.max(0), others.max(0)]) > -jnp.inf
+    low, rising, falling = _rows(nodes, cells), _rows(score, cells), _rows(score, cells + 1)
+    high = jnp.where(found, _rows(nodes, cells + 1), low)
+    start = low + (high - low) * jnp.where(found, rising / (rising - falling), 0)
 
     def newton_terms(s: Array) -> tuple:
-        fits, height, score, curvature = describe(steps, threshold, s, chunks, events)
-        return score, curvature, jnp.stack([*fits, height, curvature])
+        fits, height, score, curvature = describe(steps, thresholds[None], s, chunks, steps.events(depths)[None])
+        return score, curvature, jnp.stack([*fits, height, curvature], 1)
 
-    unknown = jnp.stack([*blank_solution(start), start, start])
-    roots, converged, rows = described_root(newton_terms, low, high, start, unknown, steps.newton_steps)
-    fits, heights, curvature = rows[:-2], rows[-2], rows[-1]
-    best = jnp.argmax(jnp.where(found, heights, -jnp.inf))
+    unknown = jnp.stack([*blank_solution(start), start, start], 1)
+    roots, converged, described = described_root(newton_terms, low, high, start, unknown)
+    second_wins = found[1] & (described[1, -2] > described[0, -2])
+    best = jnp.where(second_wins[None], described[1], described[0])
 
     cut_short = (score[-1] > 0) & (nodes[-1] > search.largest_stretch(nodes.dtype) - 1)
     status = first_failure(
-        (cut_short | ~jnp.all(jnp.isfinite(score)), Status.OVERFLOW),
+        (cut_short | ~jnp.all(jnp.isfinite(score), 0), Status.OVERFLOW),
         (~found[0], Status.NO_MAXIMUM),
-        (~jnp.all(converged) | ~(curvature[best] < 0), Status.NOT_CONVERGED),
+        (~(converged[0] & converged[1] & (best[-1] < 0)), Status.NOT_CONVERGED),
     )
-    return fits[:, best], status, jnp.where(found[1], roots[1 - best], graze)
+    return best[:-2], status, jnp.where(found[1], jnp.where(second_wins, roots[0], roots[1]), graze)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_batching import sequential_vmap
 
-from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.batching import in_pieces
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.public import public
@@ -100,7 +100,12 @@ def _solved(steps: Steps, thresholds: Array) -> tuple[Solution, Array]:
     obstacle = _obstacle(steps, thresholds, steps.depth(thresholds))
     # At the largest claim there are no steps to read, so an impossible fit costs nothing.
     thresholds = jnp.where(obstacle == 0, thresholds, steps.points[0])
-    fits, status = map_in_chunks(lambda u: direct.solve(steps, u, steps.depth(u))[:2], thresholds, _THRESHOLDS_AT_ONCE)
+
+    def solved(thresholds: Array) -> tuple[Array, Array]:
+        fits, status, _ = direct.solve(steps, thresholds, steps.depth(thresholds))
+        return fits.T, status
+
+    fits, status = in_pieces(solved, thresholds, _THRESHOLDS_AT_ONCE)
     return Solution(*fits.T), first_failure(inherited(obstacle), inherited(status))
 
 

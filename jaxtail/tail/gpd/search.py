@@ -29,11 +29,15 @@ def grid(frame: Frame, nearest: Array, count: Array, foci: Array, zoom: Array | 
     high = jnp.minimum(spread + jnp.log(spread + 4) + 1, largest_stretch(spread.dtype))
     low = -2 * jnp.log(count.astype(spread.dtype)) - 4
     spacing = (high - low) / (_EVEN_NODES - 1)
-    places = jnp.round(jnp.clip((foci - low) / spacing, 1, _EVEN_NODES - 2) * zoom)
-    # The thirds keep any two nodes apart.
-    offsets = (np.array([[-1 / 3], [1 / 3]]) + np.arange(-1, 2)[None]).astype(spread.dtype)
-    close = (places[:, None] + offsets).ravel() / zoom
-    return low + spacing * jnp.sort(jnp.concatenate([jnp.arange(_EVEN_NODES, dtype=spread.dtype), close]))
+    places = jnp.round(jnp.clip((foci - low[None]) / spacing[None], 1, _EVEN_NODES - 2) * zoom)
+
+    def column(entries: np.ndarray) -> np.ndarray:
+        return entries.astype(low.dtype).reshape(-1, *[1] * low.ndim)
+
+    # The two sets lie a third of a close step to either side, so that no two nodes coincide.
+    close = [(places[own, None] + column(np.arange(-1, 2) + side)) / zoom for own, side in enumerate((-1 / 3, 1 / 3))]
+    even = jnp.broadcast_to(column(np.arange(_EVEN_NODES)), (_EVEN_NODES, *low.shape))
+    return low[None] + spacing[None] * jnp.sort(jnp.concatenate([even, *close]), axis=0)
 
 
 def falls(score: Array) -> Array:

@@ -1,10 +1,13 @@
 """The risk steps of a sample, cut into chunks that the solvers read as far as a threshold needs."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics import loops
@@ -16,6 +19,7 @@ from jaxtail.tail.gpd.likelihood import Frame, step_terms
 
 # With fewer steps, a GPU's loops are short anyway, and tracing a second solver would lengthen a CPU's first call.
 _WIDE_FROM, _WIDE_CHUNKS = 2**13 + 1, 8
+_NARROW, _THINNED = 32, 64
 
 
 @record
@@ -34,10 +38,16 @@ class Steps:
     chunk: int = static()
     wide: bool = static(default=False)
 
-    @property
-    def newton_steps(self) -> int:
-        """In each trip of a loop."""
-        return 3 if self.wide else 1
+    def narrowed(self) -> "Steps":
+        """For many thresholds side by side, which then fill the cache."""
+        return dataclasses.replace(self, chunk=min(self.chunk, _NARROW))
+
+    def thinned(self, depth: Array) -> "Steps":
+        """A few long steps in place of the first `depth`, for a rough likelihood."""
+        powers = np.linspace(0, 1, _THINNED + 1, dtype=self.points.dtype)
+        ends = jnp.clip(jnp.round((depth + 1).astype(powers.dtype) ** powers).astype(jnp.int32) - 1, 0, depth)
+        middles = (ends[:-1] + ends[1:]) // 2
+        return Steps(self.points[ends], tuple(weight[middles] for weight in self.weights), _THINNED)
 
     def widened(self) -> "Steps":
         chunk, padding = -(-len(self.weights[0]) // _WIDE_CHUNKS), -len(self.weights[0]) % _WIDE_CHUNKS
@@ -64,23 +74,34 @@ class Steps:
             array, index * self.chunk + offset, self.chunk, array.ndim - 1, allow_negative_indices=False
         )
 
+    def _plain_terms(self, index: Array, frame: Frame, s: Array) -> Array:
+        """A chunk's terms at each s, with a step along a new last axis. Steps below the base give 0."""
+        frame = Frame(frame.top, frame.base[..., None] if frame.base.ndim else frame.base)
+        ends = (self.slice(index, self.points, offset).reshape(*[1] * s.ndim, -1) for offset in (0, 1))
+        upper, lower = (jnp.maximum(end, frame.base) for end in ends)
+        return step_terms(frame, upper, lower, s[..., None])
+
     def terms(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
-        """A chunk's weighted terms, a row an s and a column a step. Steps below the base give 0."""
-        upper, lower = (jnp.maximum(self.slice(index, self.points, offset), frame.base) for offset in (0, 1))
-        terms = step_terms(frame, upper[None], lower[None], s[:, None])
+        """A chunk's terms under each of the weights."""
+        terms = self._plain_terms(index, frame, s)
         return tuple(self.slice(index, weight)[None] * terms for weight in self.weights)
 
     def sums(self, frame: Frame, s: Array, chunks: Array | int) -> tuple[Array, ...]:
-        """The terms summed over the first so many chunks."""
+        """The weighted terms, summed over the first so many chunks."""
         if self.wide:
-            whole = Steps(self.points, self.weights, len(self.weights[0]))
-            counted = (positions(whole.chunk) < chunks * self.chunk)[None]
-            return tuple(jnp.where(counted, part, 0).sum(1) for part in whole.terms(jnp.int32(0), frame, s))
+            counted = positions(len(self.weights[0])) < chunks * self.chunk
+            weights = tuple(jnp.where(counted, weight, 0) for weight in self.weights)
+            return Steps(self.points, weights, len(counted))._chunk_sums(jnp.int32(0), frame, s)
 
         def add(index: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
-            return tuple(total + part.sum(1) for total, part in zip(totals, self.terms(index, frame, s), strict=True))
+            return jax.tree.map(jnp.add, totals, self._chunk_sums(index, frame, s))
 
         return loops.fori_loop(0, chunks, add, tuple(jnp.zeros_like(s) for _ in self.weights))
+
+    def _chunk_sums(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
+        """As a product, which takes half the time of a sum along so short an axis."""
+        terms = self._plain_terms(index, frame, s)
+        return tuple(jnp.matmul(terms, self.slice(index, weight), precision="highest") for weight in self.weights)
 
 
 def in_chunks(steps: RiskSteps) -> Steps:

@@ -3,12 +3,15 @@
 Work goes in rounds, from the lowest threshold up. A round takes the lowest open threshold as the base of a frame.
 In that frame the likelihood's terms do not depend on the threshold, so prefix sums give the score of a whole block
 of thresholds: on the coarse grid, to locate each highest maximum, and at Chebyshev nodes near the base's root, to
-find it. The block before shows where that root lies, if it got anywhere; otherwise the base is solved directly.
+find it. A rough scan shows where the first root lies, and each block shows it to the next. Where a block got nowhere,
+the base is solved directly.
 A threshold that fails any check stays open, and at worst is solved directly in a later round, so nothing inexact
 is ever kept.
 
 Blocks grow geometrically on ordinary data, which makes O(log n) rounds and O(n) work in all.
 """
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +19,7 @@ from jax import Array, lax
 
 from jaxtail.numerics import chebyshev, loops
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.roots import described_root, value_and_slope
+from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import expm1
 from jaxtail.numerics.status import Status
 from jaxtail.tail.gpd import direct, search
@@ -29,30 +32,59 @@ _WINDOW_NODES, _HALF_WINDOW = 18, 1.5
 _FEWEST_STEPS, _FEWEST_STEPS_TO_RULE_OUT = 16, 64
 # Close nodes at the base's root and at its rival settle the thresholds at which the two nearly tie.
 _ZOOM = 32
+_NEWTON_STEPS = 6
+# On a short sample the smallest k are much of the work, so direct solutions go side by side.
+_LONGEST_SHORT_SAMPLE = 2**13
+
+
+class _Table(NamedTuple):
+    """A column for each step. The rows of `fits` are the fields of a Solution, which so take fewer kernels."""
+
+    is_open: Array
+    fits: Array
+    status: Array
 
 
 def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
     """For each wanted step, the fit above the point at which it ends: a column, with the fields of a Solution."""
-
     index = positions(len(wanted))
+    deepest = jnp.max(jnp.where(wanted, index, 0))
+    first_centre = direct.rough_stretch(steps, deepest + 1)
 
-    def solve_round(loop: tuple) -> tuple:
-        (is_open, fits, status), previous = loop
-        last = jnp.max(jnp.where(is_open, index, 0))
+    def solve_round(loop: tuple[_Table, Array]) -> tuple[_Table, Array]:
+        table, previous = loop
+        last = jnp.max(jnp.where(table.is_open, index, 0))
         neighbour = jnp.min(jnp.where(wanted & (index > last), index, len(index) - 1))
-        follows = (last > _FEWEST_STEPS) & (neighbour < previous) & (status[neighbour] == 0)
-        fit, code, rival = loops.cond(
-            follows,
-            lambda: (fits[:, neighbour], jnp.int8(0), jnp.full_like(steps.points[0], -jnp.inf)),
-            lambda: direct.solve(steps, steps.points[last + 1], last + 1),
-        )
-        centre = jnp.where(code == 0, fit[0], jnp.where(rival > -jnp.inf, rival, 0))
-        state = jax.tree.map(lambda column, new: column.at[..., last].set(new), loop[0], (follows, fit, code))
-        return _solve_block(steps, last, centre, rival, state), last
+        is_first = previous < 0
+        follows = (neighbour < previous) & (table.status[neighbour] == 0)
+        centre = jnp.where(is_first, first_centre, table.fits[0, neighbour])
 
-    # The fields of a Solution are the rows of one table, which takes fewer kernels to compile. Row 0 is the stretch.
-    state = (wanted, jnp.stack(blank_solution(steps.points[1:])), jnp.zeros(len(wanted), jnp.int8))
-    return loops.while_loop(lambda loop: jnp.any(loop[0][0]), solve_round, (state, jnp.int32(0)))[0][1:]
+        table, centre, rival = loops.cond(
+            (last > _FEWEST_STEPS) & (is_first | follows),
+            lambda: (table, centre, jnp.full_like(centre, -jnp.inf)),
+            lambda: _solve_lowest(steps, table, last),
+        )
+        return _solve_block(steps, last, centre, rival, table), last
+
+    table = _Table(wanted, jnp.stack(blank_solution(steps.points[1:])), jnp.zeros(len(wanted), jnp.int8))
+    table, _ = loops.while_loop(lambda loop: jnp.any(loop[0].is_open), solve_round, (table, jnp.int32(-1)))
+    return table.fits, table.status
+
+
+def _solve_lowest(steps: Steps, table: _Table, last: Array) -> tuple[_Table, Array, Array]:
+    """Solve the lowest open thresholds directly. With the table come the root at `last` and its rival."""
+    chosen, length = last[None], len(table.is_open)
+    if length <= _LONGEST_SHORT_SAMPLE:
+        ranks = jnp.where(table.is_open, positions(length), -1).astype(jnp.float32)
+        chosen = lax.top_k(ranks, min(_FEWEST_STEPS, length))[0].astype(jnp.int32)
+        chosen, steps = jnp.where(chosen < 0, last, chosen), steps.narrowed()
+
+    fits, status, rivals = direct.solve(steps, steps.points[chosen + 1], chosen + 1)
+    table = _Table(
+        table.is_open.at[chosen].set(False), table.fits.at[:, chosen].set(fits), table.status.at[chosen].set(status)
+    )
+    centre = jnp.where(status[0] == 0, fits[0, 0], jnp.where(rivals[0] > -jnp.inf, rivals[0], 0))
+    return table, centre, rivals[0]
 
 
 def _reach(steps: Steps, step: Array) -> Array:
@@ -64,7 +96,7 @@ def _reach(steps: Steps, step: Array) -> Array:
     return 8 * (steps.points[step - step // 16] - steps.points[step + 1])
 
 
-def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: tuple) -> tuple:
+def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, table: _Table) -> _Table:
     """Close what can be closed among the steps up to `last`, in the frame of its threshold."""
     frame = Frame(steps.points[0], steps.points[last + 1])
     coarse = search.grid(
@@ -73,26 +105,28 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, state: 
     nodes = jnp.concatenate([coarse, centre + _HALF_WINDOW * chebyshev.nodes(_WINDOW_NODES).astype(centre.dtype)])
     first = jnp.maximum(jnp.sum(steps.points > frame.base + _reach(steps, last), dtype=jnp.int32) - 1, last // 2)
     end_chunk = jnp.where(last > _FEWEST_STEPS, last // steps.chunk + 1, 0)
-    first_chunk = jnp.minimum(first // steps.chunk, end_chunk)
 
-    def solve_chunk(index: Array, loop: tuple) -> tuple:
-        earlier, state = loop
+    def add_chunk(index: Array, loop: tuple) -> tuple:
+        earlier, table = loop
         terms = value_and_slope(lambda s: steps.terms(index, frame, s), nodes)
-        sums = jax.tree.map(lambda total, part: total[:, None] + jax.vmap(prefix_sum)(part), earlier, terms)
-        is_open = steps.slice(index, state[0])
-        trusted, fits, status = _solve_steps(steps, index, frame, nodes, centre, sums, is_open)
-        closing = trusted & is_open
+        old = jax.tree.map(lambda column: steps.slice(index, column), table)
 
-        def store(column: Array, new: Array) -> Array:
-            merged = jnp.where(jnp.broadcast_to(closing, new.shape), new, steps.slice(index, column))
-            return lax.dynamic_update_slice_in_dim(column, merged, index * steps.chunk, column.ndim - 1)
+        def solved() -> _Table:
+            sums = jax.tree.map(lambda total, part: total[:, None] + jax.vmap(prefix_sum)(part), earlier, terms)
+            trusted, fits, status = _solve_steps(steps, index, frame, nodes, centre, sums, old.is_open)
+            closing = trusted & old.is_open
+            fits = jnp.where(closing[None], jnp.stack(fits), old.fits)
+            return _Table(old.is_open & ~closing, fits, jnp.where(closing, status, old.status))
 
-        return jax.tree.map(lambda total: total[:, -1], sums), jax.tree.map(
-            store, state, (~closing, jnp.stack(fits), status)
-        )
+        def store(column: Array, chunk: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(column, chunk, index * steps.chunk, column.ndim - 1)
 
-    head = value_and_slope(lambda s: steps.sums(frame, s, first_chunk), nodes)
-    return loops.fori_loop(first_chunk, end_chunk, solve_chunk, (head, state))[1]
+        new = loops.cond(index >= first // steps.chunk, solved, lambda: old)
+        totals = jax.tree.map(lambda total, part: total + part.sum(1), earlier, terms)
+        return totals, jax.tree.map(store, table, new)
+
+    nothing = tuple(jnp.zeros_like(nodes) for _ in steps.weights)
+    return loops.fori_loop(0, end_chunk, add_chunk, ((nothing, nothing), table))[1]
 
 
 def _solve_steps(
@@ -118,10 +152,10 @@ def _solve_steps(
         lambda: _locate(frame, threshold, nodes[: search.GRID_NODES], value.height, slope.height),
         lambda: (is_open, threshold, threshold, is_open),
     )
-    near, bracketed = (jnp.stack([low, high]) - centre) / _HALF_WINDOW, found & clear
+    near = (jnp.stack([low, high]) - centre) / _HALF_WINDOW
     value, slope = profile_at(slice(search.GRID_NODES, None))
     series, bracket = chebyshev.fit(jnp.stack([slope.height.T, value.log_scale.T])), jnp.clip(near, -1, 1)
-    accurate, fits = _polish(frame, threshold, events, centre, series, bracket, bracketed, steps.newton_steps)
+    accurate, fits = _polish(frame, threshold, events, centre, series, bracket)
     in_reach = (step >= _FEWEST_STEPS) & (threshold - frame.base <= _reach(steps, step))
     covered = in_reach & (frame.top - threshold > frame.width / 8)
     status = jnp.where(found, jnp.int8(0), jnp.int8(Status.NO_MAXIMUM))
@@ -148,28 +182,21 @@ def _locate(frame: Frame, threshold: Array, nodes: Array, height: Array, score: 
 
 
 def _polish(
-    frame: Frame,
-    threshold: Array,
-    events: Array,
-    centre: Array,
-    series: Array,
-    bracket: Array,
-    active: Array,
-    unroll: int,
+    frame: Frame, threshold: Array, events: Array, centre: Array, series: Array, bracket: Array
 ) -> tuple[Array, Solution]:
-    """Newton's method on the interpolated score. Returns where the error is provably small, and the fits."""
+    """Newton's method on the interpolated score. Returns where the error is provably small, and the fits.
 
-    def newton_terms(x: Array) -> tuple:
-        (score, log_scale), (bend, rise) = value_and_slope(lambda x: chebyshev.evaluate(series, x[None]), x)
-        return score, bend, (x, bend, log_scale, rise)
-
+    It needs no safeguard, as a threshold that does not converge stays open. A fixed number of steps spares a GPU
+    waiting for the host after each.
+    """
     low, high = bracket
-    left, right = chebyshev.evaluate(series[:, :1], bracket)
-    active &= (left > 0) & (right <= 0)
-    start = jnp.where(active, low + (high - low) * left / (left - right), low)
-    _, converged, (x, bend, log_scale, rise) = described_root(
-        newton_terms, low, jnp.where(active, high, low), start, (low,) * 4, unroll
-    )
+
+    def improved(_: Array, x: Array) -> Array:
+        score, bend = value_and_slope(lambda x: chebyshev.evaluate(series[:, 0], x), x)
+        return jnp.clip(x + score / jnp.abs(bend), low, high)
+
+    x = loops.fori_loop(0, _NEWTON_STEPS, improved, (low + high) / 2)
+    (score, log_scale), (bend, rise) = value_and_slope(lambda x: chebyshev.evaluate(series, x[None]), x)
 
     def fit_at(s: Array, log_scale: Array) -> Profile:
         """`solution` reads no height, so s stands in for it."""
@@ -178,9 +205,9 @@ def _polish(
     s, curvature = centre + _HALF_WINDOW * x, bend / _HALF_WINDOW
     best, slope = jax.jvp(fit_at, (s, log_scale), (jnp.ones_like(s), rise / _HALF_WINDOW))
     score_error, scale_error = chebyshev.error_estimate(series)
-    s_error = score_error / -curvature
+    s_error = (score_error + jnp.abs(score)) / -curvature
     error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + scale_error
     tolerance = 2e-4 if s.dtype == jnp.float32 else 1e-9
-    accurate = active & converged & (curvature < 0) & (error < tolerance) & (s_error < 50 * tolerance)
+    accurate = (curvature < 0) & (error < tolerance) & (s_error < 50 * tolerance)
     own_stretch = s - jnp.log(frame.level(threshold, s))
     return accurate, solution(own_stretch, best, slope, curvature, events, frame.width)
