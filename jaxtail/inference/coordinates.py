@@ -69,7 +69,9 @@ def _moved(value: Array, step: Array, allowed: Range, unit: Any) -> Array:
     if allowed.includes_low or (allowed.low == -np.inf and allowed.high == np.inf):
         # On its bound it keeps the slope that lets it feel the way back in.
         on_bound = allowed.low + (step - lax.stop_gradient(step)) * unit
-        return jnp.where(value + step * unit > allowed.low, value + step * unit, on_bound)
+        # Rounding would leave it a hair above the bound, where a likelihood may be far from smooth.
+        is_inside = step > (allowed.low - value) / unit * (1 - 4 * jnp.finfo(step.dtype).eps)
+        return jnp.where(is_inside, value + step * unit, on_bound)
     if allowed.high == np.inf or allowed.low == -np.inf:
         end = allowed.low if allowed.high == np.inf else allowed.high
         return end + (value - end) * jnp.exp(step)

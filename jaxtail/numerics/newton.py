@@ -137,7 +137,7 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
 
         size = jnp.abs(step.move).max()
         is_short = size < _SHORT_STEP
-        has_arrived = (size < eps**0.4) | ((step.gain < eps**1.2) & (allow_flat | is_short))
+        has_arrived = ((size < eps**0.4) & (step.gain < eps**0.6)) | ((step.gain < eps**1.2) & (allow_flat | is_short))
         # Rounding in the objective can hide so small a gain.
         is_hidden = (state.count > 0) & (step.gain < eps**0.75) & is_short
         is_close = jnp.where(is_taken, has_arrived, is_hidden)
