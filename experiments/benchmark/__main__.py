@@ -27,8 +27,12 @@ def _speed(chosen: dict[str, Row]) -> bool:
     print("|---" * 11 + "|")
     verdicts, bounds = [], []
     for number, row in chosen.items():
-        contest = row.contest()
-        result = timing.measure(contest)
+        try:
+            contest = row.contest()
+            result = timing.measure(contest)
+        except ImportError as error:
+            print(f"| {number} | {row.work} | {row.peer} |{' |' * 7} skipped: {error} |", flush=True)
+            continue
         ratio = result.peer / result.ours
         verdict = "aim" if ratio >= row.aim else "met" if ratio >= row.must else "MISSED"
         verdicts.append(verdict if result.difference <= contest.tolerance else "DIFFERS")
@@ -52,12 +56,12 @@ def _growth(names: list[str]) -> None:
         print(f"| `{name}` | {n:,} |", " | ".join(cells), "|", flush=True)
 
 
-def _waiting(words: list[str]) -> bool:
+def _waiting(words: list[str], rounds: int) -> bool:
     print("| Work | Time | Units | Must | Aim | Verdict |\n" + "|---" * 6 + "|")
     met = []
     for name, wait in waiting.WAITS.items():
         if not words or any(word in name for word in words):
-            seconds, units = waiting.measure(wait)
+            seconds, units = waiting.measure(wait, rounds)
             met.append(seconds < 0.5 if wait.must is None else units <= wait.must)
             cells = (
                 _seconds(seconds),
@@ -77,6 +81,7 @@ def main() -> int:
     parser.add_argument("--bounded", metavar="CSV", help="the claims of row 15; default: a simulated stand-in")
     parser.add_argument("--growth", nargs="*", choices=growth.WORKLOADS, help="measure growth with n instead")
     parser.add_argument("--waiting", "--first-calls", nargs="*", metavar="WORD", help="measure first answers instead")
+    parser.add_argument("--rounds", type=int, default=3, help="of each first answer; default: 3")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     # Resamples tie at the smallest k.
@@ -87,7 +92,7 @@ def main() -> int:
         _growth(arguments.growth or list(growth.WORKLOADS))
         return 0
     if arguments.waiting is not None:
-        return 0 if _waiting(arguments.waiting) else 1
+        return 0 if _waiting(arguments.waiting, arguments.rounds) else 1
     table = rows(np.loadtxt(arguments.soa, skiprows=1) if arguments.soa else soa_stand_in(), arguments.bounded)
     if unknown := set(arguments.rows or ()) - table.keys():
         parser.error(f"no row {min(unknown)}; the rows are {', '.join(table)}")

@@ -34,10 +34,10 @@ def _on_truncated_claims(names: str) -> dict[str, Call]:
 
 
 # These have rows of their own in waiting.py, or compute nothing.
-TIMED_ELSEWHERE = ("analyze", "enable_cache", "fit_mixed_erlang", "fit_tail", "gpd", "kmce", "quote")
+TIMED_ELSEWHERE = ("enable_cache", "fit_mixed_erlang", "fit_tail", "gpd", "kmce", "quote")
 CALLS = {
     **_on_the_claims("bounded_hill epd fit_champernowne fit_g_and_h generalized_hill hill hpd moment prepare"),
-    **_on_the_claims("read_claims select_k upper_bound_test"),
+    **_on_the_claims("analyze read_claims select_k upper_bound_test"),
     **_on_truncated_claims("gardes_stupfler lynden_bell truncated_hill woodroofe"),
     "bayes_hill": Call("jt.bayes_hill(x, censored=censored)"),
     "blend": Call("jt.blend(1.0, rng.lognormal(0, 0.4, 200), 2.0)"),

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark import command_row, model_rows, tail_rows
+from experiments.benchmark import command_row, evd_rows, model_rows, tail_rows
 from experiments.benchmark.timing import Contest
 
 SOA_CLAIMS = 75_789
@@ -32,12 +32,14 @@ def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
     return {
         "1": Row("Hill, every k, n = 1,000,000", "NumPy", 1, 1.6, lambda: tail_rows.hill_at_every_k(10**6)),
         "2": Row("GPD, every k, Danish", "SciPy, scaled up", 500, 3000, lambda: tail_rows.gpd_at_every_k(danish, 60)),
+        "2b": Row("The same", "evd, scaled up", 0, 0, lambda: evd_rows.gpd_at_every_k(danish, 200)),
         "3": Row("GPD, every k, SOA", "SciPy, scaled up", 10_000, 100_000, lambda: tail_rows.gpd_at_every_k(soa, 16)),
+        "3b": Row("The same", "evd, scaled up", 0, 0, lambda: evd_rows.gpd_at_every_k(soa, 16)),
         "4": Row(
-            "1,000 resamples of Hill, k to 5,000, SOA", "NumPy", 10, 30, lambda: tail_rows.bootstrap_of_hill(soa, 5000)
+            "1,000 resamples of Hill, k to 5,000, SOA", "NumPy", 25, 200, lambda: tail_rows.bootstrap_of_hill(soa, 5000)
         ),
         "5": Row(
-            "1,000 resamples of Hill, every k, Danish", "NumPy", 1, 3, lambda: tail_rows.bootstrap_of_hill(danish, None)
+            "1,000 resamples of Hill, every k, Danish", "NumPy", 1, 6, lambda: tail_rows.bootstrap_of_hill(danish, None)
         ),
         "6": Row("EPD, every k, SOA", "NumPy, scaled up", 100, 500, lambda: tail_rows.epd_at_every_k(soa, 1000)),
         "7": Row(
@@ -62,8 +64,8 @@ def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
             3,
             lambda: tail_rows.censored_study(10**4, 200),
         ),
-        "10": Row("`fit_tail`, SOA", "tailestim", 20, 200, lambda: tail_rows.automatic_fit(soa)),
-        "11": Row("Compound Poisson quantile to 0.1%", "aggregate or GEMAct", 1, 5, model_rows.compound_quantile),
+        "10": Row("`fit_tail`, SOA", "tailestim", 20, 1000, lambda: tail_rows.automatic_fit(soa)),
+        "11": Row("Compound Poisson quantile to 0.1%", "aggregate or GEMAct", 1, 50, model_rows.compound_quantile),
         "12": Row(
             "`jaxtail analyze`, whole process", "Importing JAX", 1 / 4, 1 / 2, lambda: command_row.whole_process(True)
         ),
@@ -78,11 +80,27 @@ def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
         "14": Row(
             "10,000 GEV fits of 50 maxima", "SciPy, scaled up", 100, 1000, lambda: model_rows.gev_fits(10_000, 50, 60)
         ),
+        "14b": Row("The same", "evd, scaled up", 0, 0, lambda: evd_rows.gev_fits(10_000, 50, 1000)),
         "15": Row(
             "A mixed-Erlang splice of 1,200 claims within bounds",
             "ReIns, timed apart",
             20,
             100,
             lambda: model_rows.erlang_splice(bounded),
+        ),
+        "16": Row(
+            "1,000 resamples of the GPD at k = 200, 2,000 claims",
+            "evd",
+            25,
+            60,
+            lambda: evd_rows.resamples_at_one_k(danish[:2000], 200, 1000),
+        ),
+        "17": Row("1,000 GEV fits of 50 maxima", "evd", 50, 150, lambda: evd_rows.gev_fits(1000, 50, 1000)),
+        "18": Row(
+            "200 resamples of the GPD at every k, Danish",
+            "evd, scaled up",
+            1200,
+            3000,
+            lambda: evd_rows.resamples_at_every_k(danish, 200, 30, 20),
         ),
     }

@@ -40,13 +40,8 @@ def gpd_at_every_k(x: np.ndarray, peer_fits: int) -> Contest:
     def peer() -> np.ndarray:
         return np.array([stats.genpareto.fit(x[x > u] - u, floc=0)[0] for u in descending[ks]])
 
-    sample, direct = jt.prepare(x), np.array([*range(1, 17), len(x) - 1])
-    one_by_one = jax.jit(lambda sample: jax.lax.map(lambda k: jt.gpd(sample, k).xi, direct))
-    parts = {"the 17 thresholds that are solved directly": lambda: one_by_one(sample)}
     # SciPy's optimiser stops at about 1e-4.
-    return Contest(
-        lambda: jt.gpd(x).xi, peer, lambda a, b: np.abs(a[ks - 1] - b).max(), 1e-3, (len(x) - 1) / peer_fits, parts
-    )
+    return Contest(lambda: jt.gpd(x).xi, peer, lambda a, b: np.abs(a[ks - 1] - b).max(), 1e-3, (len(x) - 1) / peer_fits)
 
 
 def bootstrap_of_hill(x: np.ndarray, largest_k: int | None) -> Contest:

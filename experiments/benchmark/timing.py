@@ -13,6 +13,18 @@ import jax
 _SECONDS_FOR_EACH_ROW, _FEWEST_ROUNDS, _MOST_ROUNDS = 3.0, 3, 41
 
 
+class MissingPeerError(ImportError):
+    """A row whose peer is not installed is skipped."""
+
+
+@dataclasses.dataclass(frozen=True)
+class SelfTimed:
+    """The result of a peer that runs in another process, and the time that it reports."""
+
+    seconds: float
+    result: Any
+
+
 @dataclasses.dataclass(frozen=True)
 class Contest:
     """The same work done twice, from NumPy arrays in to finished arrays out.
@@ -45,6 +57,8 @@ class Timing:
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = jax.block_until_ready(function())
+    if isinstance(result, SelfTimed):
+        return result.seconds, result.result
     return time.perf_counter() - start, result
 
 

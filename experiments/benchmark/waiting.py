@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 import jaxtail as jt
+from experiments.benchmark import first_calls
 from experiments.renewals import open_claims
 
-_ROUNDS = 3
 # About 2,400 of them reach the listing, which has 11,000 rows.
 _CLAIMS_A_YEAR = 1200
-_CALL = """
-import time, warnings, jax, numpy as np, jaxtail as jt
-jax.config.update("jax_enable_x64", True); warnings.simplefilter("ignore"); x = jt.datasets.danish(); jax.devices()
+_CALL = """{setup}
+import time
 {before}
 start = time.perf_counter(); jax.block_until_ready({call}); print(time.perf_counter() - start)
 """
@@ -38,6 +37,7 @@ class Wait(NamedTuple):
 
 def _process(folder: Path, *arguments: str, cache: bool = True) -> tuple[float, str]:
     settings = {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache"), "JAX_ENABLE_COMPILATION_CACHE": str(cache)}
+    settings["PYTHONPATH"] = str(Path(__file__).parents[2])
     start = time.perf_counter()
     printed = subprocess.check_output([sys.executable, *arguments], cwd=folder, env=os.environ | settings, text=True)
     return time.perf_counter() - start, printed
@@ -48,17 +48,16 @@ def _command(words: str) -> Callable[[Path], float]:
 
 
 def _call(call: str, cache: bool = False, before: str = "") -> Callable[[Path], float]:
-    code = _CALL.format(before="jt.enable_cache()" if cache else before, call=call)
+    code = _CALL.format(setup=first_calls.SETUP, before="jt.enable_cache()" if cache else before, call=call)
     return lambda folder: float(_process(folder, "-c", code, cache=cache)[1])
 
 
 _REPORT, _PRICE = _command("analyze first.csv --report out.html"), _command("price first.csv --layer 20:50 --rate 197")
 _CACHED_SWEEP = _call("jt.gpd(x).xi", cache=True)
 _LISTING = """
-years, layer = 2016 + np.arange(len(x)) * 10 // len(x), jt.Layer(20.0, 30.0, reinstatements=[1.0])
 def draws():
     history = jt.experience(x, years, inflation=0.03, reporting_threshold=1.0)
-    return jt.price(*history.draws(jax.random.key(0), history.fit()), layer)
+    return jt.price(*history.draws(key, history.fit()), layer)
 def quote():
     return jt.quote(x, layer, years=years, inflation=0.03, reporting_threshold=1.0)
 """
@@ -66,7 +65,7 @@ _VALUED = "--column incurred --date year --claim claim --valued valued --open is
 _DEVELOPED = _command(f"price first_valued.csv {_VALUED} --inflation 4% --layer 10m:25m")
 WAITS = {
     "`analyze --report`, empty cache": Wait(9, 5, _REPORT),
-    "The same on another file": Wait(3.5, 2.5, _command("analyze other.csv --report out.html"), _REPORT),
+    "The same on another file": Wait(3.5, 2, _command("analyze other.csv --report out.html"), _REPORT),
     "`price`, empty cache": Wait(6, 4, _PRICE),
     "`price` on another file, layer and rate": Wait(2, 1.5, _command("price other.csv --layer 5:9 --rate 30"), _PRICE),
     "`price --valued`, empty cache": Wait(9, 6, _DEVELOPED),
@@ -77,14 +76,22 @@ WAITS = {
     "The same from the cache": Wait(None, None, _CACHED_SWEEP, _CACHED_SWEEP),
     "First `fit_tail`, with a quantile's interval": Wait(1.5, 0.7, _call("jt.fit_tail(x).quantile_interval(0.999)")),
     "First `kmce`, with a quantile": Wait(2.5, 1.2, _call("jt.kmce(x).quantile(0.99)")),
+    "First 1,000 resamples of `gpd` at one k": Wait(
+        2.2, 1, _call("jt.bootstrap(key, lambda s: jt.gpd(s, 200).xi, x[:2000])")
+    ),
+    "First 1,000 GEV fits": Wait(2.5, 1.5, _call("jax.jit(jax.vmap(lambda y: jt.fit(jt.GEV, y)))(maxima)")),
+    "First `fit_mixed_erlang`": Wait(3.5, 2, _call("jt.fit_mixed_erlang(x, threshold=17.0, truncated_below=1.0)")),
     "First `price` of 200 draws of a listing, with its fit": Wait(5, 3, _call("draws()", before=_LISTING)),
     "Those draws again": Wait(0.25, 0.05, _call("draws()", before=_LISTING + "draws()")),
     "First `quote` of that listing": Wait(5, 3, _call("quote()", before=_LISTING)),
     "That quote again": Wait(0.25, 0.05, _call("quote()", before=_LISTING + "quote()")),
+} | {
+    f"First `{name}`": Wait(4, 2, _call(call.code, before=call.before))
+    for name, call in sorted(first_calls.CALLS.items())
 }
 
 
-def measure(wait: Wait) -> tuple[float, float]:
+def measure(wait: Wait, rounds: int) -> tuple[float, float]:
     """The median seconds, and the median of their ratio to the unit, which is timed before and after each run."""
     with tempfile.TemporaryDirectory() as name:
         folder, runs = Path(name), []
@@ -101,7 +108,7 @@ def measure(wait: Wait) -> tuple[float, float]:
         if wait.before:
             wait.before(folder)
         units = [unit()]
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             runs.append(wait.seconds(folder))
             units.append(unit())
             if not wait.before:
