@@ -29,10 +29,9 @@ def as_on_a_gpu(monkeypatch):
     jax.clear_caches()
 
 
-@pytest.mark.parametrize("kind", ["complete", "censored below"])
-def test_the_wide_gpd_sweep_is_the_same_in_few_trips(as_on_a_gpu, monkeypatch, rng, kind):
-    x, columns = filtered_claims(rng, 12_000, kind)
-    expected, trips, while_loop = jt.gpd(x, **columns), collections.Counter(), loops.while_loop
+def sweep_and_trips(monkeypatch, x, **columns):
+    """The trips are those of the loops that end by a test, for which a GPU waits for the host."""
+    trips, while_loop = collections.Counter(), loops.while_loop
 
     def counting(go_on, step, state):
         def counted(state):
@@ -41,13 +40,26 @@ def test_the_wide_gpd_sweep_is_the_same_in_few_trips(as_on_a_gpu, monkeypatch, r
 
         return while_loop(go_on, counted, state)
 
-    as_on_a_gpu()
     monkeypatch.setattr(loops, "while_loop", counting)
-    fit = jt.gpd(x, **columns)
+    fit = jax.block_until_ready(jt.gpd(x, **columns))
+    jax.effects_barrier()
+    return fit, trips["n"]
+
+
+@pytest.mark.parametrize("kind", ["complete", "censored below"])
+def test_the_wide_gpd_sweep_is_the_same_in_few_trips(as_on_a_gpu, monkeypatch, rng, kind):
+    x, columns = filtered_claims(rng, 12_000, kind)
+    expected = jt.gpd(x, **columns)
+    as_on_a_gpu()
+    fit, trips = sweep_and_trips(monkeypatch, x, **columns)
     assert_array_equal(fit.status, expected.status)
     assert_allclose([fit.xi, fit.se], [expected.xi, expected.se], rtol=1e-6, atol=1e-8)
-    jax.effects_barrier()
-    assert 20 < trips["n"] <= 200
+    assert 20 < trips <= 200
+
+
+def test_a_short_sweep_makes_few_trips(as_on_a_gpu, monkeypatch, dtype):
+    as_on_a_gpu()
+    assert 20 < sweep_and_trips(monkeypatch, jt.datasets.danish().astype(dtype))[1] <= 100
 
 
 def test_sorts_key_by_key_keep_ties_in_order(as_on_a_gpu, rng):

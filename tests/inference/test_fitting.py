@@ -111,3 +111,24 @@ def test_the_comparison_sorts_by_aic():
     assert table.names == ("heavy", "light")
     assert_allclose(table.aic, [fits["heavy"].aic, fits["light"].aic])
     assert "heavy" in repr(table).splitlines()[2]
+
+
+@pytest.mark.exhaustive
+def test_a_parameter_rests_exactly_on_its_bound():
+    samples = np.random.default_rng(0).lognormal(0, 1.5, (30, 40))
+    fits = jax.jit(jax.vmap(lambda x: jt.fit(jt.Champernowne, x)))(samples)
+    c = fits.distribution.c[fits.ok]
+    assert not np.any(fits.status == jt.Status.NOT_CONVERGED)
+    assert np.any(c == 0)
+    assert np.all((c == 0) | (c > 1e-9))
+
+
+@pytest.mark.exhaustive
+def test_a_batch_of_gev_fits_agrees_in_both_precisions():
+    maxima = stats.genextreme.rvs(-0.1, 10, 2, (300, 50), random_state=0).astype(np.float32)
+    fit = jax.jit(jax.vmap(lambda x: jt.fit(jt.GEV, x)))
+    single, double = fit(maxima), fit(maxima.astype(float))
+    assert np.all(single.ok & double.ok)
+    for name, se in double.se.items():
+        assert np.max(np.abs(getattr(single.distribution, name) - getattr(double.distribution, name)) / se) < 1e-3
+        assert_allclose(single.se[name], se, rtol=0.01)

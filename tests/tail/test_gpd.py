@@ -105,3 +105,17 @@ def test_the_gradient_in_the_threshold():
     x = jt.datasets.danish()
     expected = (jt.gpd(x, threshold=10 + 1e-6).xi - jt.gpd(x, threshold=10 - 1e-6).xi) / 2e-6
     assert_allclose(jax.jacfwd(lambda u: jt.gpd(x, threshold=u).xi)(10.0), expected, rtol=1e-5)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("k", [200, None])
+def test_resamples_agree_in_both_precisions(k):
+    """The same resamples go to both, as the bootstrap's own draws may round differently."""
+    resamples = np.random.default_rng(0).choice(jt.datasets.danish().astype(np.float32), (20, 2167))
+    fit = jax.jit(jax.vmap(lambda x: jt.gpd(x, k)))
+    single, double = fit(resamples), fit(resamples.astype(float))
+    assert single.xi.dtype == np.float32
+    assert np.mean(single.status != double.status) < 1e-3
+    both = np.asarray(single.ok & double.ok)
+    assert np.max(np.abs(single.xi - double.xi)[both] / double.se[both]) < 0.01
+    assert_allclose(single.se[both], double.se[both], rtol=0.01)

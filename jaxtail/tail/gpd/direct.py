@@ -15,7 +15,7 @@ from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, blank_solution
 from jaxtail.tail.gpd.steps import Steps
 
 _CLOSEST_ZOOM = 64
-_ROUGH_NODES = np.arange(-16, 48)
+_ROUGH_NODES = np.arange(-15.5, 48)
 
 
 class _Scan(NamedTuple):
@@ -48,7 +48,7 @@ def describe(
 def rough_stretch(steps: Steps, depth: Array) -> Array:
     """About where the highest maximum lies, from a few long steps; 0 if they show none."""
     nodes = jnp.asarray(_ROUGH_NODES, steps.points.dtype)
-    height = profile_at(steps.thinned(depth), steps.points[depth], nodes, 1, steps.events(depth)).height
+    height = profile_at(steps.thinned(depth).for_a_scan(), steps.points[depth], nodes, 1, steps.events(depth)).height
     is_peak = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
     return jnp.where(jnp.any(is_peak), nodes[1 + jnp.argmax(jnp.where(is_peak, height[1:-1], -jnp.inf))], 0)
 
@@ -90,8 +90,9 @@ def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array,
 
     There must be an uncensored claim above each threshold.
     """
+    steps = steps.narrowed()
     chunks = (depths.max() + steps.chunk - 1) // steps.chunk
-    _, graze, nodes, height, score = _scanned(steps, thresholds, depths, chunks)
+    _, graze, nodes, height, score = _scanned(steps.for_a_scan(), thresholds, depths, chunks)
 
     # The scan ranks maxima only roughly, so the best two are both polished.
     peaks = search.peak_heights(nodes, height, score)[0]

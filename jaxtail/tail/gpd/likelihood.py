@@ -17,8 +17,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.logs import log, log1p_ratio
-from jaxtail.numerics.special import divide, expm1
+from jaxtail.numerics.logs import log, log1p, log1p_ratio
+from jaxtail.numerics.special import divide, expm1, reciprocal
+
+# At this distance from s = 0 the plain formula loses four digits of its slope.
+OFF_ZERO = 1e-4
 
 
 class Frame(NamedTuple):
@@ -59,14 +62,18 @@ def blank_solution(like: Array) -> Solution:
     return Solution(*[jnp.ones_like(like)] * len(Solution._fields))
 
 
-def step_terms(frame: Frame, upper: Array, lower: Array, s: Array) -> Array:
+def step_terms(frame: Frame, upper: Array, lower: Array, s: Array, avoids_zero: bool) -> Array:
     """log(level(upper) / level(lower)) / expm1(s): positive, and smooth through s = 0.
 
-    Dividing by the smaller level keeps the argument of log1p positive, so that no digits cancel.
+    Dividing by the smaller level keeps the argument of log1p positive, so that no digits cancel. The series that
+    serves near s = 0 is half of the work, and float64 does without it if every s keeps `OFF_ZERO` away.
     """
     rising = s >= 0
     gap = divide(divide(upper - lower, frame.width), frame.level(jnp.where(rising, lower, upper), s))
-    return gap * log1p_ratio(gap * jnp.where(rising, expm1(s), -expm1(s)))
+    growth = jnp.where(rising, expm1(s), -expm1(s))
+    if avoids_zero and s.dtype == jnp.float64:
+        return log1p(gap * growth) * reciprocal(growth)
+    return gap * log1p_ratio(gap * growth)
 
 
 def profile(s: Array, at_risk_mean: Array, uncensored_mean: Array, threshold_level: Array) -> Profile:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.tail.gpd.likelihood import Frame
+from jaxtail.tail.gpd.likelihood import OFF_ZERO, Frame
 
 _EVEN_NODES = 42
 GRID_NODES = _EVEN_NODES + 6
@@ -37,7 +37,8 @@ def grid(frame: Frame, nearest: Array, count: Array, foci: Array, zoom: Array | 
     # The two sets lie a third of a close step to either side, so that no two nodes coincide.
     close = [(places[own, None] + column(np.arange(-1, 2) + side)) / zoom for own, side in enumerate((-1 / 3, 1 / 3))]
     even = jnp.broadcast_to(column(np.arange(_EVEN_NODES)), (_EVEN_NODES, *low.shape))
-    return low[None] + spacing[None] * jnp.sort(jnp.concatenate([even, *close]), axis=0)
+    nodes = low[None] + spacing[None] * jnp.sort(jnp.concatenate([even, *close]), axis=0)
+    return jnp.where(jnp.abs(nodes) < OFF_ZERO, OFF_ZERO, nodes)
 
 
 def falls(score: Array) -> Array:

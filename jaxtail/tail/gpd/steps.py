@@ -31,16 +31,25 @@ class Steps:
         weights: For each step, the claims at risk and, if they differ, the uncensored claims above it.
         chunk: About 2 sqrt(n), which fits a CPU's cache; or an eighth of n if `wide`.
         wide: For a GPU, where each trip of a loop waits for the host, and spare arithmetic costs little.
+        avoids_zero: Only values and slopes are wanted, at nodes that keep away from s = 0.
     """
 
     points: Array
     weights: tuple[Array, ...]
     chunk: int = static()
     wide: bool = static(default=False)
+    avoids_zero: bool = static(default=False)
+
+    def for_a_scan(self) -> "Steps":
+        return dataclasses.replace(self, avoids_zero=True)
 
     def narrowed(self) -> "Steps":
-        """For many thresholds side by side, which then fill the cache."""
-        return dataclasses.replace(self, chunk=min(self.chunk, _NARROW))
+        """For a short sample's thresholds side by side. They fill the cache, and read few steps past their own."""
+        return dataclasses.replace(self, chunk=min(self.chunk, _NARROW)) if self.is_short else self
+
+    @property
+    def is_short(self) -> bool:
+        return len(self.weights[0]) < _WIDE_FROM
 
     def thinned(self, depth: Array) -> "Steps":
         """A few long steps in place of the first `depth`, for a rough likelihood."""
@@ -79,7 +88,7 @@ class Steps:
         frame = Frame(frame.top, frame.base[..., None] if frame.base.ndim else frame.base)
         ends = (self.slice(index, self.points, offset).reshape(*[1] * s.ndim, -1) for offset in (0, 1))
         upper, lower = (jnp.maximum(end, frame.base) for end in ends)
-        return step_terms(frame, upper, lower, s[..., None])
+        return step_terms(frame, upper, lower, s[..., None], self.avoids_zero)
 
     def terms(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
         """A chunk's terms under each of the weights."""
@@ -91,7 +100,7 @@ class Steps:
         if self.wide:
             counted = positions(len(self.weights[0])) < chunks * self.chunk
             weights = tuple(jnp.where(counted, weight, 0) for weight in self.weights)
-            return Steps(self.points, weights, len(counted))._chunk_sums(jnp.int32(0), frame, s)
+            return dataclasses.replace(self, weights=weights, chunk=len(counted))._chunk_sums(jnp.int32(0), frame, s)
 
         def add(index: Array, totals: tuple[Array, ...]) -> tuple[Array, ...]:
             return jax.tree.map(jnp.add, totals, self._chunk_sums(index, frame, s))
@@ -115,6 +124,6 @@ def in_chunks(steps: RiskSteps) -> Steps:
 
 
 def in_platforms_chunks(solver: Callable[[Steps], Any], steps: Steps) -> Any:
-    if len(steps.weights[0]) < _WIDE_FROM:
+    if steps.is_short:
         return solver(steps)
     return lax.platform_dependent(steps, cpu=solver, default=lambda steps: solver(steps.widened()))

@@ -23,7 +23,7 @@ from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import expm1
 from jaxtail.numerics.status import Status
 from jaxtail.tail.gpd import direct, search
-from jaxtail.tail.gpd.likelihood import Frame, Profile, Solution, blank_solution, profile, solution
+from jaxtail.tail.gpd.likelihood import OFF_ZERO, Frame, Profile, Solution, blank_solution, profile, solution
 from jaxtail.tail.gpd.steps import Steps
 
 # The profile is analytic for |Im s| < pi, so on this window the interpolation error is about 4.4^-18.
@@ -32,9 +32,7 @@ _WINDOW_NODES, _HALF_WINDOW = 18, 1.5
 _FEWEST_STEPS, _FEWEST_STEPS_TO_RULE_OUT = 16, 64
 # Close nodes at the base's root and at its rival settle the thresholds at which the two nearly tie.
 _ZOOM = 32
-_NEWTON_STEPS = 6
-# On a short sample the smallest k are much of the work, so direct solutions go side by side.
-_LONGEST_SHORT_SAMPLE = 2**13
+_NEWTON_STEPS = 5
 
 
 class _Table(NamedTuple):
@@ -74,10 +72,11 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
 def _solve_lowest(steps: Steps, table: _Table, last: Array) -> tuple[_Table, Array, Array]:
     """Solve the lowest open thresholds directly. With the table come the root at `last` and its rival."""
     chosen, length = last[None], len(table.is_open)
-    if length <= _LONGEST_SHORT_SAMPLE:
+    # On a short sample the smallest k are much of the work, so they go side by side.
+    if steps.is_short:
         ranks = jnp.where(table.is_open, positions(length), -1).astype(jnp.float32)
         chosen = lax.top_k(ranks, min(_FEWEST_STEPS, length))[0].astype(jnp.int32)
-        chosen, steps = jnp.where(chosen < 0, last, chosen), steps.narrowed()
+        chosen = jnp.where(chosen < 0, last, chosen)
 
     fits, status, rivals = direct.solve(steps, steps.points[chosen + 1], chosen + 1)
     table = _Table(
@@ -102,13 +101,15 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, table: 
     coarse = search.grid(
         frame, steps.points[last], last + 1, jnp.stack([rival, jnp.where(centre == rival, -jnp.inf, centre)]), _ZOOM
     )
-    nodes = jnp.concatenate([coarse, centre + _HALF_WINDOW * chebyshev.nodes(_WINDOW_NODES).astype(centre.dtype)])
+    window = _HALF_WINDOW * chebyshev.nodes(_WINDOW_NODES).astype(centre.dtype)
+    centre += jnp.where(jnp.abs(centre + window).min() < 10 * OFF_ZERO, 20 * OFF_ZERO, 0)
+    nodes = jnp.concatenate([coarse, centre + window])
     first = jnp.maximum(jnp.sum(steps.points > frame.base + _reach(steps, last), dtype=jnp.int32) - 1, last // 2)
     end_chunk = jnp.where(last > _FEWEST_STEPS, last // steps.chunk + 1, 0)
 
     def add_chunk(index: Array, loop: tuple) -> tuple:
         earlier, table = loop
-        terms = value_and_slope(lambda s: steps.terms(index, frame, s), nodes)
+        terms = value_and_slope(lambda s: steps.for_a_scan().terms(index, frame, s), nodes)
         old = jax.tree.map(lambda column: steps.slice(index, column), table)
 
         def solved() -> _Table:
@@ -154,7 +155,7 @@ def _solve_steps(
     )
     near = (jnp.stack([low, high]) - centre) / _HALF_WINDOW
     value, slope = profile_at(slice(search.GRID_NODES, None))
-    series, bracket = chebyshev.fit(jnp.stack([slope.height.T, value.log_scale.T])), jnp.clip(near, -1, 1)
+    series, bracket = (chebyshev.fit(slope.height.T), chebyshev.fit(value.log_scale.T)), jnp.clip(near, -1, 1)
     accurate, fits = _polish(frame, threshold, events, centre, series, bracket)
     in_reach = (step >= _FEWEST_STEPS) & (threshold - frame.base <= _reach(steps, step))
     covered = in_reach & (frame.top - threshold > frame.width / 8)
@@ -182,21 +183,26 @@ def _locate(frame: Frame, threshold: Array, nodes: Array, height: Array, score: 
 
 
 def _polish(
-    frame: Frame, threshold: Array, events: Array, centre: Array, series: Array, bracket: Array
+    frame: Frame, threshold: Array, events: Array, centre: Array, series: tuple[Array, Array], bracket: Array
 ) -> tuple[Array, Solution]:
     """Newton's method on the interpolated score. Returns where the error is provably small, and the fits.
 
     It needs no safeguard, as a threshold that does not converge stays open. A fixed number of steps spares a GPU
     waiting for the host after each.
     """
-    low, high = bracket
+    (low, high), (of_score, of_scale) = bracket, series
 
-    def improved(_: Array, x: Array) -> Array:
-        score, bend = value_and_slope(lambda x: chebyshev.evaluate(series[:, 0], x), x)
-        return jnp.clip(x + score / jnp.abs(bend), low, high)
+    def interpolated(coefficients: Array, x: Array) -> tuple[Array, Array]:
+        return value_and_slope(lambda x: chebyshev.evaluate(coefficients, x), x)
 
-    x = loops.fori_loop(0, _NEWTON_STEPS, improved, (low + high) / 2)
-    (score, log_scale), (bend, rise) = value_and_slope(lambda x: chebyshev.evaluate(series, x[None]), x)
+    def improved(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        x, score, bend = state
+        x = jnp.clip(x + score / jnp.abs(bend), low, high)
+        return x, *interpolated(of_score, x)
+
+    middle = (low + high) / 2, jnp.zeros_like(low), jnp.ones_like(low)
+    x, score, bend = loops.fori_loop(0, 1 + _NEWTON_STEPS, improved, middle)
+    log_scale, rise = interpolated(of_scale, x)
 
     def fit_at(s: Array, log_scale: Array) -> Profile:
         """`solution` reads no height, so s stands in for it."""
@@ -204,7 +210,7 @@ def _polish(
 
     s, curvature = centre + _HALF_WINDOW * x, bend / _HALF_WINDOW
     best, slope = jax.jvp(fit_at, (s, log_scale), (jnp.ones_like(s), rise / _HALF_WINDOW))
-    score_error, scale_error = chebyshev.error_estimate(series)
+    score_error, scale_error = map(chebyshev.error_estimate, series)
     s_error = (score_error + jnp.abs(score)) / -curvature
     error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + scale_error
     tolerance = 2e-4 if s.dtype == jnp.float32 else 1e-9
