@@ -9,6 +9,7 @@ import contextvars
 import enum
 import functools
 import inspect
+import os
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
 
@@ -65,10 +66,12 @@ def use_store(store: Store | None) -> None:
 
 @functools.cache
 def _options(mode: Mode) -> dict[str, Any] | None:
-    """XLA's options may change, and only save time. So they are tried first."""
+    """XLA's options may change, and only save time. So they are tried first. The user's own flags prevail."""
     if jax.default_backend() != "cpu":
         return None
-    for options in (_OPTIONS[mode] | _OLDER_GENERATOR, _OPTIONS[mode]):
+    flags = os.environ.get("XLA_FLAGS", "")
+    for wanted in (_OPTIONS[mode] | _OLDER_GENERATOR, _OPTIONS[mode]):
+        options = {name: value for name, value in wanted.items() if f"--{name}=" not in flags}
         try:
             jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()
         except jax.errors.JaxRuntimeError:

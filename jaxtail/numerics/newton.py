@@ -141,7 +141,7 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
         # Rounding in the objective can hide so small a gain.
         is_hidden = (state.count > 0) & (step.gain < eps**0.75) & is_short
         is_close = jnp.where(is_taken, has_arrived, is_hidden)
-        is_done = state.is_close | (is_close & (~is_short | (size < eps**0.5)))
+        is_done = state.is_close | (is_close & (~is_short | (size < eps**0.6)))
         length = jnp.where(is_taken | is_close, 1, state.length / 4)
         return _Search(point, step, length, is_close, is_done, state.count + 1)
 
@@ -153,7 +153,7 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
     last = loops.while_loop(go_on, advance, _Search(start, blank, zero + 1, no, no, jnp.int32(0)))
     step, size = last.step, jnp.abs(last.step.move).max()
     # So short a step changes neither the height nor the Hessian.
-    point = jnp.where(size < eps**0.5, jnp.clip(last.point + step.move, low, high), last.point)
+    point = jnp.where(size < eps**0.6, jnp.clip(last.point + step.move, low, high), last.point)
     flat = (step.curvature < 1) | (size >= _SHORT_STEP)
     converged = last.is_done & (step.curvature > -1)
     return Optimum(point, step.value, step.hessian, step.held, converged, flat, step.curvature * eps**0.75)

@@ -62,6 +62,7 @@ def test_the_prior_and_the_check_are_the_librarys(as_json, prior):
         )
 
 
+@pytest.mark.exhaustive
 def test_a_contradiction_and_an_infinite_mean_are_said(run, tmp_path, rng):
     np.savetxt(tmp_path / "x.txt", rng.lognormal(0, 2, 2000))
     out = run("analyze", tmp_path / "x.txt", "--k", 1500)[1]

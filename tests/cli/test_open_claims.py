@@ -59,6 +59,7 @@ def test_censoring_an_incurred_amount_shows_both_figures():
 
 
 @pytest.mark.filterwarnings("ignore:the history is too short")
+@pytest.mark.exhaustive
 def test_a_quote_with_valuations_is_the_librarys():
     found = quote(LONG, **OF_LONG)
     developed = jt.develop(

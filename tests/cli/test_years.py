@@ -122,6 +122,7 @@ def test_premium_measures_exposure_and_gives_a_rate(as_json, command):
     )
 
 
+@pytest.mark.exhaustive
 def test_a_reporting_threshold_for_each_year(as_json, refused, command):
     thresholds = np.linspace(3e5, 5e5, 10)
     result = as_json(*command(reporting_threshold=("year,threshold", ALL_YEARS[:-1], thresholds)))
@@ -154,6 +155,7 @@ def test_a_warning_blames_the_right_year(as_json, command, changes, blamed):
     ]
 
 
+@pytest.mark.exhaustive
 def test_many_reinstatements_are_counted():
     layers = [jt.Layer(1e6, 2e6, reinstatements=prices) for prices in ([0.0] * 20, [1.0, 1.0, 0.0])]
     text = str(jt.quote(LOSSES, layers, rate=1, replicates=0))

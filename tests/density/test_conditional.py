@@ -165,6 +165,7 @@ def test_unusable_covariates_and_grids():
 
 @pytest.mark.parametrize("transform", [False, True])
 @pytest.mark.parametrize("prior", [None, lambda point: jax.numpy.exp(-point[0] / point[1]) / point[1]])
+@pytest.mark.exhaustive
 def test_the_joint_estimators_equal_their_literal_sums(transform, prior):
     data = np.column_stack([Y, X, ENTRY + 1 + X**2 % 1])
     model = jt.joint_density(data, transform=transform, prior=prior)

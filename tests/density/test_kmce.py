@@ -52,6 +52,7 @@ def test_it_is_a_normalised_distribution_whose_layers_equal_quadrature():
     assert stats.kstest(model.sample(jax.random.key(0), 2000), model.cdf).pvalue > 0.001
 
 
+@pytest.mark.exhaustive
 def test_the_tail_keeps_the_starts_infinite_mean_or_ends_where_the_kernels_do():
     heavy = jt.Champernowne(0.9, 1.1, 0.0)
     assert jt.kmce(X, heavy).mean() == np.inf

@@ -12,6 +12,7 @@ X = np.array([1.0, 1, 1, 1, 1, 2, 3, 4, 5, 6, 8, 12, 20, 40])
 G_AND_H = jt.GAndH(5.0, 2.0, 1.0, 0.1)
 
 
+@pytest.mark.exhaustive
 def test_an_atom_at_the_lowest_value_is_kept():
     law = jt.splice(X, jt.hill(X, 4))
     assert_allclose(jt.Mixture([law, jt.Pareto(2.0, 3.0)], [1, 3]).cdf(1.0), 5 / 14 / 4)

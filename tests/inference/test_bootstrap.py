@@ -26,6 +26,7 @@ def test_resamples_are_sorted_and_exactly_multinomial(dtype):
     assert stats.chisquare(seen, expected).pvalue > 0.001
 
 
+@pytest.mark.exhaustive
 def test_it_agrees_with_a_numpy_loop(rng):
     logs = np.log(np.sort(rng.choice(DANISH, (2000, len(DANISH))))[:, ::-1])
     result = jt.bootstrap(KEY, hill_100, DANISH, replicates=2000)

@@ -33,6 +33,7 @@ def test_the_lognormal_equals_its_closed_form_in_any_unit(dtype):
 @pytest.mark.parametrize(
     ("family", "scipy"), [(jt.Weibull, stats.weibull_min), (jt.Burr, stats.burr12), (Lomax, stats.lomax)]
 )
+@pytest.mark.exhaustive
 def test_censored_fits_reach_scipys_likelihood(family, scipy):
     x = LOSS / 1e4
     best = scipy(*scipy.fit(stats.CensoredData.right_censored(x, CENSORED), floc=0))
@@ -85,6 +86,7 @@ def test_a_mixture_is_its_own_start(rng):
     assert fit.ok
 
 
+@pytest.mark.exhaustive
 def test_a_parameter_that_runs_away_is_never_ok(rng):
     fit = jt.fit(Lomax, rng.random(1500) + 1, censored=CENSORED)
     assert not fit.ok

@@ -31,6 +31,7 @@ def test_each_option_of_a_command_is_a_keyword(command, job):
     assert options <= inspect.signature(job).parameters.keys() | inspect.signature(jt.read_claims).parameters.keys()
 
 
+@pytest.mark.exhaustive
 def test_a_quote_is_the_commands_from_a_file_a_frame_or_arrays(listing, tmp_path, run):
     listing.to_csv(path := tmp_path / "x.csv", index=False)
     options = "--date", "Year", "--inflation", "5%", "--reporting-threshold", "500k", "--replicates", 0

@@ -108,8 +108,8 @@ claims = np.linspace(123456.0, 234567.0, 500, dtype=np.float32)
 jax.jit(lambda k: jt.hill(claims, k).xi)(50)
 assert not list(pathlib.Path("cache").iterdir())
 
-assert not jt.Pareto(2.0).sf(jax.numpy.asarray(claims)).committed
-assert jt.Pareto(2.0).sf(jax.device_put(claims, jax.devices()[0])).committed
+assert not jt.Pareto(2.0).sample(jax.random.key(0), 5).committed
+assert jt.Pareto(2.0).sample(jax.device_put(jax.random.key(0), jax.devices()[0]), 5).committed
 for count in (20, 300, 500):
     jt.hill(claims[:count], 10), jt.moment(claims[:count], 10)
 entries = list(pathlib.Path("cache/programs").iterdir())

@@ -85,6 +85,7 @@ def test_an_index_dates_development_and_part_years():
     assert_allclose(by_rate.sample.values, by_index.sample.values)
 
 
+@pytest.mark.exhaustive
 def test_the_tests_of_the_counts_hold_their_level_and_find_what_is_there(rng):
     def pvalues(**truth):
         tests = [jt.experience(*listing(rng, **truth), **TERMS).count_test() for _ in range(200)]

@@ -42,6 +42,7 @@ def test_the_reference_values():
 
 
 @pytest.mark.parametrize(("b", "g"), CASES)
+@pytest.mark.exhaustive
 def test_values_and_gradients_through_the_limiting_cases(dtype, b, g):
     b, g, x, rtol = dtype(b), dtype(g), X.astype(dtype), 1e-9 if dtype == np.float64 else 2e-4
     law = jt.MBBEFD(b, g)

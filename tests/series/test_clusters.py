@@ -39,6 +39,7 @@ def test_the_rain_series(dtype):
     assert [jt.decluster(rain, 30.0, run).count for run in (1, 2, 3, 4)] == [145, 143, 141, 136]
 
 
+@pytest.mark.exhaustive
 def test_peaks_equal_a_loop_and_go_into_an_estimator(rng):
     series = np.round(clustered(rng, 3000), 1)
     times = np.flatnonzero(series > 3)

@@ -58,6 +58,7 @@ def test_the_epd_sweep_equals_a_loop_over_k(rng, shape, rho):
     assert np.all(fit.status[xi <= 0] == jt.Status.NONPOSITIVE_INDEX)
 
 
+@pytest.mark.exhaustive
 def test_a_long_epd_sweep_carries_its_sums_from_block_to_block(rng):
     x, ks = np.sort(rng.pareto(2, 70_002))[::-1] + 1, np.array([50, 4375, 4376, 23_336, 23_337, 50_000, 70_001])
     excesses = [np.log(x[:k] / x[k]) for k in ks]
@@ -71,6 +72,7 @@ def test_the_cap_can_be_turned_off():
     assert_allclose(capped, np.minimum(free, hill))
 
 
+@pytest.mark.exhaustive
 def test_the_epd_removes_most_of_hills_bias_and_rho_is_estimated():
     def fits(sample):
         return jt.hill(sample, 600).xi, jt.epd(sample, 600).xi, jt.epd(sample, 600, "estimate").rho

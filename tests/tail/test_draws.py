@@ -26,6 +26,7 @@ def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dty
         assert_allclose(high - low, width, rtol=0.2)
 
 
+@pytest.mark.exhaustive
 def test_the_walk_is_drawn_with_the_filters_variances():
     fit = jt.fit_tail(DANISH)
     posterior = fit._posterior
@@ -100,6 +101,7 @@ def test_bad_arguments_are_named():
 
 
 @pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
+@pytest.mark.exhaustive
 def test_there_are_draws_for_any_number_of_claims(rng, dtype):
     losses = (rng.pareto(2, 256) + 1).astype(dtype)
     for n in range(20, 257):

@@ -44,6 +44,7 @@ def test_a_function_gives_what_its_closed_form_gives(penalty, k, opinions):
     assert_allclose([own.xi, own.se, own.status], [closed.xi, closed.se, closed.status], rtol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_a_kinked_penalty_is_never_interpolated_silently():
     def kinked(xi, expert):
         return jnp.abs(xi - expert) ** 1.5
@@ -66,6 +67,7 @@ def test_opinions_of_tied_claims_do_not_depend_on_row_order(rng):
     assert_allclose(first.xi, second.xi, rtol=1e-12)
 
 
+@pytest.mark.exhaustive
 def test_gradients_in_the_opinions():
     def xi(opinions):
         return jt.expert_hill(SAMPLE, 80, opinions, penalty="reversed_entropy").xi

@@ -56,6 +56,7 @@ def test_there_is_no_hidden_bound_on_the_index(rng, estimator, xi, dtype):
 
 
 @pytest.mark.parametrize("estimator", [jt.hill, jt.gpd])
+@pytest.mark.exhaustive
 def test_each_claim_is_conditioned_on_its_own_deductible(rng, estimator):
     deductible = np.where(rng.random(20_000) < 0.5, 1.0, 10.0)
     x = deductible * rng.random(20_000) ** -0.5
@@ -65,6 +66,7 @@ def test_each_claim_is_conditioned_on_its_own_deductible(rng, estimator):
     assert abs(estimator(x, 15_000).xi - 0.5) > 0.2
 
 
+@pytest.mark.exhaustive
 def test_ten_censored_values_on_top(rng):
     x = np.sort(rng.pareto(2, 300) + 1)[::-1]
     for estimator in (jt.hill, jt.gpd):

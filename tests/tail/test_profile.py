@@ -50,6 +50,7 @@ def test_the_generalized_pareto_tail(k):
     assert np.all(np.isnan(jt.profile_interval(DANISH, k, 0.5)))
 
 
+@pytest.mark.exhaustive
 def test_a_likelihood_that_sets_no_bound_gives_an_infinite_end():
     x = stats.genpareto.ppf((np.arange(N) + 0.5) / N, -0.5)
     low, high = jt.profile_interval(x, 25)

@@ -96,6 +96,7 @@ def test_no_figure_jumps_as_claims_pass_each_other_and_truncation_points(rng, mo
     assert np.all(abs(np.diff(path, axis=0)).max(0) < 0.5 * abs(np.diff(path[::4], axis=0)).max(0))
 
 
+@pytest.mark.exhaustive
 def test_no_figure_depends_on_k():
     x = jt.datasets.danish()
     fit, history = jt.fit_tail(x), jt.experience(x, 1980 + np.arange(len(x)) % 11)

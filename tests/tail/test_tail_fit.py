@@ -10,6 +10,7 @@ estimators = pytest.mark.parametrize("estimator", [jt.hill, jt.gpd])
 
 
 @estimators
+@pytest.mark.exhaustive
 def test_probabilities_and_quantiles_are_inverse_and_stop_at_the_threshold(estimator):
     fit = estimator(DANISH, 100)
     assert_allclose([fit.mass, fit.sf(fit.threshold), fit.alpha * fit.xi], [100 / 2167, 100 / 2167, 1])

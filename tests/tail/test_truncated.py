@@ -45,6 +45,7 @@ def test_gardes_stupfler_equals_its_formula(rng):
     assert_allclose(jt.gardes_stupfler(x, 50, **columns).xi, first * second / (second - first))
 
 
+@pytest.mark.exhaustive
 def test_the_kernels_remove_hills_bias():
     def estimates(sample):
         naive = jt.hill(sample.values, 150, where=sample.present)
