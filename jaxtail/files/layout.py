@@ -87,7 +87,7 @@ def find_layout(table: Table, named: list[str]) -> Layout:
         start += 1
     rows = [head[place] for place in filled if place >= start]
     if not rows:
-        raise ValueError("the file has a header but no claims")
+        raise ValueError("the file has a header but no rows")
     names = [""] * _usual_length(rows) if header is None else [tidy(cell) for cell in head[header]]
     # A workbook leaves out empty cells at the end of a row, the header's too.
     names += [""] * (max(map(len, rows)) - len(names)) * (table.delimiter is None)

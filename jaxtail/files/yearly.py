@@ -15,7 +15,7 @@ from jaxtail.files.reading import is_path
 from jaxtail.files.small_tables import SmallTable, opened
 from jaxtail.files.spelling import folded, tidy
 from jaxtail.risk.rating.tables import ByYear, years_of_keys
-from jaxtail.sample.timing.reader import Cells
+from jaxtail.sample.timing.reader import OR_LEAVE_OUT, Cells
 from jaxtail.sample.timing.times import as_year_start
 
 _KEYS = ("year", "age", "lag", "months", "date")
@@ -39,7 +39,8 @@ def read_yearly(
         with opened(source, [*_KEYS, *names], options.decimal_mark, remarks) as table:
             found = _read(table, option, names, options)
     except ValueError as error:
-        raise ValueError(f"{option}{f' {os.fspath(source)}' if is_path(source) else ''}: {error}") from None
+        cause = str(error).removesuffix(OR_LEAVE_OUT)
+        raise ValueError(f"{option}{f' {os.fspath(source)}' if is_path(source) else ''}: {cause}") from None
     notes += [f"in {option}, {remark}" for remark in remarks]
     return found
 
@@ -62,6 +63,8 @@ def _read(table: SmallTable, option: str, names: tuple[str, ...], options: ReadO
         given = {key: value for key, value in zip(keys, values, strict=True) if not math.isnan(value)}
         called = option if name == names[0] else f"the column {name} of {option}"
         found[name] = ByYear(called, given, layout.names[index] + table.currency(index), are_ages)
+    if not any(column.values for column in found.values()):
+        raise ValueError(f"there are no numbers under {layout.listing(list(indices.values()))}")
     return found
 
 

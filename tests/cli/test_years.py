@@ -112,6 +112,13 @@ def test_tables_that_hold_something_else_are_named(as_json, refused, command):
         assert message in " ".join(as_json(*command(**tables))["warnings"])
 
 
+def test_a_table_without_numbers_or_with_a_stray_row_is_refused(refused, command):
+    assert "no numbers under 'amount'" in refused(*command(development=("year,amount", ALL_YEARS, [""] * 11)))
+    message = refused(*command(exposure=("year,exposure", [*ALL_YEARS, "soon"], [1] * 12)))
+    assert "row 13" in message
+    assert "--where" not in message
+
+
 def test_premium_measures_exposure_and_gives_a_rate(as_json, command):
     premiums = [2e7 * 1.05 ** (year - 2016) for year in ALL_YEARS]
     result = as_json(*command(premium=("Year,GNPI,Rate change", ALL_YEARS, premiums, ["", *["0%"] * 9, "25%"])))

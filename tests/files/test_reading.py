@@ -154,7 +154,7 @@ def test_an_unclear_flag_needs_its_value(load, content, value):
         (FLAGGED["parquet"][:-20], "damaged"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "compressed file is damaged"),
         ("", "empty"),
-        ("loss,open\n", "no claims"),
+        ("loss,open\n", "no rows"),
     ],
     ids=range(13),
 )

@@ -105,8 +105,8 @@ class DevelopmentFigures:
     def in_words(self) -> str:
         return (
             "Each open claim is projected by the steps of claims of like age and size, and not by the mean factors. "
-            f"At the age {len(self.steps)}, {self.open_at_end:.0%} of their amount is still open, and takes a tail "
-            f"factor of {self.tail_factor:g}."
+            f"In that projection {self.open_at_end:.0%} of their amount is still open at the oldest age, "
+            f"{len(self.steps)}, and takes a tail factor of {self.tail_factor:g}."
         )
 
 

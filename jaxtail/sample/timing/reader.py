@@ -15,6 +15,9 @@ _SPAN_OF_UNIT = {"Y": Span.YEAR, "M": Span.MONTH}
 # A year that a spreadsheet shows as a date becomes so many days after its epoch.
 _YEARS_SHOWN_AS_DAYS = 1950, 2100
 
+# Only claims can be left out so; a table of years cannot.
+OR_LEAVE_OUT = ", or leave such rows out with --where"
+
 
 @dataclasses.dataclass(frozen=True)
 class Cells:
@@ -197,7 +200,7 @@ def _refuse_the_unreadable(cells: Cells, reading: _Reading) -> None:
     is_count = cells.shown(first).strip("'").replace(".", "", 1).isdecimal() and len(positions) > len(cells.codes) / 2
     advice = f". If it counts days, pass --date-epoch with one of {', '.join(map(str, EPOCHS))}" if is_count else ""
     if len(positions) < len(cells.codes) / 2:
-        advice = ". Correct it, or leave such rows out with --where"
+        advice = f". Correct it{OR_LEAVE_OUT}"
     raise ValueError(f"{cells.place(first)}: {cells.shown(first)} cannot be read as a year or a date{more}{advice}")
 
 
