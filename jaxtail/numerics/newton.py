@@ -122,7 +122,7 @@ class _Search(NamedTuple):
     length: Array
     is_close: Array
     is_done: Array
-    count: Array
+    trips: Array
 
 
 def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat: bool) -> Optimum:
@@ -139,14 +139,14 @@ def _search(objective: Objective, start: Array, low: Any, high: Any, allow_flat:
         is_short = size < _SHORT_STEP
         has_arrived = ((size < eps**0.4) & (step.gain < eps**0.6)) | ((step.gain < eps**1.2) & (allow_flat | is_short))
         # Rounding in the objective can hide so small a gain.
-        is_hidden = (state.count > 0) & (step.gain < eps**0.75) & is_short
+        is_hidden = (state.trips > 0) & (step.gain < eps**0.75) & is_short
         is_close = jnp.where(is_taken, has_arrived, is_hidden)
         is_done = state.is_close | (is_close & (~is_short | (size < eps**0.6)))
         length = jnp.where(is_taken | is_close, 1, state.length / 4)
-        return _Search(point, step, length, is_close, is_done, state.count + 1)
+        return _Search(point, step, length, is_close, is_done, state.trips + 1)
 
     def go_on(state: _Search) -> Array:
-        return ~state.is_done & (state.count < _MOST_STEPS) & (state.length > 1e-8)
+        return ~state.is_done & (state.trips < _MOST_STEPS) & (state.length > 1e-8)
 
     zero, no = jnp.zeros((), start.dtype), jnp.asarray(False)
     blank = Step(zero - jnp.inf, jnp.zeros(2 * start.shape, start.dtype), 0 * start, zero, start < start, zero)

@@ -112,7 +112,9 @@ def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tu
 def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | None, ...]) -> SimulatedYears:
     keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(lines), dtype=jnp.uint32))
     known = measured(lines)
-    streams = lax.map(lambda item: _stream(*item, years), (keys, jnp.stack([_counting(line) for line in known])))
+    streams = lax.map(
+        lambda item: _stream(item[0], item[1], years), (keys, jnp.stack([_counting(line) for line in known]))
+    )
     parts = [
         _totals(_Stream(streams.key[index], streams.ends[index]), line, blocks[index])
         for index, line in enumerate(known)

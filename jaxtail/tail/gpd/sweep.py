@@ -116,8 +116,8 @@ def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, table: 
             sums = jax.tree.map(lambda total, part: total[:, None] + jax.vmap(prefix_sum)(part), earlier, terms)
             trusted, fits, status = _solve_steps(steps, index, frame, nodes, centre, sums, old.is_open)
             closing = trusted & old.is_open
-            fits = jnp.where(closing[None], jnp.stack(fits), old.fits)
-            return _Table(old.is_open & ~closing, fits, jnp.where(closing, status, old.status))
+            kept = jnp.where(closing[None], jnp.stack(fits), old.fits)
+            return _Table(old.is_open & ~closing, kept, jnp.where(closing, status, old.status))
 
         def store(column: Array, chunk: Array) -> Array:
             return lax.dynamic_update_slice_in_dim(column, chunk, index * steps.chunk, column.ndim - 1)
@@ -214,6 +214,8 @@ def _polish(
     s_error = (score_error + jnp.abs(score)) / -curvature
     error = s_error * jnp.maximum(jnp.abs(slope.xi), jnp.abs(slope.log_scale)) + scale_error
     tolerance = 2e-4 if s.dtype == jnp.float32 else 1e-9
-    accurate = (curvature < 0) & (error < tolerance) & (s_error < 50 * tolerance)
+    # An interpolant's slope is less exact than its value, above all near the window's ends (Bernstein's inequality).
+    curvature_error = score_error / -bend * _WINDOW_NODES * lax.rsqrt(1 + _WINDOW_NODES**-2.0 - x**2)
+    accurate = (curvature < 0) & (error < tolerance) & (curvature_error < 50 * tolerance)
     own_stretch = s - jnp.log(frame.level(threshold, s))
     return accurate, solution(own_stretch, best, slope, curvature, events, frame.width)
