@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -23,6 +24,20 @@ gc.set_threshold(100_000, 20, 100)
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
+# Simulations of coverage, and the second derivatives of estimators whose solver another row has too.
+_SLOWEST = re.compile(
+    r"""
+    second_derivatives_inside_a_callers_scan\[(profile_interval|tilting_interval|hill-bounded|maxima_return_level
+        |fit_champernowne|fit_mixed_erlang|kmce|gpd-sweep|gev_regression|tail_regression|conditional_density)\]
+    | the_quick_version_writes.*\[(tail_errors|filtered_densities|layer_validation|underreported_years
+        |corrected_densities)\]
+    | test_bands.py | test_standard_errors.py | test_real_losses.py
+    | a_small_league_is_won | simulated_renewal_is_near_the_truth | simulated_prices_are_near_the_truth
+    | a_right_model_is_seldom_warned_of | recovers_the_coefficients_and_its_intervals_cover
+    """,
+    re.VERBOSE,
+)
+
 
 @pytest.fixture(autouse=True)
 def room_for_compiled_programs() -> Iterator[None]:
@@ -39,6 +54,8 @@ def room_for_compiled_programs() -> Iterator[None]:
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Each docstring's example compiles programs of its own."""
     for item in items:
+        if _SLOWEST.search(item.nodeid) and item.get_closest_marker("exhaustive"):
+            item.add_marker(pytest.mark.slowest)
         if isinstance(item, pytest.DoctestItem):
             item.add_marker(pytest.mark.exhaustive)
 

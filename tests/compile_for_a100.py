@@ -72,6 +72,27 @@ def simulated(sample):
     return jt.simulate_years(KEY, jt.Pareto(2.0, sample.values[0]), 3.0, sample.size).quantile(0.995)
 
 
+def from_a_profile(sample):
+    profile = jt.RiskProfile(sample.values[:200], sample.values[200:400])
+    return jt.price(*profile.model(jt.MBBEFD.swiss_re(3.0), 0.6), jt.Layer(sample.values[100], sample.values[50]))
+
+
+def developed(sample):
+    """Claims of four years, valued at the end of each. Only the amounts are traced."""
+    claim = np.arange(sample.size) // 2
+    year, is_second = 2020 + claim % 4, np.arange(sample.size) % 2
+    valued = np.minimum(year + is_second, 2024)
+    return jt.develop(claim, year, valued, sample.values, (is_second == 0) | (year == 2023)).mean
+
+
+def price_draws(sample):
+    return jt.price(jt.fit_tail(sample).draws(KEY, 200), 10.0, jt.Layer(sample.values[5], sample.values[0])).premium
+
+
+def gev_batch(sample):
+    return jax.vmap(lambda maxima: jt.fit(jt.GEV, maxima))(sample.values.reshape(-1, 50))
+
+
 def sorted_on_the_device(sample):
     return jt.prepare(sample.values[::-1], sample.censored, sample.truncated_below)
 
@@ -95,9 +116,21 @@ def programs():
         jt.extremal_index(s.values[s.rows]).theta,
         jt.decluster(s.values[s.rows], 2.0).count,
     )
-    others["price"] = lambda s: jt.price(jt.fit_tail(s), 10.0, jt.Layer(s.values[5], s.values[0], reinstatements=[1.0]))
+    others["price-default"] = lambda s: jt.price(
+        jt.fit_tail(s), 10.0, jt.Layer(s.values[5], s.values[0], reinstatements=[1.0])
+    )
     others |= {"simulate_years": simulated, "hpd": lambda s: jt.hpd(s.values)}
     others["pareto_posterior-metropolis"] = lambda s: jt.pareto_posterior(KEY, s, 40, 40, method="metropolis").xi
+    others |= {
+        "price-draws": price_draws,
+        "price-profile": from_a_profile,
+        "develop": developed,
+        "fit-batch": gev_batch,
+    }
+    others["fit-mbbefd"] = lambda s: jt.fit(jt.MBBEFD, s).loglik
+    others["exposure_curve"] = lambda s: jt.exposure_curve(jt.MBBEFD.swiss_re(3.0), s.values)
+    others["blend"] = lambda s: jt.blend(s.values[0], s.values, s.values[1]).cost
+    others["bootstrap-gpd"] = lambda s: jt.bootstrap(KEY, lambda resample: jt.gpd(resample, 200).xi, s, top=201).se
     filtered = {"prepare": sorted_on_the_device, "conditional_density-filtered": given_a_policy}
     table |= {name: ("complete", function) for name, function in others.items()}
     return table | {name: ("censored below", function) for name, function in filtered.items()}

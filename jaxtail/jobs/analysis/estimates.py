@@ -25,8 +25,7 @@ from jaxtail.numerics.tables import amount
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
-from jaxtail.tail.automatic.estimator import averaged_fit
-from jaxtail.tail.automatic.priors import PRIORS
+from jaxtail.tail.automatic.estimator import averaged_fit, prior_for
 from jaxtail.tail.automatic.result import beyond_the_data
 from jaxtail.tail.selection.select import REFUSALS, select_k
 from jaxtail.tail.tail_fit import TailFit
@@ -139,7 +138,7 @@ def _figures(
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
     observed = dataclasses.replace(stand_ins, truncated_above=None)
     # Without a prior it only checks the claims, for a method that takes their tail for Pareto's.
-    automatic = averaged_fit(observed, PRIORS[prior or "pareto"])
+    automatic = averaged_fit(observed, prior_for(prior or "pareto", observed))
 
     chooses_k = k is None and threshold is None
     if method == "auto":

@@ -72,13 +72,16 @@ def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **colu
     one_of(prior, "prior", PRIORS)
     fewest = least_k if is_traced(least_k) else np.int32(min(as_count(least_k, "least_k"), 2**31 - 1))
     sample = whole_sample(data, columns, "fit_tail")
-    # These are copies, as JAX remembers the precision in which it has seen an array even after jax_enable_x64 changes.
-    constants = jax.tree.map(lambda constant: np.array(constant, jnp.result_type(sample.values)), PRIORS[prior])
-    fit = averaged_fit(sample, constants, fewest)
+    fit = averaged_fit(sample, prior_for(prior, sample), fewest)
     raise_if_no_choice(fit.status)
     if not is_traced(fit.status) and int(fit.status) in CONCERNS:
         warn(fit.message, TailWarning)
     return fit
+
+
+def prior_for(name: str, sample: Sample) -> Prior:
+    """A copy, as JAX remembers the precision in which it has seen an array even after jax_enable_x64 changes."""
+    return jax.tree.map(lambda constant: np.array(constant, jnp.result_type(sample.values)), PRIORS[name])
 
 
 @program
