@@ -165,13 +165,14 @@ def _dated_blocks(times: Times, by: str, year_start: YearStart) -> _Blocks:
         periods = (np.floor(times.years(year_start)) - 1970).astype(int).astype(_PERIODS[by])
     else:
         periods = times.start.astype(_PERIODS[by])
-    firsts = np.arange(periods.min(), periods.max() + 2)
-    names, of_rows = firsts[:-1].astype(str), (periods - periods.min()).astype(int)
+    numbers = periods.astype(int)
+    firsts = np.arange(numbers.min(), numbers.max() + 2).astype(periods.dtype)
+    names, of_rows = firsts[:-1].astype(str), numbers - numbers.min()
 
     # One date for each block says nothing of the time within it.
     if len(np.unique(times.start)) <= len(names):
         return _Blocks(names, of_rows, np.bincount(of_rows, minlength=len(names)), np.ones(len(times)))
     if by == "year":
-        firsts = (firsts.astype("datetime64[M]") + year_start.month - 1).astype("datetime64[D]") + year_start.day - 1
+        firsts = year_start.in_each(firsts)
     seconds, edges = (column.astype(UNIT).astype(np.int64) / 1e6 for column in (times.start, firsts))
     return _Blocks(names, of_rows, *time_covered(np.clip(seconds, edges[0], edges[-1] - 1), edges))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.numerics.tables import amount
-from jaxtail.sample.timing.times import Times
+from jaxtail.sample.timing.times import ONE_MONTH, Times
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 _MONTH = 365.25 / 12 * _DAY
@@ -103,7 +103,7 @@ def clock_of(times: Times | None, length: int) -> Clock:
 def _seconds(times: Times) -> np.ndarray:
     """Months count as equal, and so do days across a change to summer time."""
     days, months = times.start.astype("datetime64[D]"), times.start.astype("datetime64[M]")
-    is_monthly = np.ptp(days - months).astype(int) == 0 or np.ptp(months + 1 - days).astype(int) == 0
+    is_monthly = np.ptp(days - months).astype(int) == 0 or np.ptp(months + ONE_MONTH - days).astype(int) == 0
     if np.ptp(times.start - days).astype(int):
         return times.elapsed
     return months.astype(float) * _MONTH if is_monthly else days.astype(float) * _DAY

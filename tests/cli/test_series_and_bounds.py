@@ -28,7 +28,7 @@ def test_at_most_gets_a_method_that_honours_it(as_json, refused, tmp_path, rng):
 
 
 def test_clusters_in_time_are_warned_of_and_can_be_reduced_to_their_peaks(as_json, refused, tmp_path, rng):
-    series, days = clustered(rng, 3000), np.datetime64("2010-01-01") + np.arange(3000)
+    series, days = clustered(rng, 3000), np.datetime64("2010-01-01") + np.arange(3000).astype("m8[D]")
 
     def command(values, dates):
         order = np.argsort(values)

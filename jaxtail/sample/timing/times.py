@@ -10,6 +10,7 @@ import numpy as np
 from jaxtail.sample.timing.moment import Convention, Moment, Span, moment_of
 
 UNIT = "datetime64[us]"
+ONE_DAY, ONE_MONTH, ONE_YEAR = np.timedelta64(1, "D"), np.timedelta64(1, "M"), np.timedelta64(1, "Y")
 
 
 class YearStart(NamedTuple):
@@ -17,6 +18,11 @@ class YearStart(NamedTuple):
 
     month: int = 1
     day: int = 1
+
+    def in_each(self, years: np.ndarray) -> np.ndarray:
+        """The first day of each of these treaty years."""
+        months = years.astype("datetime64[M]") + (self.month - 1) * ONE_MONTH
+        return months.astype("datetime64[D]") + (self.day - 1) * ONE_DAY
 
 
 CALENDAR = YearStart()
@@ -45,7 +51,7 @@ class Times:
     def of_years(cls, years: np.ndarray) -> "Times":
         """Whole years, or years with fractions."""
         whole = (np.floor(years) - 1970).astype(int).astype("datetime64[Y]")
-        length = (whole + 1).astype(UNIT) - whole.astype(UNIT)
+        length = (whole + ONE_YEAR).astype(UNIT) - whole.astype(UNIT)
         fractions = years - np.floor(years)
         return cls.of_one_span(whole.astype(UNIT) + length * fractions, Span.POINT if fractions.any() else Span.YEAR)
 
@@ -66,8 +72,9 @@ class Times:
     @property
     def end(self) -> np.ndarray:
         """Of each period, or of each day."""
-        of_period = self.start.astype("datetime64[M]") + self.span.astype(int)
-        return np.where(self.span > 0, of_period.astype(UNIT), (self.start.astype("datetime64[D]") + 1).astype(UNIT))
+        of_period = self.start.astype("datetime64[M]") + self.span * ONE_MONTH
+        of_day = self.start.astype("datetime64[D]") + ONE_DAY
+        return np.where(self.span > 0, of_period.astype(UNIT), of_day.astype(UNIT))
 
     @property
     def elapsed(self) -> np.ndarray:
@@ -91,13 +98,10 @@ class Times:
 
 
 def in_years(instants: np.ndarray, year_start: YearStart) -> np.ndarray:
-    def beginning(year: np.ndarray) -> np.ndarray:
-        month = year.astype("datetime64[M]") + (year_start.month - 1)
-        return (month.astype("datetime64[D]") + (year_start.day - 1)).astype(UNIT)
-
     year = instants.astype("datetime64[Y]")
-    year = year - (instants < beginning(year)).astype(int)
-    return 1970 + year.astype(float) + (instants - beginning(year)) / (beginning(year + 1) - beginning(year))
+    year = np.where(instants < year_start.in_each(year), year - ONE_YEAR, year)
+    beginning, end = year_start.in_each(year), year_start.in_each(year + ONE_YEAR)
+    return 1970 + year.astype(float) + (instants - beginning) / (end - beginning)
 
 
 def as_year_start(value: Any) -> YearStart:
