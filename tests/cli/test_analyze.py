@@ -70,6 +70,7 @@ def test_a_contradiction_and_an_infinite_mean_are_said(run, tmp_path, rng):
     assert "infinite mean" in out
 
 
+@pytest.mark.exhaustive
 def test_the_output_says_which_losses_it_describes(run, tmp_path):
     np.savetxt(tmp_path / "x.txt", np.append(jt.datasets.danish()[:500], np.zeros(1500)))
     assert "75% of which are zero" in run("analyze", tmp_path / "x.txt", "--k", 100)[1]

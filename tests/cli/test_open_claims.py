@@ -77,6 +77,7 @@ def test_a_quote_with_valuations_is_the_librarys():
     assert_allclose(claims.dropna().as_if, (claims.developed * 1.04 ** (2026 - claims.year))[claims.as_if.notna()])
 
 
+@pytest.mark.exhaustive
 def test_histories_as_columns_claimants_or_ages_give_the_same_claims():
     def read(frame, **keywords):
         return quote(frame, **keywords).developed.mean

@@ -63,6 +63,7 @@ def test_what_cannot_be_used_is_refused(refused, profile, text, options, message
     assert message in refused("price", "--profile", profile(text), "--layer", "1m:3m", *options)
 
 
+@pytest.mark.exhaustive
 def test_a_quote_without_a_listing(as_json, profile, tmp_path):
     layers = "--layer", "1m:3m", "--layer", "7m:9m", "--layer", "10m:20m"
     result = as_json(

@@ -50,6 +50,7 @@ def remarks(result):
     return "\n".join(result["warnings"] + result["notes"])
 
 
+@pytest.mark.exhaustive
 def test_dates_in_each_form_give_the_same_burning_cost(as_json, refused, command):
     of_days = burning_cost(YEARS + (DAYS.day_of_year.to_numpy() - 0.5) / (365 + DAYS.is_leap_year))
     sas = (DAYS - pd.Timestamp("1960-01-01")).days
@@ -145,6 +146,7 @@ def test_a_table_may_be_a_data_frame():
     assert_allclose(quotation.tables["years"]["exposure"], 2.0 ** np.arange(-10, 0))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("changes", "blamed"),
     [

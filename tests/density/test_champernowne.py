@@ -55,6 +55,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", SAMPLES)
 def test_it_reaches_a_multi_start_search_in_any_unit(rng, name, dtype):
     assert_reaches_scipy(SAMPLES[name](rng), dtype)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxtail as jt
-from tests.helpers import exhaustive, may_be_contradicted, outside_data
+from tests.helpers import may_be_contradicted, outside_data
 
 pytestmark = may_be_contradicted
 
@@ -68,10 +68,10 @@ def literal(model, x, y, guided):
     return density(np.array([y]))[0] / np.trapezoid(density(grid), grid), hazard[0]
 
 
-@pytest.mark.parametrize("method", ["kernel", exhaustive("filtered")])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("method", ["kernel", "filtered"])
 @pytest.mark.parametrize(
-    ("transform", "prior"),
-    [(False, None), exhaustive(True, None), exhaustive(False, own_prior), exhaustive(True, "median_regression")],
+    ("transform", "prior"), [(False, None), (True, None), (False, own_prior), (True, "median_regression")]
 )
 def test_each_estimator_equals_its_literal_loop(method, transform, prior):
     columns = {"censored": CENSORED, "truncated_below": ENTRY} if method == "filtered" else {}

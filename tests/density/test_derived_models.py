@@ -51,6 +51,7 @@ def test_parametric_and_kernel_models_recover_all_losses(rng):
     assert_allclose([parametric.distribution.cdf(1.0), kernel.distribution.cdf(1.0)], 0.5, atol=0.025)
 
 
+@pytest.mark.exhaustive
 def test_an_empirical_body_is_the_claims_below_the_threshold():
     tail = jt.hill(DANISH, 200)
     law, u = jt.splice(DANISH, tail), float(tail.threshold)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import jaxtail as jt
-from tests.helpers import may_be_contradicted, tolerance
+from tests.helpers import exhaustive, may_be_contradicted, tolerance
 
 pytestmark = may_be_contradicted
 
@@ -21,7 +21,7 @@ def literal(y, points, bandwidth):
     return kernels.mean(1) / [integrate.quad(lambda u: 0.75 * (1 - u**2), *pair)[0] for pair in zip(*ends, strict=True)]
 
 
-@pytest.mark.parametrize("bandwidth", [None, 0.002, 0.7])
+@pytest.mark.parametrize("bandwidth", [None, exhaustive(0.002), exhaustive(0.7)])
 def test_it_equals_its_double_sum(bandwidth, dtype):
     model, x = jt.kmce(X, START, bandwidth), np.append(X[:100] * 1.001, np.geomspace(1e-3, 1e4, 200))
     with jax.enable_x64(True):
@@ -61,6 +61,7 @@ def test_the_tail_keeps_the_starts_infinite_mean_or_ends_where_the_kernels_do():
     assert_allclose(narrow.quantile(1.0), heavy.isf(heavy.sf(X.max()) - 0.002))
 
 
+@pytest.mark.exhaustive
 def test_sheather_jones_equals_its_pairwise_form():
     y = np.asarray(START.cdf(X))
     gaps, scale = y[:, None] - y, y.std(ddof=1)

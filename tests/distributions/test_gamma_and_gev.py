@@ -32,6 +32,7 @@ def test_its_second_derivative_in_the_shape(x):
     assert_allclose(jax.hessian(lambda a: jt.Gamma(a).logsf(x))(3.0), float(expected), rtol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_far_tails(dtype):
     mixture, rtol = jt.MixedErlang([1, 3], [0.5, 0.5], 2.0), tolerance(dtype, 1e-12, 1e-5)
     assert_allclose(mixture.logsf(4000.0), np.log((2 + 2000 + 2000**2 / 2) / 2) - 2000, rtol=rtol)

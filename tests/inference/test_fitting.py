@@ -104,6 +104,7 @@ def test_bad_requests():
             call()
 
 
+@pytest.mark.exhaustive
 def test_the_comparison_sorts_by_aic():
     fits = {
         name: jt.fit(family, LOSS / 1e4, censored=CENSORED)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxtail as jt
-from tests.helpers import compilations, largest_array, slope, tolerance
+from tests.helpers import compilations, exhaustive, largest_array, slope, tolerance
 
 KEY = jax.random.key(5)
 
@@ -26,7 +26,7 @@ def identity(x):
     return x
 
 
-@pytest.mark.parametrize("chunk", [7, 101, None])
+@pytest.mark.parametrize("chunk", [7, exhaustive(101), exhaustive(None)])
 def test_summaries_equal_those_of_a_literal_loop(chunk, dtype):
     rows = [hill_with_interval(claims(jax.random.fold_in(KEY, index))) for index in range(101)]
     xi, (low, high) = jax.tree.map(lambda *leaves: np.array(leaves, float), *rows)

@@ -25,6 +25,7 @@ def test_the_hill_plot_shows_the_path_its_band_and_the_chosen_k():
     assert jt.plot.path(fit, ax) is ax
 
 
+@pytest.mark.exhaustive
 def test_the_stability_plot_is_against_the_threshold():
     fit = jt.gpd(DANISH)
     assert_allclose(jt.plot.gpd_stability(fit).lines[0].get_xydata().T, [fit.threshold, fit.xi])

@@ -44,6 +44,7 @@ def test_complete_claims_give_the_literal_figures(rng, dtype):
     assert (check.ok, check.infinite_mean, check.message, check.findings) == (True, False, "", [])
 
 
+@pytest.mark.exhaustive
 def test_a_layers_range_is_that_of_simulated_burning_costs(rng):
     x, starts, widths = rng.pareto(2, (4000, 500)) + 1, np.array([2.0, 5, 3]), np.array([3.0, 20, np.inf])
     rows = quietly(PARETO, np.resize(x[0], 500), attachment=starts, width=widths).layers
@@ -83,6 +84,7 @@ def test_a_model_of_all_losses_is_conditioned_on_those_on_file(rng):
     assert "between the outermost truncation points" in repr(check)
 
 
+@pytest.mark.exhaustive
 def test_the_claims_cannot_tell_what_lies_past_a_limit(rng):
     x = rng.pareto(2, 2000) + 1
     check = jt.check_fit(PARETO, np.minimum(x, 5), censored=x > 5, q=[0.9, 0.99], attachment=[2.0, 4.0], width=2.0)
@@ -157,6 +159,7 @@ def test_bad_arguments_are_named(model, options, message):
         jt.check_fit(model, DANISH, **options)
 
 
+@pytest.mark.exhaustive
 def test_a_fit_that_failed_is_not_called_right():
     with pytest.raises(ValueError, match="no probability for any of the largest"):
         jt.check_fit(jt.hill(DANISH, 5, censored=DANISH > 40), DANISH)

@@ -25,6 +25,7 @@ def risks(year):
     return [year.quantile(Q), jt.tail_value_at_risk(year, Q)]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("rate", [0.05, 12.0, 300.0])
 def test_exponential_losses_equal_the_closed_form(rate, dtype):
     year = jt.compound_poisson(jt.GPD(0.0, 1e6), rate)

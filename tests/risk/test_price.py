@@ -99,6 +99,7 @@ def test_every_figure_of_a_tower_against_literal_years(dispersion, limits, rng):
     assert "exhaustion_probability" in repr(quotes)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(12))
 def test_random_terms_against_the_whole_distribution_of_the_year(seed):
     rng = np.random.default_rng(seed)

@@ -87,6 +87,7 @@ def test_a_key_without_effect_or_a_doubtful_table_is_warned_of(terms, message):
         history(**terms)
 
 
+@pytest.mark.exhaustive
 def test_premium_is_brought_to_todays_rates_and_prices(dtype):
     changes = dict.fromkeys(range(2017, 2027), 0.0) | {2020: 0.1, 2026: -0.05}
 

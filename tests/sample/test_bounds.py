@@ -39,6 +39,7 @@ def test_bad_bounds_say_why():
     assert_array_equal(jt.prepare([1.0, 2.0], [1, 1], at_most=2.0).censored, [False, True])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("deductibles", [[1.0], [1.0, 1.3, 2.0]])
 def test_turnbulls_estimate_equals_a_literal_iteration(claims, deductibles, dtype, rng):
     x, censored, top = claims

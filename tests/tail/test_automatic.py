@@ -10,7 +10,7 @@ import jaxtail as jt
 from experiments.league.families import LEAGUE
 from experiments.league.scores import score
 from jaxtail.tail.automatic.priors import PRIORS
-from tests.helpers import exhaustive, filtered_claims, tolerance
+from tests.helpers import filtered_claims, tolerance
 
 DANISH = jt.datasets.danish()
 N = len(DANISH)
@@ -38,7 +38,8 @@ def test_a_tapering_tail_is_no_longer_overpriced(rng):
     assert abs(errors[0].mean()) < 0.35 < 0.6 < errors[1].mean()
 
 
-@pytest.mark.parametrize("xi", [0.05, exhaustive(0.5), 5])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("xi", [0.05, 0.5, 5])
 def test_enough_claims_overrule_the_prior(rng, xi):
     fit = jt.fit_tail(rng.random(200_000 if xi == 0.5 else 4000) ** -xi)
     assert_allclose([fit.xi, np.log(fit.quantile(0.9995)) / np.log(2000)], xi, rtol=0.05 if xi == 0.5 else 0.12)
@@ -163,6 +164,7 @@ def test_an_ill_posed_question_is_named_and_the_estimate_stands(x, status):
     assert np.isfinite(fit.xi)
 
 
+@pytest.mark.exhaustive
 def test_few_uncensored_claims_are_named_and_marked_limits_are_not():
     with pytest.warns(jt.TailWarning, match="FEW_UNCENSORED"):
         jt.fit_tail(PARETO, censored=np.arange(N) % 70 > 0)

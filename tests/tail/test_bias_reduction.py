@@ -92,6 +92,7 @@ def test_rho_must_be_negative_and_may_be_batched():
         jt.ExtendedPareto(2.0, kappa=-0.6, beta=2.0)
 
 
+@pytest.mark.exhaustive
 def test_bounded_hill_finds_the_index_and_the_end_point(rng):
     x = np.sort((1 - 0.95 * rng.random(5000)) ** -0.5)[::-1]
     fit, ratio = jt.bounded_hill(x, 2000), x[2000] / x[0]

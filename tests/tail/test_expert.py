@@ -53,6 +53,7 @@ def test_a_kinked_penalty_is_never_interpolated_silently():
     assert jt.expert_hill(SAMPLE, 80, OPINIONS, penalty=kinked).ok
 
 
+@pytest.mark.exhaustive
 @penalties
 def test_no_strength_gives_hill_and_a_huge_one_the_expert(penalty, dtype):
     hill = jt.hill(X, 80, **COLUMNS)

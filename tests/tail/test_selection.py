@@ -101,6 +101,7 @@ def test_tied_or_few_claims_allow_no_choice(rng, function):
         function(np.arange(1.0, 116), censored=np.arange(115) > 5)
 
 
+@pytest.mark.exhaustive
 def test_traced_ties_give_a_status(rng):
     fit = jax.jit(jt.fit_tail)(rng.integers(7, 13, 115))
     assert fit.status == jt.Status.TOO_TIED

@@ -23,6 +23,7 @@ def statistic(x, k, q, quantile):
     return 2 * n * optimize.minimize_scalar(distance, bounds=(0.4 * k / n, 2 * k / n), options={"xatol": 1e-12}).fun
 
 
+@pytest.mark.exhaustive
 def test_the_ends_are_where_the_statistic_meets_the_chi_squared_quantile(dtype):
     x, ks = jt.datasets.danish(), [30, 100, 400]
     ends = np.asarray(jt.tilting_interval(x, ks, q=0.999, level=0.9), float)
