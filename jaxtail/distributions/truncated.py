@@ -68,7 +68,8 @@ class Truncated(Distribution):
         return self.base.logpdf(x) - odds.log_mass(*self._window())
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        return tuple(self._logpdf(jnp.stack(self._support())))
+        at_lower, at_upper = self._logpdf(jnp.stack(self._support()))
+        return at_lower, at_upper
 
     def _log_odds(self, x: Array) -> Array:
         (first, last), here = self._window(), evaluation.log_odds(self.base, x)

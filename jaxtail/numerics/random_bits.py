@@ -16,7 +16,8 @@ _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 def random_words(key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Two arrays of independent 32-bit words: the halves of `jax.random.bits(key, shape, uint64)` for a default key."""
     if str(jax.random.key_impl(key)) != "threefry2x32" or math.prod(shape) >= 2**32:
-        return tuple(jax.random.bits(key, (2, *shape), jnp.uint32))
+        high, low = jax.random.bits(key, (2, *shape), jnp.uint32)
+        return high, low
     first, second = jax.random.key_data(key)
     schedule = first, second, first ^ second ^ np.uint32(0x1BD11BDA)
     high, low = jnp.broadcast_to(first, shape), second + jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)

@@ -40,6 +40,7 @@ def test_day_and_month_must_be_settled(refused, tmp_path):
     assert "cannot be read" in error("13/02/2020", "02/13/2020")
 
 
+@pytest.mark.exhaustive
 def test_a_tower_from_a_dated_listing(as_json, command, claims):
     result = as_json(*command, "--layer", "1.2m:3m", "--layer", "3m:8m")
     losses, years = claims
@@ -71,6 +72,7 @@ def test_the_quote_and_its_interval_equal_the_librarys(as_json, command, claims,
     assert_allclose(own["frequency_interval"], np.quantile(rates * models.sf(1e6), [0.025, 0.975]), rtol=0.05)
 
 
+@pytest.mark.exhaustive
 def test_an_index_equals_its_rate_of_inflation(as_json, command, tmp_path):
     index = write(tmp_path / "index.csv", "Year,Index", EXPOSURE, [100 * 1.06 ** (year - 2016) for year in EXPOSURE])
     by_index = [{"--inflation": "--index", "6%": index}.get(word, word) for word in command]

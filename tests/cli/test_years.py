@@ -10,6 +10,8 @@ from tests.cli.test_renewal import write
 from tests.series.test_clusters import clustered
 from tests.series.test_in_time import literal_peaks
 
+pytestmark = pytest.mark.exhaustive
+
 ALL_YEARS = range(2016, 2027)
 _RNG = np.random.default_rng(5)
 DAYS = pd.Timestamp("2016-01-01") + pd.to_timedelta(np.linspace(0, 3652, 200).round(), "D")
@@ -50,7 +52,6 @@ def remarks(result):
     return "\n".join(result["warnings"] + result["notes"])
 
 
-@pytest.mark.exhaustive
 def test_dates_in_each_form_give_the_same_burning_cost(as_json, refused, command):
     of_days = burning_cost(YEARS + (DAYS.day_of_year.to_numpy() - 0.5) / (365 + DAYS.is_leap_year))
     sas = (DAYS - pd.Timestamp("1960-01-01")).days
@@ -130,7 +131,6 @@ def test_premium_measures_exposure_and_gives_a_rate(as_json, command):
     )
 
 
-@pytest.mark.exhaustive
 def test_a_reporting_threshold_for_each_year(as_json, refused, command):
     thresholds = np.linspace(3e5, 5e5, 10)
     result = as_json(*command(reporting_threshold=("year,threshold", ALL_YEARS[:-1], thresholds)))
@@ -146,7 +146,6 @@ def test_a_table_may_be_a_data_frame():
     assert_allclose(quotation.tables["years"]["exposure"], 2.0 ** np.arange(-10, 0))
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("changes", "blamed"),
     [
@@ -164,7 +163,6 @@ def test_a_warning_blames_the_right_year(as_json, command, changes, blamed):
     ]
 
 
-@pytest.mark.exhaustive
 def test_many_reinstatements_are_counted():
     layers = [jt.Layer(1e6, 2e6, reinstatements=prices) for prices in ([0.0] * 20, [1.0, 1.0, 0.0])]
     text = str(jt.quote(LOSSES, layers, rate=1, replicates=0))
@@ -172,7 +170,6 @@ def test_many_reinstatements_are_counted():
     assert "reinstatements: 2 at 100%, then 1 free" in text
 
 
-@pytest.mark.exhaustive
 def test_a_series_is_declustered_in_time(as_json, rng, tmp_path):
     values, hours = np.round(clustered(rng, 2000), 4), pd.date_range("2021-01-01", periods=2000, freq="h")
     kept = rng.permutation(np.flatnonzero(values > 1.5))

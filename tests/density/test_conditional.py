@@ -146,6 +146,7 @@ def test_the_belgian_fire_losses_grow_with_the_sum_insured():
     assert jt.layer_cost(large, 1e4, 1e6) > jt.layer_cost(small, 1e4, 1e6) > 0
 
 
+@pytest.mark.exhaustive
 def test_unusable_covariates_and_grids():
     model = jt.conditional_density(Y, X, transform=False, prior=None)
     gap = jt.conditional_density(Y, np.where(X > 2, X + 100, X), transform=False, prior=None, bandwidth=0.2)
@@ -181,6 +182,7 @@ def test_the_joint_estimators_equal_their_literal_sums(transform, prior):
         assert_allclose([model.pdf(data[i]), model.conditional_pdf(data[i])], [joint, joint / marginal], rtol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_the_gaussian_kernel_under_jit_and_grad():
     def density(data):
         return jt.joint_density(data, transform=False, kernel="gaussian", bandwidth=0.5).pdf(np.array([2.0, 2.5]))

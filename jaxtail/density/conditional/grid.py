@@ -21,7 +21,7 @@ def cell_of(place: Array, count: int) -> tuple[Array, Array]:
 
 def _corners(places: list[Array], shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The flat index and the weight of each corner of the places' cells, along a new first axis."""
-    places = jnp.broadcast_arrays(*places)
+    places = list(jnp.broadcast_arrays(*places))
     sides = np.array(list(itertools.product((0, 1), repeat=len(places))), np.int32).T
     index, weight = jnp.int32(0), jnp.ones((), places[0].dtype)
     for place, count, side in zip(places, shape, sides.reshape(*sides.shape, *[1] * places[0].ndim), strict=False):
