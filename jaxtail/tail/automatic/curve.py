@@ -114,7 +114,8 @@ def fitted_curve(bands: Bands, posterior: Posterior, ranks: Ranks, least_k: Any)
 
     # A node's index holds from midway to the node below it up to midway to the node above.
     midway = (posterior.depth[:-1] + posterior.depth[1:]) / 2
-    fitted_depth = jnp.append(anchor.depth, jnp.maximum(midway, anchor.depth))
+    # The first is the anchor's own. XLA fails to compile `append(anchor.depth, ...)` here for a GPU.
+    fitted_depth = jnp.maximum(jnp.pad(midway, (1, 0), constant_values=-jnp.inf), anchor.depth)
     fitted_xi = piece_indices(posterior.mean, fitted_depth)
     rises = jnp.pad(jnp.diff(fitted_depth), (0, 1)) * fitted_xi
     rise_se = safe_sqrt(posterior.variance_of_sums(rises))[:-1]
