@@ -17,7 +17,7 @@ import numpy as np
 from jax.experimental import topologies
 
 import jaxtail as jt
-from tests.estimators import ESTIMATORS, KEY, by_rank
+from tests.estimators import ESTIMATORS, KEY, by_rank, dated
 from tests.helpers import filtered_claims
 
 SIZES = {"float32": 100_000, "float64": 1_000_000}
@@ -127,6 +127,7 @@ def programs():
         "develop": developed,
         "fit-batch": gev_batch,
     }
+    others["experience"] = lambda s: dated(s.values)
     others["fit-mbbefd"] = lambda s: jt.fit(jt.MBBEFD, s).loglik
     others["exposure_curve"] = lambda s: jt.exposure_curve(jt.MBBEFD.swiss_re(3.0), s.values)
     others["blend"] = lambda s: jt.blend(s.values[0], s.values, s.values[1]).cost
