@@ -1,5 +1,6 @@
 """How long a user waits for a first answer, in units of a process that imports JAX and makes one array."""
 
+import compileall
 import os
 import shutil
 import statistics
@@ -93,6 +94,8 @@ WAITS = {
 
 def measure(wait: Wait, rounds: int) -> tuple[float, float]:
     """The median seconds, and the median of their ratio to the unit, which is timed before and after each run."""
+    # An install does this, for JAX too. A checkout may have no bytecode, and would compile its source in every process.
+    compileall.compile_dir(Path(jt.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as name:
         folder, runs = Path(name), []
         np.savetxt(folder / "first.csv", jt.datasets.danish(), header="loss", comments="")
