@@ -38,7 +38,7 @@ def band(ax: "Axes", x: Any, centre: Any, low: Any, high: Any, label: str | None
 
 def legend(ax: "Axes", **placement: Any) -> None:
     """The legend of everything labelled so far. Labels are users' text, so a dollar sign starts no formula."""
-    for text in ax.legend(frameon=False, **placement).get_texts():
+    for text in ax.legend(edgecolor="none", **placement).get_texts():
         text.set_parse_math(False)
 
 

@@ -113,7 +113,8 @@ def test_a_blend_with_a_listing(rng, profile, tmp_path):
         assert low < literal(layer.attachment, layer.attachment + layer.width) < high
     assert found.layers[0].credibility > 0.7 > found.layers[1].credibility
     assert not any("differ by more" in warning for warning in found.warnings)
-    assert "Weight of experience" in (tmp_path / "a.html").read_text("utf-8")
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert page.index("Rate on line") < page.index("Weight of experience")
 
     wrong = jt.quote(frame, "0.2m:0.5m", curve=3, **terms | {"loss_ratio": 0.1})
     assert any("differ by more than their errors allow" in warning for warning in wrong.warnings)

@@ -132,15 +132,16 @@ def side_by_side(quotation: "Quotation") -> Table:
         table.append(["Annual terms", *("\n".join(_annual_terms(layer)) or "none" for layer in layers), ""])
     for label, name in amounts.items():
         table.append([label, *(_figure(layer, name) for layer in layers), _total(quotation, name)])
-    for label in _of_the_blend(quotation, layers[0]):
-        figures = [_of_the_blend(quotation, layer)[label] for layer in layers]
-        total = Figure(sum(figure.value for figure in figures)) if figures[0].kind == "amount" else ""
-        table.append([label, *figures, total])
     rates_on_line = (_figure(layer, "rate_on_line", "share") if layer.width < math.inf else "" for layer in layers)
     table.append(["Rate on line", *rates_on_line, ""])
     if quotation.subject_premium is not None:
         shares = [_figure(layer, "rate_on_premium", "share") for layer in layers]
         table.append(["Rate on the subject premium", *shares, Figure(sum(share.value for share in shares), "share")])
+    # The rates are those of the premium from experience, so the blend comes after them.
+    for label in _of_the_blend(quotation, layers[0]):
+        figures = [_of_the_blend(quotation, layer)[label] for layer in layers]
+        total = Figure(sum(figure.value for figure in figures)) if figures[0].kind == "amount" else ""
+        table.append([label, *figures, total])
     table.append(["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""])
     if quotation.n_open is not None:
         table.append(["Share on open claims", *(_figure(layer, "open_share", "share") for layer in layers), ""])
