@@ -40,10 +40,8 @@ def test_a_run_in_time_across_a_change_of_the_clocks():
 
 
 def test_dated_series_can_be_traced(rng):
-    values, times = (
-        clustered(rng, (2, 200)),
-        rng.permutation(np.datetime64("2000-01-01") + np.arange(0, 400, 2).astype("m8[D]")),
-    )
+    values = clustered(rng, (2, 200))
+    times = rng.permutation(np.datetime64("2000-01-01") + np.arange(0, 400, 2).astype("m8[D]"))
     counts = jax.vmap(lambda series: jt.decluster(series, 2.0, "4d", times=times).count)(values)
     assert counts.tolist() == [len(literal_peaks(series[np.argsort(times)], 2.0, 2)) for series in values]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtail.numerics.checks import reject
 from jaxtail.sample.timing.moment import EPOCHS, ORDERS, Convention, Moment, Span, moment_of
-from jaxtail.sample.timing.times import Times
+from jaxtail.sample.timing.times import ONE_DAY, Times
 
 _SPAN_OF_UNIT = {"Y": Span.YEAR, "M": Span.MONTH}
 # A year that a spreadsheet shows as a date becomes so many days after its epoch.
@@ -221,7 +221,7 @@ def years_behind_dates(times: Times) -> Times | None:
     if times.are_years or len(np.unique(times.start)) == len(times):
         return None
     for epoch in (1900, 1904):
-        days = (times.start - np.datetime64(EPOCHS[epoch])) / np.timedelta64(1, "D")
+        days = (times.start - np.datetime64(EPOCHS[epoch])) / ONE_DAY
         if np.all((days == np.floor(days)) & (days >= _YEARS_SHOWN_AS_DAYS[0]) & (days <= _YEARS_SHOWN_AS_DAYS[1])):
             return Times.of_one_span((days - 1970).astype(int).astype("datetime64[Y]"), Span.YEAR)
     return None
