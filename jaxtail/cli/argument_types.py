@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from jaxtail.files.choosing import condition
-from jaxtail.files.notation import plain_number, typed_amount, typed_layer
+from jaxtail.files.cells.notation import plain_number, typed_amount, typed_layer
 from jaxtail.files.options import check_encoding
+from jaxtail.files.rows.rules import condition
 from jaxtail.risk.rating.timeline import as_year_priced
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.timing.times import as_year_start

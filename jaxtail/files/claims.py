@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxtail.files.options import ReadOptions
-from jaxtail.files.valuations import History
+from jaxtail.files.rows.by_claim import History
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import Sample

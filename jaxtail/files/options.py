@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from jaxtail.files.text import DELIMITERS
+from jaxtail.files.formats.text import DELIMITERS
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.option_names import flag
 from jaxtail.sample.timing.moment import EPOCHS, ORDERS

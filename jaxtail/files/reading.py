@@ -5,13 +5,13 @@ import hashlib
 import os
 from typing import Any
 
-from jaxtail.files.arrays import array_records, example_records, sample_records
-from jaxtail.files.bounds import claims_of
 from jaxtail.files.claims import Claims, Origin
-from jaxtail.files.frames import frame_table, is_frame
+from jaxtail.files.formats.arrow import frame_table, is_frame
+from jaxtail.files.formats.source import open_table
 from jaxtail.files.options import ReadOptions, read_options
-from jaxtail.files.source import open_table
-from jaxtail.files.tables_of_claims import table_records
+from jaxtail.files.rows.arrays import array_records, example_records, sample_records
+from jaxtail.files.rows.bounds import claims_of
+from jaxtail.files.rows.listing import table_records
 from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public
 from jaxtail.sample.sample import Sample

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.columns import Numbers
-from jaxtail.files.frames import frame_table
-from jaxtail.files.layout import find_layout
+from jaxtail.files.cells.amounts import Numbers
+from jaxtail.files.cells.spelling import MARKS, read_number, tidy
+from jaxtail.files.formats.arrow import frame_table
+from jaxtail.files.formats.source import open_table
+from jaxtail.files.formats.table import Table
 from jaxtail.files.reading import is_path
 from jaxtail.files.records import row_list
-from jaxtail.files.source import open_table
-from jaxtail.files.spelling import MARKS, read_number, tidy
-from jaxtail.files.table import Table
+from jaxtail.files.rows.layout import find_layout
 
 
 @contextlib.contextmanager

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.dates import AGE
-from jaxtail.files.layout import Layout
+from jaxtail.files.cells.dates import AGE
+from jaxtail.files.cells.spelling import folded, tidy
 from jaxtail.files.options import ReadOptions
 from jaxtail.files.reading import is_path
+from jaxtail.files.rows.layout import Layout
 from jaxtail.files.small_tables import SmallTable, opened
-from jaxtail.files.spelling import folded, tidy
-from jaxtail.risk.rating.tables import ByYear, years_of_keys
+from jaxtail.risk.rating.yearly_tables import ByYear, years_of_keys
 from jaxtail.sample.timing.reader import OR_LEAVE_OUT, Cells
 from jaxtail.sample.timing.times import as_year_start
 

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from jaxtail.files.bounds import reach_limit
 from jaxtail.files.claims import Claims
 from jaxtail.files.records import row_list
+from jaxtail.files.rows.bounds import reach_limit
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.sample import Sample

@@ -13,8 +13,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from pyarrow import parquet
 
-from jaxtail.files import limits, table
-from jaxtail.files.spelling import read_number
+from jaxtail.files import limits
+from jaxtail.files.cells.spelling import read_number
+from jaxtail.files.formats import table
 from tests.files.writers import rewritten
 
 LOSSES = [12345.5, 2345678.25, 345.75, 980.0, 41000.1, 77.7]

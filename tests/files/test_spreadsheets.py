@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from openpyxl.styles import Font
 
-from jaxtail.files import table
-from jaxtail.files.source import open_table
+from jaxtail.files.formats import table
+from jaxtail.files.formats.source import open_table
 from tests.files.writers import as_parquet, as_text, as_xls, as_xlsx, rewritten
 
 LOSSES = np.round(1e4 * np.random.default_rng(0).random(330) ** -0.7, 2).tolist()

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaxtail as jt
-from jaxtail.files import table
-from jaxtail.files.totals import Totals, find_totals
+from jaxtail.files.formats import table
+from jaxtail.files.rows.totals import Totals, find_totals
 from tests.files.writers import WRITERS, as_text, as_xls, as_xlsx
 from tests.helpers import exhaustive
 

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtail.files.cells.spelling import folded
 from jaxtail.files.claims import Claims
-from jaxtail.files.spelling import folded
 from jaxtail.jobs.analysis.methods import fit_at
 from jaxtail.numerics.status import TailWarning
 from jaxtail.sample.padding import lengthened, padded_to, standard_size

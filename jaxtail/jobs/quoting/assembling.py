@@ -87,7 +87,7 @@ def _count_figures(history: Experience) -> CountFigures:
 
 
 def _warnings(book: Book, model: FittedModel, figures: Figures, replicates: int) -> list[str]:
-    found = book.claims.warnings + ([] if book.renewal is None else book.renewal.schedule.doubts)
+    found = book.claims.warnings + ([] if book.renewal is None else book.renewal.schedule.warnings)
     found += doubts.of_censoring(book, model.choice, figures.layers)
     found += [line.partition(": ")[2] for line in model.fit.message.splitlines()]
     next_step = "Compare --model gpd" if model.choice.prior == "losses" else "Compare the default model"

@@ -17,7 +17,7 @@ from jaxtail.jobs.quoting.models import FittedModel, Losses, ModelChoice
 from jaxtail.jobs.quoting.renewal import Renewal
 from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.numerics.compiling import program
-from jaxtail.risk.rating.coverage import Coverage
+from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.risk.rating.experience import Experience
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.padding import lengthened, padded

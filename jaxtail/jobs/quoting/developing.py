@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.claims import Claims
-from jaxtail.files.valuations import History
+from jaxtail.files.rows.by_claim import History
 from jaxtail.jobs.display.cells import Cell, Figure, Kind, Table
 from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.numerics.tables import amount

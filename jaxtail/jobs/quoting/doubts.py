@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from jaxtail.files.claim_numbers import Grouping
 from jaxtail.files.claims import Claims
+from jaxtail.files.rows.by_claim import Grouping
 from jaxtail.jobs import lower_bounds
 from jaxtail.jobs.quoting import odd_years
 from jaxtail.jobs.quoting.book import Book

@@ -22,7 +22,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import TailWarning, failed
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.replays import REPLAYS, of_future, replayed
+from jaxtail.risk.rating.scenarios import SCENARIOS, in_each_scenario, of_scenario
 from jaxtail.risk.rating.severity import level_factors
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import product_limit
@@ -84,7 +84,7 @@ class _OfAFuture:
     choice: ModelChoice
 
     def __call__(self, samples: Sample, member: tuple[Array, Array]) -> Any:
-        return self.choice(of_future(samples, member[1]), member[0])
+        return self.choice(of_scenario(samples, member[1]), member[0])
 
 
 def model_choice(name: str, prior: str | None, k: Any, threshold: Any, has_bounds: bool) -> ModelChoice:
@@ -152,9 +152,9 @@ class FittedModel:
         # This is jax.random.key(seed), which would be one more program to compile.
         words: Any = np.array([0, seed], np.uint32)
         key, history = jax.random.wrap_key_data(words, impl="threefry2x32"), self._rating
-        if self.choice.prior is None and self.history is not None and self.history._replays is not None:
-            samples, evidence = replayed(self.history._replays)
-            futures = np.arange(count, dtype=np.int32) % REPLAYS
+        if self.choice.prior is None and self.history is not None and self.history._scenarios is not None:
+            samples, evidence = in_each_scenario(self.history._scenarios)
+            futures = np.arange(count, dtype=np.int32) % SCENARIOS
             refits = Batch((jax.random.split(key, count), futures), samples, _OfAFuture(self.choice))
             return Losses(refits, self.given_rate if history is None else _rates_of(refits, evidence, futures, key))
         if self.choice.prior is None:
@@ -181,7 +181,7 @@ def _rates_of(refits: Batch, evidence: Evidence, futures: Array | None, key: Arr
     """
 
     def of_one(distribution: Any, future: Array | None) -> tuple[Array, Array]:
-        own = evidence if future is None else of_future(evidence, future)
+        own = evidence if future is None else of_scenario(evidence, future)
         return _rate_of(distribution, own), 1 / own.test.counts.sum() + own.variance_of_level(None)
 
     rates, variance = refits._in_turn(of_one, futures)

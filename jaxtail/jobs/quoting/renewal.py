@@ -9,7 +9,7 @@ import numpy as np
 from jaxtail.files.claims import Claims
 from jaxtail.files.options import ReadOptions
 from jaxtail.files.records import row_list
-from jaxtail.files.valuations import History
+from jaxtail.files.rows.by_claim import History
 from jaxtail.files.yearly import is_table, read_yearly
 from jaxtail.jobs.period import within_period
 from jaxtail.jobs.quoting.developing import development_of
@@ -117,7 +117,7 @@ def _developed(renewal: Renewal, history: History, tail_factor: Any) -> Renewal:
     claims = dataclasses.replace(renewal.claims, is_open=developed.is_open)
     if renewal.schedule.has_thresholds and (count := np.count_nonzero(developed.losses < renewal.thresholds)):
         claims = claims._noting(f"{count:,} claims end below the reporting threshold, and are left out of the fit")
-    schedule = dataclasses.replace(renewal.schedule, doubts=renewal.schedule.doubts + doubts)
+    schedule = dataclasses.replace(renewal.schedule, warnings=renewal.schedule.warnings + doubts)
     return dataclasses.replace(renewal, claims=claims, schedule=schedule, developed=developed)
 
 

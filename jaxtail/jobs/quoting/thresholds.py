@@ -9,7 +9,7 @@ from jaxtail.files.claims import Claims
 from jaxtail.files.records import row_list
 from jaxtail.files.yearly import is_table
 from jaxtail.numerics.tables import amount
-from jaxtail.risk.rating.tables import is_by_year
+from jaxtail.risk.rating.yearly_tables import is_by_year
 
 
 def differs_by_year(threshold: Any) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.notation import typed_layer
+from jaxtail.files.cells.notation import typed_layer
 from jaxtail.jobs.quoting.layer_quote import Priced
 from jaxtail.jobs.quoting.models import Losses
 from jaxtail.numerics.checks import is_traced

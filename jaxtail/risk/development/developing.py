@@ -11,7 +11,7 @@ from jaxtail.risk.development.histories import Histories
 from jaxtail.risk.development.projection import FEWEST_STEPS, Chances, Horizon, Listed, Open, Steps, futures_of
 from jaxtail.risk.development.result import Development, Fixed
 from jaxtail.risk.development.triangles import in_blocks, triangle_of
-from jaxtail.risk.rating.tables import years_in_words
+from jaxtail.risk.rating.yearly_tables import years_in_words
 from jaxtail.sample.padding import lengthened, standard_size
 
 # With more of the open claims' amount than this still open at the oldest age, the history is too short.
@@ -80,7 +80,7 @@ def developed_from(
     if is_traced(developed):
         return developed, histories.remarks
     has_tail = tail_factor is not None or ahead is not None
-    return developed, histories.remarks + _doubts(developed, histories, grid, has_tail)
+    return developed, histories.remarks + _warnings(developed, histories, grid, has_tail)
 
 
 def _steps(histories: Histories, grid: _Grid) -> Steps:
@@ -121,7 +121,7 @@ def _padded(histories: Histories, grid: _Grid, thresholds: Any, steps: Steps) ->
     return listed, Open(lengthened(unsettled, room, size), chances), padded_steps
 
 
-def _doubts(developed: Development, histories: Histories, grid: _Grid, has_tail: bool) -> list[str]:
+def _warnings(developed: Development, histories: Histories, grid: _Grid, has_tail: bool) -> list[str]:
     found: list[str] = []
     oldest = len(developed.steps)
     if not developed.is_open.any():

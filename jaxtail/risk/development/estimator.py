@@ -11,7 +11,7 @@ from jaxtail.numerics.status import TailWarning
 from jaxtail.risk.development.developing import developed_from
 from jaxtail.risk.development.histories import histories_of
 from jaxtail.risk.development.result import Development
-from jaxtail.risk.rating.tables import by_year, is_by_year
+from jaxtail.risk.rating.yearly_tables import by_year, is_by_year
 from jaxtail.sample.timing.times import YearStart, as_year_start
 
 

@@ -11,8 +11,8 @@ from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating import timeline
 from jaxtail.risk.rating.evidence import evidence_of
 from jaxtail.risk.rating.experience import Experience
-from jaxtail.risk.rating.replays import REPLAYS, Replays
 from jaxtail.risk.rating.restating import DatedClaims, Listing, period_of, restated
+from jaxtail.risk.rating.scenarios import SCENARIOS, Scenarios
 from jaxtail.risk.rating.schedule import Schedule
 from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
 from jaxtail.sample.prepare import Columns, as_column, as_sample
@@ -38,9 +38,9 @@ def experience_on(schedule: Schedule, on_file: OnFile, developed: Development | 
     """With valuations, the losses are those of `developed`, and one that ends below its threshold is left out."""
     (start, end, as_of), listed, count = schedule.timeline, schedule.timeline.years, len(on_file.losses)
     listing = _listing(schedule, on_file)
-    replays = None
+    scenarios = None
     if developed is not None:
-        listing, replays = _with_futures(listing, schedule.timeline, developed, on_file.censored)
+        listing, scenarios = _with_futures(listing, schedule.timeline, developed, on_file.censored)
 
     claims, coverage, factors = restated(listing)
     year_of_row, claims, where = claims.year, shortened(claims, count), on_file.where
@@ -64,7 +64,7 @@ def experience_on(schedule: Schedule, on_file: OnFile, developed: Development | 
     )
     sample = as_sample(claims.losses, columns, keep_rows=True)
     evidence = evidence_of(completed(padded(sample)), coverage, year_of_row, len(schedule.years.exposure))
-    return Experience(sample, listed, shortened(factors, len(listed)), evidence, replays, as_of)
+    return Experience(sample, listed, shortened(factors, len(listed)), evidence, scenarios, as_of)
 
 
 def _scaled(bounds: Any, factors: Any) -> Any:
@@ -90,7 +90,7 @@ def _listing(schedule: Schedule, on_file: OnFile) -> Listing:
 
 def _with_futures(
     listing: Listing, period: timeline.Timeline, developed: Development, censored: Any
-) -> tuple[Listing, Replays]:
+) -> tuple[Listing, Scenarios]:
     years = period.years[0] + np.arange(len(listing.years.exposure))
     places = developed._age_places(years)
     # A valuation within the year counts the rest of that year among the claims to come. `until` has cut it off already.
@@ -107,5 +107,7 @@ def _with_futures(
     )
     listing, size = dataclasses.replace(listing, years=table), len(listing.claims.losses)
     censored = lengthened(as_column(censored, "censored", len(developed.claim)), size, 0)
-    losses = lengthened(developed._first_futures(REPLAYS).T, size, 0).T
-    return listing, Replays(listing, censored, losses, of_years(on_host(developed._count_factors_of_futures)[:REPLAYS]))
+    losses = lengthened(developed._first_futures(SCENARIOS).T, size, 0).T
+    return listing, Scenarios(
+        listing, censored, losses, of_years(on_host(developed._count_factors_of_futures)[:SCENARIOS])
+    )

@@ -1,4 +1,4 @@
-"""What the claims of a listing say of the frequency, claim by claim and year by year."""
+"""What a listing could have seen, and so how many losses a year each of its claims stands for."""
 
 from typing import Any
 
@@ -7,13 +7,53 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import positions, prefix_sum
+from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum
 from jaxtail.numerics.records import record
-from jaxtail.numerics.searching import count_above
+from jaxtail.numerics.searching import count_above, count_below
+from jaxtail.numerics.windows import window_sums
 from jaxtail.risk.rating.counts import CountTest, count_test
-from jaxtail.risk.rating.coverage import Coverage
-from jaxtail.risk.rating.weights import claim_counts, claim_weights, smooth_weights
 from jaxtail.sample.sample import Sample
+
+# Claims that lie within this of each other in log(amount) count as tied.
+_NEGLIGIBLE = 1e-5
+
+
+@record
+class Coverage:
+    """It has an entry for each part of each year, and padding that has no exposure.
+
+    Attributes:
+        year: The part's place among the years.
+        thresholds: The reporting threshold, at the prices of the year to be priced; 0 for none.
+        exposure: In units of that year's, less any share of claims that is still to be reported.
+    """
+
+    year: Array
+    thresholds: Array
+    exposure: Array
+
+    def on_file(self, model: Any, amount: Any) -> Array:
+        """The claims above an amount that would be on file, for each loss a year that the model describes."""
+        # A loss exactly at its threshold is on file.
+        just_below = self.thresholds * (1 - max(1e-9, 4 * float(jnp.finfo(self.thresholds.dtype).eps)))
+        floors = jnp.where(self.thresholds > 0, just_below, -jnp.inf)
+        return jnp.sum(self.exposure * model.sf(jnp.maximum(floors, amount)))
+
+    def seeing(self, amounts: Array) -> Array:
+        """The exposure of the parts whose threshold does not hide a loss of each amount."""
+        return self.sums_up_to(amounts, self.exposure)
+
+    def sums_up_to(self, amounts: Array, terms: Array) -> Array:
+        """For each amount, the sum of a term of each part, over the parts whose threshold does not exceed it."""
+        order = jnp.argsort(self.thresholds)
+        totals = jnp.pad(prefix_sum(terms[order]), (1, 0))
+        return totals[count_below(self.thresholds[order], amounts, inclusive=True)]
+
+    def sums_by_year(self, terms: Array, years: int) -> Array:
+        return jax.ops.segment_sum(terms, self.year, years)
+
+    def largest_by_year(self, terms: Array, years: int) -> Array:
+        return jnp.zeros(years, terms.dtype).at[self.year].max(terms)
 
 
 @record
@@ -79,3 +119,41 @@ def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, years: i
         thresholds=coverage.largest_by_year(coverage.thresholds, years),
         test=count_test(positions(years).astype(dtype), on_file, expected),
     )
+
+
+def claim_weights(sample: Sample, coverage: Coverage, least_exposure: Array) -> Array:
+    """One over the exposure that could have seen each claim (Horvitz and Thompson), at least its own part's."""
+    seeing = jnp.maximum(coverage.seeing(jnp.maximum(sample.values, 0)), least_exposure)
+    return jnp.where(sample.present, 1 / jnp.where(seeing > 0, seeing, 1), 0)
+
+
+def claim_counts(sample: Sample, weights: Array) -> Array:
+    """A censored claim's weight is shared out among the larger claims, as in Kaplan and Meier's estimate."""
+    if sample.censored is None:
+        return sample.present.astype(weights.dtype)
+    passes_on = sample.censored & (positions(sample.size) > 0)
+    at_risk = prefix_sum(weights)
+    growth = jnp.where(passes_on, at_risk / jnp.where(passes_on, at_risk - weights, 1), 1)
+    return jnp.where(passes_on | ~sample.present, 0, prefix_product(growth[::-1])[::-1])
+
+
+def smooth_weights(sample: Sample, coverage: Coverage, weights: Array) -> Array:
+    """`claim_weights` with the exposure averaged over the amounts of the nearby claims.
+
+    A claim's own weight jumps when inflation carries it past another year's threshold, and no gradient sees a jump.
+    """
+    if sample.truncated_below is None:
+        return weights
+    is_positive = sample.values > 0
+    lowest = jnp.where(is_positive, sample.values, sample.values[0]).min()
+    amounts = jnp.where(is_positive, sample.values, lowest)
+    heights = jnp.log(amounts / lowest)
+
+    # The integral over log(x), from the lowest claim to each, of the exposure that could have seen a loss of x.
+    starts = jnp.log(jnp.where(coverage.thresholds > lowest, coverage.thresholds, lowest) / lowest)
+    area = coverage.seeing(amounts) * heights - coverage.sums_up_to(amounts, coverage.exposure * starts)
+
+    # Where all the nearby claims tie, the claim's own weight stands.
+    own_exposure = 1 / jnp.where(is_positive, weights, 1)
+    averaged = (window_sums(-heights) + _NEGLIGIBLE) / (window_sums(-area) + _NEGLIGIBLE * own_exposure)
+    return jnp.where(is_positive, averaged, weights)

@@ -17,7 +17,7 @@ from jaxtail.risk.rating.burning_cost import BurningCost, burning_cost_of
 from jaxtail.risk.rating.counts import CountTest
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.frequency import Frequency, frequency_of
-from jaxtail.risk.rating.replays import Replays, drawn_over_replays
+from jaxtail.risk.rating.scenarios import Scenarios, drawn_over_scenarios
 from jaxtail.risk.rating.severity import drawn_and_rated, rated
 from jaxtail.risk.treaty.layer import Layer, terms_of
 from jaxtail.sample.padding import lengthened
@@ -43,7 +43,7 @@ class Experience(HasStatus, Tabular):
     years: Any
     factors: Any
     _evidence: Evidence
-    _replays: Replays | None
+    _scenarios: Scenarios | None
     as_of: int = static()
 
     @property
@@ -128,8 +128,8 @@ class Experience(HasStatus, Tabular):
         if not isinstance(fit, AveragedFit):
             raise ValueError("draws need the result of jt.fit_tail; for another fit use jt.bootstrap")
         dispersion = None if dispersion is None else as_non_negative(dispersion, "dispersion")
-        if self._replays is not None:
-            return drawn_over_replays(as_key(key), self._replays, fit, dispersion, as_count(n, "n"))
+        if self._scenarios is not None:
+            return drawn_over_scenarios(as_key(key), self._scenarios, fit, dispersion, as_count(n, "n"))
         return drawn_and_rated(as_key(key), self._evidence, fit, dispersion, as_count(n, "n"))
 
     def _columns(self) -> dict[str, Any]:

@@ -106,7 +106,7 @@ def experience(
     if dates is not None:
         refuse_decades_before(dates[used], schedule.timeline.as_of)
     history = experience_on(schedule, OnFile(losses, times, censored, where, is_open, at_most), developed)
-    for remark in schedule.doubts + schedule.unused:
+    for remark in schedule.warnings + schedule.unused:
         warn(with_keywords(remark), TailWarning)
     return history
 

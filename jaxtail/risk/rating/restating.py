@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
-from jaxtail.risk.rating.coverage import Coverage
+from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.sample.padding import lengthened, standard_size
 
 # Dated claims have a threshold that moves within a year, so each year is taken in so many parts.

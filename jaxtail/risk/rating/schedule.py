@@ -8,10 +8,18 @@ import numpy as np
 
 from jaxtail.numerics.checks import as_option, is_traced
 from jaxtail.numerics.option_names import flag
-from jaxtail.risk.rating import table_doubts
 from jaxtail.risk.rating.restating import Inflation, PriceIndex, Years
-from jaxtail.risk.rating.tables import ByYear, by_year, factors_by_year, is_by_year
 from jaxtail.risk.rating.timeline import Bounds, Timeline, as_year_priced, timeline_of
+from jaxtail.risk.rating.yearly_tables import (
+    ByYear,
+    by_year,
+    factors_by_year,
+    is_by_year,
+    warnings_of_development,
+    warnings_of_exposure,
+    warnings_of_index,
+    warnings_of_part_years,
+)
 from jaxtail.sample.padding import lengthened, standard_size
 from jaxtail.sample.timing.times import YearStart
 
@@ -33,7 +41,7 @@ class YearTerms:
 
 @dataclasses.dataclass(frozen=True)
 class Schedule:
-    """`notes` say how the terms were taken, `unused` what had no effect, and `doubts` what may not be meant.
+    """`notes` say how the terms were taken, `unused` what had no effect, and `warnings` what may not be meant.
 
     Attributes:
         premium: That of the year to be priced, if premiums measure the exposure.
@@ -46,7 +54,7 @@ class Schedule:
     premium: Any
     notes: list[str]
     unused: list[str]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def schedule_of(
@@ -74,7 +82,7 @@ def schedule_of(
     thresholds, of_amounts, of_counts, exposure = (lengthened(column, size, 1) for column in (*columns, sizes[:-1]))
     years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(measure == "premium"))
     if as_of is None and measure in tables and timeline.as_of < timeline.end:
-        reader.doubts.append(
+        reader.warnings.append(
             f"{flag(measure)} ends with {timeline.as_of}, so the price is for that year, which has claims on file "
             "already. Add the year to be priced to the table, or give --as-of"
         )
@@ -87,7 +95,7 @@ def schedule_of(
         premium,
         reader.notes,
         reader.unused,
-        reader.doubts,
+        reader.warnings,
     )
 
 
@@ -107,7 +115,7 @@ class _Reader:
         self.terms, self.tables, self.timeline = terms, tables, timeline
         self.notes: list[str] = []
         self.unused: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     def table(self, name: str, years: np.ndarray, default: float) -> ByYear:
         """One number stands for every year."""
@@ -124,7 +132,7 @@ class _Reader:
             return Inflation(as_option(rate, "inflation", "a yearly rate such as 0.05", lambda rate: abs(rate) < 1))
         known = np.union1d(self.timeline.years, [self.timeline.as_of])
         index = self.table("index", known, 1.0)
-        self.doubts += table_doubts.of_index(index, known)
+        self.warnings += warnings_of_index(index, known)
         # The levels between the last year on file and the year to be priced cancel, so they need no remark.
         self.unused += index.unused(range(known[0], known[-1] + 1))
 
@@ -146,7 +154,7 @@ class _Reader:
         factors = table.at(years, 1.0)
         table.refuse(years, factors <= 0, "positive")
         if name in self.tables:
-            self.doubts += table_doubts.of_development(table, self.timeline)
+            self.warnings += warnings_of_development(table, self.timeline)
             self.unused += table.unused(years.tolist())
         return factors
 
@@ -159,11 +167,11 @@ class _Reader:
         table.refuse(years[-1:], sizes[-1:] <= 0, "positive for the year to be priced")
         if measure in self.tables:
             self.unused += table.unused(years.tolist())
-            self.doubts += table_doubts.of_part_years(table, self.timeline, self.notes)
+            self.warnings += warnings_of_part_years(table, self.timeline, self.notes)
         if measure == "premium":
             return sizes * self._to_todays_rates(years)
         if measure in self.tables and not is_traced(prices):
-            self.doubts += table_doubts.of_exposure(table, self.timeline, prices.mean_rate)
+            self.warnings += warnings_of_exposure(table, self.timeline, prices.mean_rate)
         return sizes
 
     def _to_todays_rates(self, years: np.ndarray) -> Any:

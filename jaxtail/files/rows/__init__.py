@@ -1,0 +1,1 @@
+"""From a table of cells to claims: its header, its totals, the rules, and the rows of one claim."""

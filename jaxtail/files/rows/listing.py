@@ -1,0 +1,177 @@
+"""From a table to the rows that are claims, with the columns that the options name."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxtail.files.cells.amounts import Losses
+from jaxtail.files.cells.dates import valuations_in_headings
+from jaxtail.files.cells.notation import typed_amount
+from jaxtail.files.cells.spelling import CURRENCY, folded, tidy
+from jaxtail.files.cells.words import CENSORED, OPEN, flags_of, looks_like_states
+from jaxtail.files.formats.table import Table
+from jaxtail.files.options import AMOUNTS, ReadOptions
+from jaxtail.files.records import Records, row_list
+from jaxtail.files.rows.by_claim import one_row_for_each_valuation, sizes_of_claims, warning_of_repeats
+from jaxtail.files.rows.filling import Filled, filled
+from jaxtail.files.rows.roles import UNNAMED_CLAIM, Roles, roles_of
+from jaxtail.files.rows.rules import by_equality, by_order
+from jaxtail.files.rows.totals import find_totals
+
+
+def table_records(table: Table, options: ReadOptions) -> Records:
+    roles = roles_of(table, options)
+    first_row, notes = roles.layout.start + 1 + table.rows_before_header, table.notes
+    rows = filled(table, roles, options, first_row)
+    column = Losses([rows.columns[role] for role in roles.losses], roles.is_wide, table.delimiter)
+
+    totals = _totals(column, rows, options.totals, first_row, notes)
+    is_claim = np.ones(len(rows.gaps), bool)
+    is_claim[rows.blank + totals] = False
+    is_chosen = _chosen(roles, rows.columns, column, is_claim, notes)
+    parts = column.of_parts(is_chosen, notes)
+    losses = column.combined(parts)
+    missing, places = np.flatnonzero(is_chosen & np.isnan(losses)), np.flatnonzero(is_chosen & ~np.isnan(losses))
+    if not places.size:
+        raise ValueError(
+            "no claim meets --where" if roles.conditions else f"column {column.parts[0].label} holds no losses"
+        )
+
+    left_out = {
+        "above_table": roles.layout.skipped,
+        "blank": len(rows.blank),
+        "missing": len(missing),
+        "totals": len(totals),
+    }
+    if roles.conditions:
+        left_out["not_chosen"] = int(np.sum(is_claim & ~is_chosen))
+    records = Records(
+        losses=losses[places],
+        rows=places + first_row,
+        column=roles.name_of_losses or None,
+        column_number=roles.indices[roles.losses[0]] + 1,
+        left_out=left_out,
+        notes=notes,
+    )
+    notes += _notes_on_rows(missing, totals, int(places[np.argmax(records.losses)]), rows.labelled, first_row)
+    if not roles.is_wide and (count := np.count_nonzero(np.isnan(parts[:, places]))):
+        notes.append(f"{count:,} empty cells count as 0 in the sum {roles.name_of_losses}")
+    _add_other_columns(records, rows.columns, places, first_row, column.delimiter, options)
+    notes += _unused_columns(roles, "censored" in rows.columns or bool(roles.states))
+
+    def states(role: str, among: np.ndarray) -> np.ndarray:
+        return flags_of(rows.columns[role], OPEN, among, first_row, options.open_value, notes)
+
+    if len(roles.states) == 1:
+        records.is_open = states(roles.states[0], places)
+    if not roles.is_wide:
+        return records
+    is_open = np.zeros(parts.shape, bool)
+    for place, role in enumerate(roles.states if len(roles.states) > 1 else []):
+        valued = places[~np.isnan(parts[place, places])]
+        is_open[place, valued] = states(role, valued)
+    valuations = valuations_in_headings([roles.heading(role) for role in roles.losses], options)
+    return one_row_for_each_valuation(
+        records, valuations, parts[:, places], is_open[:, places] if len(roles.states) > 1 else None
+    )
+
+
+def _add_other_columns(
+    records: Records,
+    columns: dict[str, Any],
+    places: np.ndarray,
+    first_row: int,
+    delimiter: str | None,
+    options: ReadOptions,
+) -> None:
+    notes = records.notes
+    for role in (role for role in AMOUNTS if role in columns):
+        is_kept = np.isin(np.arange(columns[role].count), places)
+        records.amounts[role] = columns[role].settle(is_kept, delimiter, notes)[places]
+    if "date" in columns:
+        records.times = columns["date"].settle(places, notes)
+    if "valued" in columns:
+        ages = columns["valued"].as_ages(places)
+        records.valued = columns["valued"].settle(places, notes) if ages is None else ages
+    if "by" in columns:
+        records.groups = np.array(columns["by"].words, object)[columns["by"].codes[places]]
+    if "censored" in columns:
+        records.censored = flags_of(columns["censored"], CENSORED, places, first_row, options.censored_value, notes)
+    if "claim" in columns:
+        columns["claim"].number(records, places)
+    if UNNAMED_CLAIM in columns:
+        records.warnings += warning_of_repeats(columns[UNNAMED_CLAIM], places)
+
+
+def _notes_on_rows(
+    missing: np.ndarray, totals: list[int], largest: int, labelled: dict[int, str], first_row: int
+) -> list[str]:
+    notes = []
+    if len(missing):
+        notes.append(f"left out, with no loss: {row_list(missing + first_row)}")
+    if totals:
+        notes.append(f"left out, as a total or summary: {row_list(np.array(totals) + first_row)}")
+    if largest in labelled and list(labelled.values()).count(labelled[largest]) == 1:
+        label = labelled[largest]
+        notes.append(f"row {first_row + largest} says {label!r} but is no sum, so it stays: the largest claim")
+    return notes
+
+
+def _totals(losses: Losses, rows: Filled, choice: str | None, first_row: int, notes: list[str]) -> list[int]:
+    if choice == "none":
+        return []
+    found = find_totals(*losses.so_far(), rows.labelled, rows.gaps)
+    if not found.doubtful or choice == "drop":
+        return sorted(found.certain + found.doubtful)
+    doubtful = row_list(np.array(found.doubtful) + first_row)
+    if choice is None:
+        raise ValueError(f"{doubtful} may hold a total of other rows, or a claim; pass --totals drop or --totals keep")
+    notes.append(f"kept, though perhaps a total: {doubtful}")
+    return found.certain
+
+
+def _chosen(roles: Roles, columns: dict[str, Any], losses: Losses, kept: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Words go first, so that a fault in a row that they leave out does not count."""
+    rules = roles.conditions
+    words = [(rule, roles.indices[role], columns[role].result()) for role, rule in rules.items() if not rule.is_order]
+    chosen = kept & by_equality(words)
+    # Rules on the losses go last, since they judge whole claims.
+    for role in sorted((role for role in rules if rules[role].is_order), key=lambda role: role in roles.on_losses):
+        rule, other = rules[role], columns.get(f"{role} bound")
+        if role in roles.on_losses:
+            values = _sizes(losses, columns, chosen, notes)
+            advice = "; a cut from above makes the tail look lighter, unless --truncated-above names it"
+            notes.append(f"the figures describe only the rows with {rule}{advice if '<' in rule.sign else ''}")
+        else:
+            values = columns[role].settle(chosen, losses.delimiter, notes)
+        if count := np.count_nonzero(chosen & np.isnan(values)):
+            notes.append(f"{count:,} rows have no {rule.column}, and so do not meet {str(rule)!r}")
+        bound = other.settle(chosen, losses.delimiter, notes) if other else typed_amount(rule.value)
+        chosen = chosen & by_order(rule, values, bound)
+    return chosen
+
+
+def _sizes(losses: Losses, columns: dict[str, Any], chosen: np.ndarray, notes: list[str]) -> np.ndarray:
+    """What a rule judges: the whole claim, at the highest that it has been."""
+    parts = losses.of_parts(chosen, notes)
+    values = np.fmax.reduce(parts) if losses.is_wide else losses.combined(parts)
+    if "claim" not in columns:
+        return values
+    valuations = np.concatenate(columns["valued"].blocks) if "valued" in columns else 0
+    return sizes_of_claims(columns["claim"].settle(), valuations, values, chosen)
+
+
+def _unused_columns(roles: Roles, has_flags: bool) -> list[str]:
+    """Those that should not be ignored without a word."""
+    layout, notes = roles.layout, []
+    for index in sorted(set(range(len(layout.names))) - set(roles.indices.values())):
+        cells = [row[index] for row in layout.rows if len(row) > index and tidy(row[index])]
+        if not has_flags and looks_like_states(layout.names[index], cells):
+            notes.append(
+                f"column {layout.label(index)} marks claims as open, but all count as closed; pass it to --open"
+            )
+        if all(CURRENCY.fullmatch(tidy(cell)) for cell in cells) and len(set(map(folded, cells))) > 1:
+            notes.append(
+                f"column {layout.label(index)} names several currencies, but they are pooled; --where picks one"
+            )
+    return notes

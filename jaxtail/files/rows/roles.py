@@ -1,0 +1,152 @@
+"""Which column of a table serves which option."""
+
+import dataclasses
+import fnmatch
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxtail.files.cells.notation import typed_amount
+from jaxtail.files.cells.spelling import folded, is_number
+from jaxtail.files.formats.table import Table
+from jaxtail.files.options import AMOUNTS, ReadOptions
+from jaxtail.files.rows.by_claim import likely_claim_numbers
+from jaxtail.files.rows.layout import Layout, find_layout
+from jaxtail.files.rows.rules import Condition, condition
+from jaxtail.numerics.option_names import flag
+
+# The role of a column that seems to number the claims, though no option says so.
+UNNAMED_CLAIM = "unnamed claim"
+_NAMING_COLUMNS = ("column", "censored", "open", "by", "date", "claim", "valued")
+
+
+@dataclasses.dataclass(frozen=True)
+class Roles:
+    """A role is an option's name, a numbered part of one, or the rule of `where` that a column serves.
+
+    Attributes:
+        indices: Each role's column, the losses first.
+        losses: The roles of the losses: one, the terms of a sum, or one for each valuation.
+        states: The roles that say whether a claim is open: none, one, or one for each valuation.
+        on_losses: The roles of the rules that judge the size of the loss, which have no column of their own.
+        is_wide: Whether each valuation has a column.
+    """
+
+    layout: Layout
+    indices: dict[str, int]
+    losses: list[str]
+    states: list[str]
+    conditions: dict[str, Condition]
+    on_losses: list[str]
+    is_wide: bool
+
+    def heading(self, role: str) -> str:
+        return self.layout.names[self.indices[role]]
+
+    @property
+    def name_of_losses(self) -> str:
+        return self.heading(self.losses[-1]) if self.is_wide else "+".join(map(self.heading, self.losses))
+
+
+def roles_of(table: Table, options: ReadOptions) -> Roles:
+    named, conditions = _named_columns(options), _conditions(options.where)
+    names = [*named.values(), *(rule.column for rule in conditions.values())]
+    layout = find_layout(table, [*names, *(part for name in names for mark in "+," for part in name.split(mark))])
+
+    valuations = _several(layout, named["valued"], ",") if "valued" in named else []
+    is_wide = len(valuations) > 1
+    if is_wide and "column" in named:
+        raise ValueError("--valued names a column of losses for each valuation, so drop --column")
+    states = _several(layout, named["open"], ",") if "open" in named else []
+    if len(states) > 1 and len(states) != len(valuations):
+        raise ValueError("--open must name one column, or one for each of the columns of --valued")
+
+    others = _single_columns(layout, named) | ({"valued": valuations[0]} if len(valuations) == 1 else {})
+    others |= _numbered("open", states)
+    if is_wide:
+        losses = valuations
+    else:
+        losses = (
+            _several(layout, named["column"], "+") if "column" in named else [layout.only_numbers([*others.values()])]
+        )
+    if len(set(losses)) < len(losses):
+        raise ValueError("a column is named twice among the losses")
+    # The amount paid may be a term of the sum.
+    shared = {index for role, index in others.items() if role != "paid" or len(losses) == 1} & set(losses)
+    if shared:
+        raise ValueError(f"column {layout.label(min(shared))} cannot hold the losses and serve another option too")
+
+    indices = _numbered("column", losses) | others
+    on_losses = [role for role, rule in conditions.items() if _is_on_losses(rule, layout, losses, is_wide)]
+    indices |= _columns_of_rules(layout, conditions, on_losses)
+    if "claim" not in indices and (index := likely_claim_numbers(layout, list(indices.values()))) is not None:
+        indices[UNNAMED_CLAIM] = index
+    return Roles(
+        layout, indices, [*_numbered("column", losses)], [*_numbered("open", states)], conditions, on_losses, is_wide
+    )
+
+
+def _numbered(role: str, indices: list[int]) -> dict[str, int]:
+    return {f"{role} {number}": index for number, index in enumerate(indices)}
+
+
+def _named_columns(options: ReadOptions) -> dict[str, str]:
+    """What may be the name of a column. For an amount, a number is that amount."""
+    named = {}
+    for role in (*_NAMING_COLUMNS, *AMOUNTS):
+        value = getattr(options, role)
+        if (
+            role in ("valued", "open")
+            and isinstance(value, list | tuple)
+            and all(isinstance(name, str) for name in value)
+        ):
+            value = ",".join(value)
+        if np.ndim(value):
+            raise ValueError(f"with a file or a data frame, {flag(role)} takes the name of a column, not its values")
+        if isinstance(value, str) or (value is not None and role not in AMOUNTS):
+            named[role] = str(value)
+    return named
+
+
+def _several(layout: Layout, name: str, mark: str) -> list[int]:
+    """One column, or several that are parted by the mark. In a list, * stands for any text."""
+    if (index := layout.find(name)) is not None:
+        return [index]
+    if mark == "," and "*" in name:
+        found = [index for index, own in enumerate(layout.names) if fnmatch.fnmatchcase(folded(own), folded(name))]
+        return found or [layout.index(name)]
+    return [layout.index(part.strip()) for part in name.split(mark)]
+
+
+def _single_columns(layout: Layout, named: dict[str, str]) -> dict[str, int]:
+    indices = {}
+    for role, name in named.items():
+        is_an_amount = role in AMOUNTS and (is_number(name) or math.isfinite(typed_amount(name)))
+        if role in ("column", "valued", "open"):
+            continue
+        if role in AMOUNTS and name.startswith("#") and layout.find(name) is None:
+            indices[role] = layout.index(name[1:])
+        elif not is_an_amount or layout.find(name, by_number=False) is not None:
+            indices[role] = layout.index(name)
+    return indices
+
+
+def _conditions(where: Any) -> dict[str, Condition]:
+    rules = [] if where is None else [where] if isinstance(where, str) else list(where)
+    if not all(isinstance(rule, str) for rule in rules):
+        raise ValueError("with a file or a data frame, --where takes rules such as 'Line=Fire'")
+    return {f"where {number}": condition(rule) for number, rule in enumerate(rules)}
+
+
+def _is_on_losses(rule: Condition, layout: Layout, losses: list[int], is_wide: bool) -> bool:
+    return rule.is_order and set(_several(layout, rule.column, "+")) == set(losses[-1:] if is_wide else losses)
+
+
+def _columns_of_rules(layout: Layout, conditions: dict[str, Condition], on_losses: list[str]) -> dict[str, int]:
+    """Each rule's column, and the second one of a rule that compares two."""
+    indices = {role: layout.index(rule.column) for role, rule in conditions.items() if role not in on_losses}
+    for role, rule in conditions.items():
+        if rule.is_order and math.isnan(typed_amount(rule.value)):
+            indices[f"{role} bound"] = layout.index(rule.value.removeprefix("#"))
+    return indices
