@@ -33,7 +33,6 @@ from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.weibull import Weibull
-from jaxtail.files.claims import Claims
 from jaxtail.files.reading import read_claims
 from jaxtail.inference.bootstrap import Bootstrap, bootstrap
 from jaxtail.inference.comparison import Comparison, compare
@@ -54,9 +53,10 @@ from jaxtail.jobs.quoting.quote import quote
 from jaxtail.jobs.quoting.result import Quotation
 from jaxtail.numerics.cache import enable_cache
 from jaxtail.numerics.status import NaNWarning, Status, TailWarning
+from jaxtail.numerics.version import __version__ as __version__
 from jaxtail.risk.annual_loss import AnnualLoss
 from jaxtail.risk.compound import compound_poisson
-from jaxtail.risk.development.estimator import develop
+from jaxtail.risk.development.develop import develop
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.exposure.blending import Blend, blend
 from jaxtail.risk.exposure.curve import exposure_curve
@@ -72,15 +72,16 @@ from jaxtail.risk.measures import (
 )
 from jaxtail.risk.rating.burning_cost import BurningCost
 from jaxtail.risk.rating.counts import CountTest
-from jaxtail.risk.rating.experience import Experience
+from jaxtail.risk.rating.experience import experience
 from jaxtail.risk.rating.frequency import Frequency
-from jaxtail.risk.rating.listing import experience
+from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.simulation import SimulatedYears, simulate_years
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.risk.treaty.tower import simulate_tower
 from jaxtail.sample import datasets
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
 from jaxtail.sample.sample import Sample
@@ -111,8 +112,6 @@ from jaxtail.tail.selection.select import select_k
 from jaxtail.tail.tail_fit import TailFit
 from jaxtail.tail.tilting import tilting_interval
 from jaxtail.tail.truncated_hill import truncated_hill
-
-__version__ = "0.1.0"
 
 __all__ = [
     "GEV",

@@ -1,13 +1,13 @@
-import argparse
 import json
 
 import jax
 import numpy as np
 import pytest
 
-from jaxtail.cli import shared_options
-from jaxtail.cli.main import main
-from jaxtail.files.reading import claims_from
+import jaxtail as jt
+from jaxtail.cli.flags import spelt
+from jaxtail.cli.main import _keywords, main
+from jaxtail.numerics.options import Command, running_command
 
 
 @pytest.fixture(params=[np.float64, np.float32], ids=["float64", "float32"])
@@ -64,9 +64,12 @@ def load(tmp_path):
 
     def load(content, *options):
         (tmp_path / "x").write_bytes(content.encode() if isinstance(content, str) else content)
-        parser = argparse.ArgumentParser()
-        shared_options.add_claims(parser)
-        parser.add_argument("--by")
-        return claims_from(**vars(parser.parse_args([str(tmp_path / "x"), *options])))
+        keywords = _keywords(["analyze", str(tmp_path / "x"), *options])
+        del keywords["command"], keywords["json"]
+        token = running_command.set(Command("", spelt))
+        try:
+            return jt.read_claims(**keywords)
+        finally:
+            running_command.reset(token)
 
     return load

@@ -6,24 +6,61 @@ import io
 import json
 import os
 import re
+import shlex
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 import jax
 
-from jaxtail import __version__
-from jaxtail.cli import analyze, price
-from jaxtail.files.claims import printable
-from jaxtail.jobs.display.provenance import typed_as
+from jaxtail.cli.flags import add_flags, spelt
+from jaxtail.jobs.analysis.analyze import analyze
+from jaxtail.jobs.quoting.quote import quote
 from jaxtail.numerics.cache import enable_cache
-from jaxtail.numerics.option_names import OptionError
+from jaxtail.numerics.options import Command, running_command
+from jaxtail.numerics.tables import printable
+from jaxtail.numerics.version import __version__
 
-_COMMANDS = {"analyze": analyze, "price": price}
 _EXAMPLES = """examples:
   jaxtail analyze --example danish
   jaxtail analyze claims.xlsx --column Incurred --report tail.html
   jaxtail price claims.csv --layer 5m:20m --rate 12"""
+_PLACEHOLDERS = """C is a column's name or number. X is an amount, such as 250k or 2.5m.
+X|C is an amount, a column's name, or #3 for the third column."""
+
+
+class _Job(NamedTuple):
+    """`left_out` are the keywords of `jt.read_claims` that it has no use for."""
+
+    function: Callable[..., Any]
+    summary: str
+    examples: str
+    left_out: tuple[str, ...]
+
+
+_JOBS = {
+    "analyze": _Job(
+        analyze,
+        "Estimate how heavy the tail of the claims is, and their high quantiles.",
+        """examples:
+  jaxtail analyze --example danish
+  jaxtail analyze claims.xlsx --sheet Fire --column Loss --report tail.html
+  jaxtail analyze claims.csv --column loss --limit limit --by region --json
+  jaxtail analyze claims.csv --method gpd --k 200 --sweep every_k.csv""",
+        left_out=("sum_insured",),
+    ),
+    "price": _Job(
+        quote,
+        "Quote layers: their expected cost, premium and bad years, beside the burning cost.",
+        """examples:
+  jaxtail price claims.csv --layer 5m:20m --rate 12      the part of each loss from 5 to 20 million
+  jaxtail price claims.csv --layer 15mxs5m --rate 12     the same layer
+  jaxtail price claims.xlsx --column Incurred --date Date --inflation 5% --exposure exposure.csv \\
+      --reporting-threshold 500k --layer 1m:3m --layer 3m:8m --reinstatements 100,50 --report quote.html
+  jaxtail price --profile profile.csv --curve 3 --loss-ratio 60% --layer 5m:20m      without a listing""",
+        left_out=("by", "expert_xi"),
+    ),
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,31 +77,32 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"jaxtail {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    for name, job in _JOBS.items():
         command = commands.add_parser(
             name,
-            help=module.SUMMARY,
-            description=module.SUMMARY,
-            epilog=module.EXAMPLES,
+            help=job.summary,
+            usage="%(prog)s FILE [options]",
+            description=f"{job.summary}\n\n{_PLACEHOLDERS}",
+            epilog=job.examples,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        module.add_arguments(command)
+        formats = "CSV or other text, a workbook or Parquet, perhaps gzipped; - for a pipe."
+        command.add_argument("data", nargs="?", metavar="FILE", help=formats)
+        command.add_argument("--json", action="store_true", help="Print JSON.")
+        add_flags(command, job.function, job.left_out)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0, or 1 for unusable input; bad arguments exit with 2."""
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser()
-    keywords = {name: value for name, value in vars(parser.parse_args(words)).items() if value is not None}
-    if not keywords.keys() & {"data", "example", "profile"}:
-        parser.error("one of the arguments FILE, --example and --profile is required")
-    job, prints_json = _COMMANDS[keywords.pop("command")].JOB, keywords.pop("json")
+    keywords = _keywords(words)
+    job, prints_json = _JOBS[keywords.pop("command")].function, keywords.pop("json")
     jax.config.update("jax_enable_x64", True)
+    token = running_command.set(Command(shlex.join(["jaxtail", *words]), spelt))
     try:
-        with typed_as(words):
-            result = job(**keywords)
+        result = job(**keywords)
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if prints_json else result)
         sys.stdout.flush()
     except BrokenPipeError:
@@ -76,12 +114,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:
-        return _fail(error.with_flags if isinstance(error, OptionError) else str(error))
+        return _fail(str(error))
     except (MemoryError, jax.errors.JaxRuntimeError) as error:
         if not isinstance(error, MemoryError) and not re.search("RESOURCE_EXHAUSTED|out of memory", str(error), re.I):
             raise
         return _fail("there is not enough memory for so many claims")
+    finally:
+        running_command.reset(token)
     return 0
+
+
+def _keywords(words: list[str]) -> dict[str, Any]:
+    """Those that were given. Bad arguments exit with 2."""
+    parser = _parser()
+    keywords = {name: value for name, value in vars(parser.parse_args(words)).items() if value is not None}
+    if not keywords.keys() & {"data", "example", "profile"}:
+        parser.error("one of the arguments FILE, --example and --profile is required")
+    if keywords["command"] == "price" and "layers" not in keywords:
+        parser.error("the following arguments are required: --layer")
+    if keywords.keys() >= {"data", "example"}:
+        parser.error("argument --example: not allowed with argument FILE")
+    if keywords.keys() >= {"k", "threshold"}:
+        parser.error("argument --threshold: not allowed with argument --k")
+    return keywords
 
 
 def script() -> NoReturn:

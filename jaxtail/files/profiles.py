@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.cells.notation import typed_amount
-from jaxtail.files.cells.spelling import CURRENCY, MARKS, folded, is_missing, is_number, read_number, tidy
-from jaxtail.files.reading import is_path
-from jaxtail.files.records import row_list
+from jaxtail.files.cells.spelling import CURRENCY, folded, is_missing, is_number, possible_marks, read_number, tidy
+from jaxtail.files.formats.source import is_path
 from jaxtail.files.small_tables import SmallTable, opened
+from jaxtail.numerics.options import Option
+from jaxtail.numerics.tables import row_list
 from jaxtail.risk.exposure.profile import RiskProfile
 
 # Each column's headings, as they are after `_plain`.
@@ -55,8 +56,8 @@ def read_profile(source: Any, decimal: str | None, notes: list[str]) -> ProfileT
         with opened(source, ["premium", "sum_insured", "sum insured", "band"], decimal, remarks) as table:
             found = _read(table, decimal, remarks)
     except ValueError as error:
-        raise ValueError(f"--profile{f' {os.fspath(source)}' if is_path(source) else ''}: {error}") from None
-    notes += [f"in --profile, {remark}" for remark in remarks]
+        raise ValueError(f"{Option('profile')}{f' {os.fspath(source)}' if is_path(source) else ''}: {error}") from None
+    notes += [f"in {Option('profile')}, {remark}" for remark in remarks]
     return found
 
 
@@ -179,7 +180,7 @@ def amounts_in(table: SmallTable, index: int, decimal: str | None) -> np.ndarray
 def amount_of(text: str, decimal: str | None) -> float:
     """NaN if it is none. In a band, three digits after a mark are thousands, unless a unit follows."""
     number, unit = _split_unit(text)
-    readings = [read_number(number, mark)[0] for mark in MARKS if decimal in (None, mark)]
+    readings = [read_number(number, mark)[0] for mark in possible_marks(decimal)]
     known = [value for value in readings if value is not None]
     return math.nan if not known else min(known) * unit if unit > 1 else max(known)
 

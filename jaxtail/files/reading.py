@@ -1,54 +1,95 @@
 """`jt.read_claims`."""
 
-import dataclasses
-import hashlib
 import os
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Protocol
 
-from jaxtail.files.claims import Claims, Origin
+from jaxtail.files.cells.spelling import DECIMAL_MARKS
 from jaxtail.files.formats.arrow import frame_table, is_frame
-from jaxtail.files.formats.source import open_table
-from jaxtail.files.options import ReadOptions, read_options
-from jaxtail.files.rows.arrays import array_records, example_records, sample_records
-from jaxtail.files.rows.bounds import claims_of
-from jaxtail.files.rows.listing import table_records
-from jaxtail.numerics.option_names import naming_keywords
+from jaxtail.files.formats.source import is_path, open_table, sha256_of
+from jaxtail.files.formats.text import DELIMITERS
+from jaxtail.files.rows.arrays import rows_of_array, rows_of_example, rows_of_sample
+from jaxtail.files.rows.bounds import with_bounds_checked
+from jaxtail.files.rows.by_claim import one_row_for_each_claim
+from jaxtail.files.rows.listing import rows_of_table
+from jaxtail.numerics.checks import Column
+from jaxtail.numerics.options import FilePath, Kind, Option, Options
 from jaxtail.numerics.public import public
-from jaxtail.sample.sample import Sample
+from jaxtail.numerics.tables import Tabular
+from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
+from jaxtail.sample.timing.moment import EPOCHS, ORDERS
+from jaxtail.sample.timing.period import Bounds, DayOfYear
+
+_MARK_NAMES = {".": "point", ",": "comma", ";": "semicolon", "\t": "tab", "\\t": "tab", "|": "pipe", " ": "space"}
+
+
+def _mark_name(mark: Any, _: str) -> str:
+    return _MARK_NAMES.get(str(mark), str(mark).lower())
+
+
+def _yes_or_no(answer: Any, _: str) -> Any:
+    return ("yes" if answer else "no") if isinstance(answer, bool) else answer
+
+
+def _words(values: Any, _: str) -> list[str]:
+    return list(map(str, values if isinstance(values, list | tuple) else [values]))
+
+
+def _encoding(name: str, _: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is no text encoding, such as cp1250") from None
+    return name
+
+
+class DataFrame(Protocol):
+    """Of pandas, polars or Arrow."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Tabulated = FilePath | DataFrame | Mapping[str, Column]
+# A column's heading or number; or, beside an array of losses, its values.
+Named = Annotated[str | int | Column, Kind("C")]
+AmountOrNamed = Annotated[float | str | Column, Kind("X|C")]
+Marks = Annotated[str | int | Sequence[str | int], Kind("V", _words, repeats=True)]
+Epoch = Annotated[int, Kind("YEAR", choices=EPOCHS)]
+Rules = Annotated[str | Sequence[str] | Column, Kind("RULE", repeats=True)]
 
 
 @public
-@naming_keywords
 def read_claims(
-    data: Any = None,
+    data: Tabulated | Losses | None = None,
     *,
-    column: Any = None,
-    censored: Any = None,
-    censored_value: Any = None,
-    date: Any = None,
-    by: Any = None,
-    limit: Any = None,
-    at_most: Any = None,
-    truncated_below: Any = None,
-    truncated_above: Any = None,
-    expert_xi: Any = None,
-    where: Any = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    date_order: str | None = None,
-    totals: str | None = None,
-    fill_down: str | bool | None = None,
-    example: str | None = None,
-    claim: Any = None,
-    date_epoch: int | None = None,
-    year_starts: Any = None,
-    open: Any = None,
-    open_value: Any = None,
-    valued: Any = None,
-    paid: Any = None,
-    sum_insured: Any = None,
+    column: Named | None = None,
+    censored: Named | None = None,
+    censored_value: Marks | None = None,
+    date: Named | None = None,
+    by: Named | None = None,
+    limit: AmountOrNamed | None = None,
+    at_most: AmountOrNamed | None = None,
+    truncated_below: AmountOrNamed | None = None,
+    truncated_above: AmountOrNamed | None = None,
+    expert_xi: AmountOrNamed | None = None,
+    where: Rules | None = None,
+    sheet: Annotated[str | int, Kind("NAME", lambda name, _: str(name))] | None = None,
+    decimal: Annotated[str, Kind(check=_mark_name, choices=DECIMAL_MARKS)] | None = None,
+    delimiter: Annotated[str, Kind(check=_mark_name, choices=DELIMITERS)] | None = None,
+    encoding: Annotated[str, Kind("NAME", _encoding)] | None = None,
+    date_order: Annotated[str, Kind(choices=ORDERS)] | None = None,
+    totals: Annotated[str, Kind(choices=("drop", "keep", "none"))] | None = None,
+    fill_down: Annotated[str | bool, Kind(check=_yes_or_no, choices=("yes", "no"))] | None = None,
+    example: Annotated[str, Kind(choices=("danish", "lossalae"))] | None = None,
+    claim: Named | None = None,
+    date_epoch: Epoch | None = None,
+    year_starts: DayOfYear | None = None,
+    open: Named | None = None,
+    open_value: Marks | None = None,
+    valued: Named | None = None,
+    paid: AmountOrNamed | None = None,
+    sum_insured: AmountOrNamed | None = None,
 ) -> Claims:
     """Read claims as the commands do: past titles and totals, in any spelling of numbers and dates.
 
@@ -57,89 +98,88 @@ def read_claims(
 
     Args:
         data: The path of a CSV or other text file, a workbook or a Parquet file; or a data frame. Or an array of
-            losses, in which case each keyword for a column takes an array too.
+            losses, in which case each keyword for a column takes an array too. Claims that were read already are read
+            again if there are further keywords.
+
+    Args: The claims
+        example: Claims that ship with jaxtail, in place of your own.
         column: The losses, if several columns hold numbers. It may be a sum, such as "Paid+Reserve".
-        censored: The column that says where the real loss is larger than the amount. That is not so of an amount
-            with a reserve: see `open`.
-        censored_value: The value, or a list of them, that means so. By default 1, yes, true or open.
         date: The years or the dates of the losses.
-        by: A column of groups, which `jt.analyze` also analyses one by one.
-        limit: The policy limit: an amount or a column. A claim that reaches it is censored.
-        at_most: An amount or a column. A censored claim lies between its loss and this.
-        truncated_below: A deductible or a reporting threshold: an amount or a column.
-        truncated_above: An amount or a column, above which no claim is on file.
-        expert_xi: An expert's xi for the censored claims: a number or a column.
-        where: The rows to use: a rule such as "Line=Fire" or "Loss>500k", or a list of them.
+        year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
+        claim: The number of the claim or the event. The rows of one number are added up.
+        open: Where the amount is an estimate, with a reserve that may rise or fall.
+        open_value: The value that means open, or several. By default 1, yes, true or open.
+        valued: With `claim`, each row's valuation. If each valuation has a column of losses, all those columns, as in
+            "2024,2025" or "Incurred*"; `open` may then name one for each too.
+        paid: With `open`, the amounts paid. An open claim is then censored at that, and its reserve is an opinion.
+        censored: Where the real loss is sure to be larger than the amount. For an amount with a reserve see `open`.
+        censored_value: The value that means censored, or several. By default 1, yes, true or open.
+        limit: The policy limit. A claim that reaches it is censored.
+        at_most: A censored claim lies between its loss and this. Without `censored`, every claim below it is censored.
+        truncated_below: A deductible or a reporting threshold.
+        truncated_above: A bound above which no claim is on file.
+        sum_insured: Each claim's own. A claim above it is warned of, and a quote can fit its curve to them.
+        expert_xi: An expert's xi for the censored claims.
+        where: The rows to use: a rule such as "Line=Fire", "Loss>500k" or "Loss>=Deductible"; or several.
+        by: A column of groups, which an analysis also takes one by one.
+
+    Args: The file, where it leaves a doubt
         sheet: Of a workbook: its name, or its number from 1.
-        decimal: "point" or "comma".
+        decimal: The decimal mark: "point" or "comma".
         delimiter: What parts the columns of a text file.
         encoding: Of a text file, such as "cp1250".
-        date_order: "dmy", "mdy" or "ymd".
-        totals: What to do with a row that may be a total: "drop" or "keep". "none" says that no row is one.
-        fill_down: Whether an empty cell repeats the one above it.
-        example: "danish" or "lossalae", in place of data.
-        claim: The column that numbers the claims or the events. The rows of one number are added up.
+        date_order: The order of day, month and year: "dmy", "mdy" or "ymd".
         date_epoch: If the dates are counts of days, the year that they count from: 1900 or 1904 for a spreadsheet, 1960
             for SAS and Stata, 1970 for R.
-        year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
-        open: The column that says which amounts are estimates, with a reserve that may rise or fall.
-        open_value: The value, or a list of them, that means so. By default 1, yes, true or open.
-        valued: With `claim`, the column of each row's valuation. Or, if each valuation has a column of losses, a list
-            of those or a pattern such as "Incurred*". `open` may then be one too.
-        paid: With `open`, the amounts paid. An open claim is then censored at that, and its reserve is an opinion.
-        sum_insured: An amount or a column. A claim above its own is warned of, and a quote can fit its curve to them.
+        totals: What to do with a row that may be a total: "drop" or "keep". "none" says that no row is one.
+        fill_down: Whether an empty cell repeats the one above it.
 
     >>> import jaxtail as jt
     >>> claims = jt.read_claims({"Loss": ["1,200.50", "980", "n/a"], "Line": ["Fire"] * 3}, column="loss")
     >>> claims.losses.tolist(), claims.notes
     ([1200.5, 980.0], ['left out, with no loss: row 3'])
     """
-    keywords = dict(locals())
-    return claims_from(keywords.pop("data"), **keywords)
-
-
-def claims_from(data: Any, **keywords: Any) -> Claims:
-    """Claims that were read already are read again if there are further options."""
-    options = read_options(**keywords)
+    options = Options(read_claims, locals())
     if isinstance(data, Claims):
-        further = {name: value for name, value in vars(options).items() if value is not None}
-        if not further:
-            return data
-        data, options = data._origin.data, dataclasses.replace(data._origin.options, **further)
-    claims = _read(data, options)
-    if claims.years is None and (given := options.given("date_order", "date_epoch", "year_starts")):
-        raise ValueError(f"{given[0]} needs --date, which names the column of years or dates")
+        further = {name: value for name, value in options.values.items() if value is not None}
+        return _read_again(data, further) if further else data
+    for flags in ("censored", "open"):
+        if getattr(options, flags) is None:
+            options.refuse([f"{flags}_value"], f"needs {Option(flags)}, which names the column")
+
+    claims = with_bounds_checked(one_row_for_each_claim(_rows_of(data, options)))
+    if claims._times is None:
+        options.refuse(("date_order", "date_epoch", "year_starts"), f"needs {the_dates()}")
+    else:
+        claims = claims._with(years=claims._times.years(claims._year_start))
     # This refuses claims that are too few, or all equal.
     _ = claims.sample
     return claims
 
 
-def is_path(data: Any) -> bool:
-    return isinstance(data, str | os.PathLike)
+def _read_again(claims: Claims, further: dict[str, Any]) -> Claims:
+    if claims._bounds != Bounds():
+        raise ValueError(f"{Option(next(iter(further)))} would read the claims again; give it before between()")
+    return read_claims(claims._origin.data, **claims._origin.options.values | further)
 
 
-def _read(data: Any, options: ReadOptions) -> Claims:
+def _rows_of(data: Any, options: Options) -> Claims:
+    """One row for each that holds a claim or a part of one, before any check of them."""
     if (data is None) == (options.example is None):
-        raise ValueError("give the claims or --example" + ("" if data is None else ", and not both"))
+        raise ValueError(f"give the claims or {Option('example')}" + ("" if data is None else ", and not both"))
+
     if data is None:
-        return claims_of(example_records(options), Origin(None, options, options.example))
-    if is_path(data):
+        rows, origin = rows_of_example(options), Origin(None, options, options.example)
+    elif is_path(data):
         path = os.fspath(data)
         with open_table(path, options.sheet, options.encoding, options.delimiter) as table:
-            records = table_records(table, options)
-        return claims_of(records, Origin(data, options, path, is_file=True, sha256=sha256_of(path)))
-    if is_frame(data):
-        if given := options.given("sheet", "encoding", "delimiter"):
-            raise ValueError(f"{given[0]} is for a file, and these claims are a data frame")
-        return claims_of(table_records(frame_table(data), options), Origin(data, options, "a data frame"))
-    if isinstance(data, Sample) or hasattr(type(data), "_claims"):
-        return claims_of(sample_records(data, options), Origin(data, options, "a sample"))
-    return claims_of(array_records(data, options), Origin(data, options, "an array"))
-
-
-def sha256_of(path: str) -> str | None:
-    """None for a pipe, which cannot be read twice."""
-    if path == "-" or not os.path.isfile(path):
-        return None
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+            rows = rows_of_table(table, options)
+        origin = Origin(data, options, path, is_file=True, sha256=sha256_of(path))
+    elif is_frame(data):
+        options.refuse(("sheet", "encoding", "delimiter"), "is for a file, and these claims are a data frame")
+        rows, origin = rows_of_table(frame_table(data), options), Origin(data, options, "a data frame")
+    elif isinstance(data, Tabular):
+        rows, origin = rows_of_sample(data, options), Origin(data, options, "a sample")
+    else:
+        rows, origin = rows_of_array(data, options), Origin(data, options, "an array")
+    return rows._with(_origin=origin)

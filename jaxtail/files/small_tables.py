@@ -10,11 +10,10 @@ import numpy as np
 from jaxtail.files.cells.amounts import Numbers
 from jaxtail.files.cells.spelling import MARKS, read_number, tidy
 from jaxtail.files.formats.arrow import frame_table
-from jaxtail.files.formats.source import open_table
+from jaxtail.files.formats.source import is_path, open_table
 from jaxtail.files.formats.table import Table
-from jaxtail.files.reading import is_path
-from jaxtail.files.records import row_list
 from jaxtail.files.rows.layout import find_layout
+from jaxtail.numerics.tables import row_list
 
 
 @contextlib.contextmanager

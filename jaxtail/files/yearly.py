@@ -10,14 +10,23 @@ import numpy as np
 
 from jaxtail.files.cells.dates import AGE
 from jaxtail.files.cells.spelling import folded, tidy
-from jaxtail.files.options import ReadOptions
-from jaxtail.files.reading import is_path
+from jaxtail.files.formats.source import is_path
 from jaxtail.files.rows.layout import Layout
 from jaxtail.files.small_tables import SmallTable, opened
+from jaxtail.numerics.options import Option, Options
 from jaxtail.risk.rating.yearly_tables import ByYear, years_of_keys
-from jaxtail.sample.timing.reader import OR_LEAVE_OUT, Cells
+from jaxtail.sample.claims import Claims
+from jaxtail.sample.timing.reader import Cells, or_leave_out
 from jaxtail.sample.timing.times import as_year_start
 
+# For each keyword that takes a table: its columns, and the keyword of `jt.experience` that each gives.
+_COLUMNS = {
+    "exposure": {"exposure": "exposure"},
+    "premium": {"premium": "premium", "rate_change": "rate_change"},
+    "index": {"index": "index"},
+    "reporting_threshold": {"threshold": "reporting_threshold"},
+    "development": {"amount": "development", "count": "count_development"},
+}
 _KEYS = ("year", "age", "lag", "months", "date")
 # These may be written as percentages.
 _SHARES = ("rate_change",)
@@ -30,28 +39,46 @@ def is_table(value: Any) -> bool:
     return is_path(value) or hasattr(value, "columns")
 
 
-def read_yearly(
-    option: str, source: Any, names: tuple[str, ...], options: ReadOptions, notes: list[str]
-) -> dict[str, ByYear]:
-    """Those of the named columns that the table has. If the first name is the option's, the second of two will do."""
+def with_yearly_tables(claims: Claims, terms: Mapping[str, Any]) -> tuple[Claims, dict[str, Any]]:
+    """The keywords of `jt.experience`, with its figures in the place of each file or data frame.
+
+    The tables are read as the claims were, and those get the notes.
+    """
+    read, reading = dict(terms), claims._origin.options
+    notes: list[str] = []
+    for keyword, columns in _COLUMNS.items():
+        if not is_table(terms[keyword]):
+            continue
+        read[keyword] = None
+        for column, table in _read_yearly(keyword, terms[keyword], reading, notes).items():
+            term = columns[column]
+            if term != keyword and terms[term] is not None:
+                raise ValueError(f"the table of {Option(keyword)} has a column {column} already; drop {Option(term)}")
+            read[term] = table
+    return claims._noting(*notes), read
+
+
+def _read_yearly(keyword: str, source: Any, options: Options, notes: list[str]) -> dict[str, ByYear]:
+    """Those of the keyword's columns that the table has."""
+    option, names = Option(keyword).name, tuple(_COLUMNS[keyword])
     remarks: list[str] = []
     try:
-        with opened(source, [*_KEYS, *names], options.decimal_mark, remarks) as table:
-            found = _read(table, option, names, options)
+        with opened(source, [*_KEYS, *names], options.decimal, remarks) as table:
+            found = _read(table, keyword, names, options)
     except ValueError as error:
-        cause = str(error).removesuffix(OR_LEAVE_OUT)
+        cause = str(error).removesuffix(or_leave_out())
         raise ValueError(f"{option}{f' {os.fspath(source)}' if is_path(source) else ''}: {cause}") from None
     notes += [f"in {option}, {remark}" for remark in remarks]
     return found
 
 
-def _read(table: SmallTable, option: str, names: tuple[str, ...], options: ReadOptions) -> dict[str, ByYear]:
-    layout = table.layout
+def _read(table: SmallTable, keyword: str, names: tuple[str, ...], options: Options) -> dict[str, ByYear]:
+    layout, option = table.layout, Option(keyword).name
     of_keys = next((index for name in _KEYS if (index := layout.find(name)) is not None), 0)
-    indices = _indices(layout, of_keys, option, names)
+    indices = _indices(layout, of_keys, keyword, names)
     table.read([of_keys, *indices.values()])
 
-    are_ages = option == "--development" and AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
+    are_ages = keyword == "development" and AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
     keys = _ages(table, of_keys) if are_ages else _years(table, of_keys, options)
     for place, key in enumerate(keys):
         if key in keys[:place]:
@@ -68,10 +95,11 @@ def _read(table: SmallTable, option: str, names: tuple[str, ...], options: ReadO
     return found
 
 
-def _indices(layout: Layout, of_keys: int, option: str, names: tuple[str, ...]) -> dict[str, int]:
+def _indices(layout: Layout, of_keys: int, keyword: str, names: tuple[str, ...]) -> dict[str, int]:
+    """If the keyword is named after the first column, the second of any two will do."""
     found = {name: index for name in names if (index := _find(layout, name)) is not None}
     others = sorted(set(range(len(layout.names))) - {of_keys, *found.values()})
-    is_needed = option.endswith(names[0])
+    is_needed = keyword.endswith(names[0])
     if is_needed and names[0] not in found and len(others) == 1:
         found = {names[0]: others[0]} | found
     if not found or (is_needed and names[0] not in found):
@@ -85,7 +113,7 @@ def _find(layout: Layout, name: str) -> int | None:
     return layout.find(name.replace("_", " ")) if index is None else index
 
 
-def _years(table: SmallTable, index: int, options: ReadOptions) -> list[int]:
+def _years(table: SmallTable, index: int, options: Options) -> list[int]:
     cells = Cells(table.cells(index), np.arange(len(table.rows)), lambda place: f"row {table.rows[place]}")
     return years_of_keys(cells, as_year_start(options.year_starts), options.date_order, table.epoch)
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.inference.fit_check.rows import CheckRows
 from jaxtail.inference.fit_check.words import layer_name
-from jaxtail.jobs.display.cells import Figure, Interval, Kind, Table, percent, span
+from jaxtail.jobs.display.cells import Figure, FigureKind, Interval, Table, percent, span
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns, as_columns
 from jaxtail.numerics.tables import amount
 
@@ -34,7 +34,7 @@ class CheckRow:
     label: str = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> FigureKind:
         return "amount" if self.amount is None else "count"
 
 
@@ -81,6 +81,8 @@ def check_tables(checks: Sequence[FitCheck], levels: Sequence[float], layers: An
 
     `levels` and any `layers`, as pairs of an attachment and a width, are as the user gave them: in full precision.
     """
+    if not checks:
+        return CheckTables([], [], [])
     exceedances = [
         CheckRow(amount=at, label=f"Claims of {amount(at)} or more", **figures)
         for at, figures in _rows(checks[0].exceedances)
@@ -109,8 +111,3 @@ def _rows(rows: CheckRows) -> Iterator[tuple[float, dict[str, Any]]]:
     columns = (np.asarray(column).tolist() for column in vars(rows).values())
     for at, observed, fitted, low, high, contradicted in zip(*columns, strict=True):
         yield at, {"observed": observed, "fitted": fitted, "chance": Interval(low, high), "contradicted": contradicted}
-
-
-def contradictions(check: FitCheck, next_step: str) -> list[str]:
-    findings = check.findings
-    return [f"the claims contradict the fit: {'; '.join(findings)}. {next_step}"] if findings else []

@@ -1,11 +1,19 @@
 """Turning what users pass into arrays, and checking it when it is concrete."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+
+class HasArray(Protocol):
+    def __array__(self) -> np.ndarray: ...
+
+
+# One value for each claim: a NumPy or JAX array, a list, or a pandas or polars column.
+Column = HasArray | Sequence[Any]
 
 
 def is_traced(tree: Any) -> bool:

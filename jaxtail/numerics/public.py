@@ -1,10 +1,12 @@
 """What stands between a user's call and the code behind it."""
 
+import contextlib
+import contextvars
 import functools
 import sys
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -16,6 +18,7 @@ from jaxtail.numerics.status import NaNWarning
 P = ParamSpec("P")
 T = TypeVar("T")
 _PACKAGE = __name__.partition(".")[0]
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("collected", default=None)
 
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
@@ -87,8 +90,22 @@ def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == _PACKAGE
 
 
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Within it, `warn` adds to the list and issues nothing. Unlike a filter of `warnings`, it spares other threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """A warning that points to the line from which this package was called."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and _is_ours(frame.f_globals.get("__name__", "")):

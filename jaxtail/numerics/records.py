@@ -16,6 +16,11 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
 
+def attached() -> Any:
+    """A field that is no part of the pytree, such as the table that a result came from. A transformation drops it."""
+    return dataclasses.field(default=None, kw_only=True, repr=False, metadata={"attached": True})
+
+
 def _frozen(cls: type[T]) -> type[T]:
     """A dataclass that keeps any `__repr__` it inherits."""
     return dataclasses.dataclass(frozen=True, eq=False, repr=cls.__repr__ is object.__repr__)(public_methods(cls))
@@ -24,7 +29,10 @@ def _frozen(cls: type[T]) -> type[T]:
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(static,))
 def record(cls: type[T]) -> type[T]:
     """Make a class a frozen dataclass and a pytree."""
-    return jax.tree_util.register_dataclass(_frozen(cls))
+    fields = dataclasses.fields(_frozen(cls))  # type: ignore[arg-type]
+    fixed, dropped = ([field.name for field in fields if mark in field.metadata] for mark in ("static", "attached"))
+    leaves = [field.name for field in fields if field.name not in fixed + dropped]
+    return jax.tree_util.register_dataclass(cls, leaves, fixed, dropped)
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)

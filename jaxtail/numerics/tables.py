@@ -107,3 +107,13 @@ def _cell(name: str, value: Any) -> str:
     if name == "status":
         return Status(int(value)).name
     return f"{value:.6g}" if isinstance(value, np.floating) else str(value)
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with control characters spelt out so that they cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def row_list(rows: np.ndarray) -> str:
+    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"

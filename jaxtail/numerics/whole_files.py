@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 
 @contextlib.contextmanager
-def written_whole(name: str | Path) -> Iterator[BinaryIO]:
+def written_whole(name: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A file that takes its name only once it is complete."""
     path = Path(name).resolve()
     partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.part")

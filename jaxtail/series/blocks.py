@@ -9,16 +9,16 @@ from jax import Array
 
 from jaxtail.numerics.checks import as_count, as_option, is_traced, one_of, reject
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
 from jaxtail.sample.timing.moment import Span
 from jaxtail.sample.timing.times import CALENDAR, UNIT, Times, YearStart, as_year_start
 from jaxtail.series.completeness import time_covered
-from jaxtail.series.values import are_dates, as_series, as_times_of_series, index_of_dates
+from jaxtail.series.values import are_dates, as_series, as_times_of_series, dates_of
 
 _PERIODS = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]"}
 
@@ -60,7 +60,6 @@ class BlockMaxima(Tabular):
 
 
 @public
-@naming_keywords
 def block_maxima(
     series: Any,
     size: int | None = None,
@@ -91,7 +90,9 @@ def block_maxima(
     one_of(by, "by", _PERIODS)
     least_share = as_option(least_share, "least_share", "between 0 and 1", lambda share: (share >= 0) & (share <= 1))
     if size is None and labels is None:
-        labels = index_of_dates(series)
+        labels = dates_of(series)
+    if size is None and year_starts is None and isinstance(series, Claims):
+        year_starts = series._origin.options.year_starts
     if (size is None) == (labels is None):
         raise ValueError("give size or labels, not both")
     values = as_series(series)
@@ -146,7 +147,7 @@ def _named_blocks(labels: np.ndarray) -> _Blocks:
 def _labelled_blocks(labels: Any, length: int, by: str, year_starts: Any) -> _Blocks:
     if is_traced(labels) or np.ndim(labels) != 1 or len(labels) != length:
         raise ValueError(f"labels must be concrete, with one entry for each of the {length} values")
-    if by is _BY_DEFAULT and year_starts is None and not are_dates(labels):
+    if by is _BY_DEFAULT and year_starts is None and not isinstance(labels, Times) and not are_dates(labels):
         labels = np.asarray(labels)
         reject(labels != labels, "labels must not be missing")
         return _named_blocks(labels)

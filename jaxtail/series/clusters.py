@@ -10,7 +10,6 @@ from jax import Array, lax
 
 from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, on_device, on_host, reject
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.option_names import naming_keywords
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
@@ -21,7 +20,7 @@ from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.padding import lengthened, shortened, standard_size
 from jaxtail.series.clock import Clock, clock_of, is_length_of_time
 from jaxtail.series.gaps import gap_sums
-from jaxtail.series.values import as_series, as_times_of_series, index_of_dates
+from jaxtail.series.values import as_series, as_times_of_series, dates_of
 
 
 @record
@@ -79,7 +78,6 @@ class Clusters(HasStatus, Tabular):
 
 
 @public
-@naming_keywords
 def extremal_index(series: Any, threshold: Any = None, *, times: Any = None) -> ExtremalIndex:
     """The intervals estimate of Ferro and Segers (2003), from the N - 1 gaps T between exceedances:
 
@@ -107,7 +105,6 @@ def extremal_index(series: Any, threshold: Any = None, *, times: Any = None) -> 
 
 
 @public
-@naming_keywords
 def decluster(series: Any, threshold: Any, run: Any = None, *, times: Any = None) -> Clusters:
     """Group the values above a threshold into clusters. Their peaks are about independent, and go into any estimator.
 
@@ -146,7 +143,7 @@ def clusters_on(clock: Clock, values: Any, threshold: Any, run: Any) -> tuple[Cl
 
 
 def _with_clock(series: Any, times: Any) -> tuple[Any, Clock]:
-    values, times = as_series(series), index_of_dates(series) if times is None else times
+    values, times = as_series(series), dates_of(series) if times is None else times
     if not is_traced(values) and (missing := np.count_nonzero(np.asarray(values) == -np.inf)):
         warn(f"{missing:,} of {len(values):,} values are missing, and count as no exceedance", TailWarning)
     if is_traced(times):

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.numerics.checks import as_floats, is_traced, reject
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.status import TailWarning
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.timing.moment import ORDERS, Convention, Span, moment_of
 from jaxtail.sample.timing.plausibility import stray_dates
 from jaxtail.sample.timing.reader import read_times
@@ -16,6 +17,8 @@ from jaxtail.sample.timing.times import Times
 
 def as_series(series: Any) -> Any:
     """The values, with -inf where one is missing: NaN, or masked."""
+    if isinstance(series, Claims):
+        series = _exact_losses(series)
     if isinstance(series, np.ma.MaskedArray):
         series = np.ma.filled(series.astype(np.result_type(series, np.float32)), np.nan)
     elif hasattr(series, "isna") and series.dtype.kind in "iuf" and series.isna().any():
@@ -31,8 +34,17 @@ def as_series(series: Any) -> Any:
     return np.where(np.isnan(values), -np.inf, values).astype(jnp.result_type(values))
 
 
-def index_of_dates(series: Any) -> Any:
-    """The index of a pandas Series, if it holds dates, periods, or dates as text. Otherwise None."""
+def _exact_losses(claims: Claims) -> np.ndarray:
+    for kind in ("censored", "truncated_below", "truncated_above"):
+        if getattr(claims, kind) is not None:
+            raise ValueError(f"a series cannot honour {kind}; pass claims.losses to take the amounts as they stand")
+    return claims.losses
+
+
+def dates_of(series: Any) -> Any:
+    """Those of claims that were read; or the index of a pandas Series, if it holds dates or periods. Otherwise None."""
+    if isinstance(series, Claims):
+        return series._times
     index: Any = getattr(series, "index", None)
     if not hasattr(index, "dtype") or not len(index):
         return None

@@ -30,7 +30,7 @@ def test_a_sum_of_columns_and_a_rule_on_it():
     claims = jt.read_claims(frame, column="Paid + Reserve", where=["paid+reserve>1m", "paid<2m"])
     assert_allclose(claims.losses, LATEST.query("incurred > 1e6 and paid < 2e6").incurred)
     assert "empty cells count as 0 in the sum paid+reserve" in " ".join(claims.notes)
-    assert "pass it to --open" in " ".join(claims.notes)
+    assert "pass it to open=" in " ".join(claims.notes)
 
 
 @pytest.mark.exhaustive
@@ -95,7 +95,7 @@ def test_histories_as_columns_claimants_or_ages_give_the_same_claims():
 
 
 def test_valuations_that_are_not_named_are_warned_of_or_refused(refused, tmp_path):
-    assert "--valued" in jt.read_claims(LONG, column="incurred").warnings[0]
+    assert "give valued= too" in jt.read_claims(LONG, column="incurred").warnings[0]
     LONG.to_csv(tmp_path / "long.csv", index=False)
     command = "price", tmp_path / "long.csv", "--column", "incurred", "--layer", "1m:3m", "--valued", "valued"
     assert "needs --claim" in refused(*command, "--date", "year")

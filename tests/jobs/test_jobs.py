@@ -47,7 +47,7 @@ def test_a_quote_is_the_commands_from_a_file_a_frame_or_arrays(listing, tmp_path
     history = jt.experience(listing.Loss, listing.Year, inflation=0.05, reporting_threshold=5e5)
     assert quotation.layers[0].premium == jt.price(*history.model(history.fit()), LAYERS[1]).premium
     assert "inflation 5% a year" in repr(quotation)
-    assert quotation._repr_html_().count("<table>") == 3
+    assert quotation._repr_html_().count("<table>") == 4
 
 
 def test_the_burning_cost_can_be_audited_from_the_claims_as_if(listing):
@@ -79,7 +79,7 @@ def test_the_documents_of_a_quote(listing, tmp_path):
     ]
     assert all(text in first_screen for text in ("2016 to 2025", "inflation 5% a year", *ends))
     book = openpyxl.load_workbook(tmp_path / "q.xlsx")
-    assert book.sheetnames == ["Quote", "Years", "Check", "Inflation", "Models", "Claims", "Notes"]
+    assert book.sheetnames == ["Quote", "Years", "Check", "Inflation", "Models", "Claims", "Bridge", "Notes"]
     assert_allclose(
         pd.read_excel(tmp_path / "q.xlsx", "Claims", engine="openpyxl")["loss as if"],
         quotation.experience.sample.values,

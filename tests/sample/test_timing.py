@@ -74,9 +74,9 @@ def test_a_treaty_year_is_named_by_its_first_day(starts):
     [
         (["2021-01-01", "31/02/2021", "2021-01-03"], "position 1: '31/02/2021' cannot be read"),
         (["2021-01-01", "9999-12-31", "2021-01-03"], "position 1: '9999-12-31' cannot be read"),
-        (["01/02/2020", "03/04/2021"], "--date-order dmy or --date-order mdy"),
-        (["15-03-14", "14-05-16", "16-07-15"], "--date-order dmy or --date-order ymd"),
-        (["18700", "18900"], "--date-epoch"),
+        (["01/02/2020", "03/04/2021"], "date_order=.dmy. or date_order=.mdy."),
+        (["15-03-14", "14-05-16", "16-07-15"], "date_order=.dmy. or date_order=.ymd."),
+        (["18700", "18900"], "date_epoch="),
         (["60000", "60100"], "in the future"),
         (pd.to_datetime(["2021-01-01", None]), "position 1"),
     ],

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.cells.spelling import CALCULATE, MARKS, Uncomputed, folded, read_number, tidy
+from jaxtail.files.cells.spelling import CALCULATE, Uncomputed, folded, possible_marks, read_number, tidy
+from jaxtail.numerics.options import Option
 
 # A decimal mark that fails on more cells than this is not the file's.
 _MOST_FAILURES = 1000
@@ -58,7 +59,7 @@ class Numbers:
 
     def __init__(self, label: str, first_row: int, decimal: str | None, *, bound: bool = False) -> None:
         self.label, self.first_row, self.count = label, first_row, 0
-        self.readings = [_Reading(mark, bound) for mark in MARKS if decimal in (None, mark)]
+        self.readings = [_Reading(mark, bound) for mark in possible_marks(decimal)]
         self.example: Any = None
 
     def add(self, cells: list[Any]) -> None:
@@ -96,12 +97,13 @@ class Numbers:
         if "." in self.example and delimiter != ";" and not np.any((point == comma) & (point != 0) & kept):
             if delimiter != ",":
                 notes.append(
-                    f"{self.example} was read with a decimal point; if it marks thousands, pass --decimal comma"
+                    f"{self.example} was read with a decimal point; if it marks thousands, pass "
+                    f"{Option('decimal', 'comma')}"
                 )
             return point
         raise ValueError(
             f"in column {self.label}, {self.example!r} may have decimals or thousands, and no other cell settles it; "
-            "pass --decimal point or --decimal comma"
+            f"pass {Option('decimal', 'point')} or {Option('decimal', 'comma')}"
         )
 
     def _refuse(self, failures: dict[int, Any]) -> None:
@@ -114,7 +116,7 @@ class Numbers:
         )
 
 
-class Losses:
+class LossColumns:
     def __init__(self, parts: list[Numbers], is_wide: bool, delimiter: str | None) -> None:
         self.parts, self.is_wide, self.delimiter = parts, is_wide, delimiter
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.cells.spelling import CALCULATE, Uncomputed, folded, tidy
-from jaxtail.files.options import ReadOptions
+from jaxtail.numerics.options import Option, Options
 from jaxtail.sample.timing.moment import ORDERS, Convention, moment_of
 from jaxtail.sample.timing.reader import Cells, read_cells, years_behind_dates
 from jaxtail.sample.timing.times import Times
@@ -26,7 +26,7 @@ def ages_in(cells: list[Any], heading: str) -> np.ndarray | None:
 class Dates:
     """It fills a block at a time, and is read once the whole file is known. `file_epoch` is a workbook's own."""
 
-    def __init__(self, label: str, first_row: int, options: ReadOptions, file_epoch: int) -> None:
+    def __init__(self, label: str, first_row: int, options: Options, file_epoch: int) -> None:
         self.label, self.first_row = label, first_row
         self.convention = Convention(options.date_order, options.date_epoch, file_epoch)
         self.codes: dict[Any, int] = {}
@@ -62,14 +62,14 @@ class Dates:
         return times if years is None else years
 
 
-def valuations_in_headings(headings: list[str], options: ReadOptions) -> Any:
+def valuations_in_headings(headings: list[str], options: Options) -> Any:
     """The dates or the ages in headings such as "Incurred 31.12.2021" or "Dev 12"."""
     cells = [_time_within(heading) for heading in headings]
     ages = ages_in(cells, headings[0])
     if ages is not None:
         return ages
     convention = Convention(options.date_order, options.date_epoch, may_lie_ahead=True)
-    return read_cells(Cells(cells, np.arange(len(cells)), lambda _: "a heading of --valued"), convention, [])
+    return read_cells(Cells(cells, np.arange(len(cells)), lambda _: f"a heading of {Option('valued')}"), convention, [])
 
 
 def _time_within(heading: str) -> str:

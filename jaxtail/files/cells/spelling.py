@@ -5,7 +5,8 @@ import re
 import unicodedata
 from typing import Any
 
-MARKS = (".", ",")
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+MARKS = tuple(DECIMAL_MARKS.values())
 CALCULATE = "open it in a spreadsheet and save it, which computes them"
 _LONGEST_NUMBER = 400
 _MISSING = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
@@ -85,6 +86,11 @@ def read_number(cell: Any, mark: str) -> tuple[float | None, str]:
             return None, ""
     value = float(text.translate(_PLAIN_DIGITS[mark]))
     return None if math.isinf(value) else -value if negative else value, currency
+
+
+def possible_marks(decimal: str | None) -> tuple[str, ...]:
+    """The decimal mark that the user has named, or else both."""
+    return MARKS if decimal is None else (DECIMAL_MARKS[decimal],)
 
 
 def is_missing(cell: Any) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxtail.files import limits
 from jaxtail.files.cells.spelling import CALCULATE, Uncomputed, folded, is_missing, tidy
-from jaxtail.files.records import Records
+from jaxtail.numerics.options import Option
+from jaxtail.sample.claims import Claims
 
 _STATES = dict.fromkeys(("open", "reopened", "censored", "capped"), True)
 _STATES |= dict.fromkeys(("closed", "settled", "uncensored"), False)
@@ -23,13 +24,13 @@ class Meaning(NamedTuple):
     name: str
     opposite: str
     words: dict[str, bool]
-    option: str
+    option: Option
 
 
-CENSORED = Meaning("censored (the real loss is larger)", "uncensored", _STATES, "--censored-value")
+CENSORED = Meaning("censored (the real loss is larger)", "uncensored", _STATES, Option("censored_value"))
 _OPEN_STATES = dict.fromkeys(("open", "reopened", "re-opened", "o", "pending", "outstanding", "offen", "ouvert"), True)
 _OPEN_STATES |= dict.fromkeys(("closed", "settled", "reclosed", "c", "geschlossen", "clos"), False)
-OPEN = Meaning("open", "closed", _OPEN_STATES, "--open-value")
+OPEN = Meaning("open", "closed", _OPEN_STATES, Option("open_value"))
 
 
 class Words:
@@ -131,10 +132,12 @@ class ClaimNumbers:
         codes = np.concatenate(self.blocks).astype(int)
         return np.where(codes < 0, len(self.names) + np.cumsum(codes < 0) - 1, codes)
 
-    def number(self, records: Records, places: np.ndarray) -> None:
-        """Gives the records, which are those of some of its rows, their claims."""
+    def numbered(self, claims: Claims, places: np.ndarray) -> Claims:
+        """The claims, which are those of some of its rows, with their numbers."""
         has_none = np.concatenate(self.blocks) < 0
-        records.claim_numbers = self.settle()[places]
-        records.claim_names = self.names + [f"without a number ({count + 1})" for count in range(has_none.sum())]
+        numbers = self.settle()[places]
+        names = self.names + [f"without a number ({count + 1})" for count in range(has_none.sum())]
+        claims = claims._with(claim=np.array(names, object)[numbers], _claim_numbers=numbers)
         if count := np.count_nonzero(has_none[places]):
-            records.notes.append(f"{count:,} rows have no claim number, and each counts as a claim of its own")
+            return claims._noting(f"{count:,} rows have no claim number, and each counts as a claim of its own")
+        return claims

@@ -11,6 +11,7 @@ from jaxtail.files import limits
 from jaxtail.files.cells.spelling import CALCULATE, Uncomputed, folded, is_number
 from jaxtail.files.formats.faulty_cells import Faults, Scan, scan_ods, scan_xls, scan_xlsb
 from jaxtail.files.formats.table import HEAD_ROWS, Merge, Row, Table, from_rows
+from jaxtail.numerics.options import Option
 
 
 class Sheet(NamedTuple):
@@ -32,7 +33,7 @@ def as_table(sheets: list[Sheet], name: str | None, epoch: int) -> Table:
         found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
         found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == name]
     if len(found) != 1:
-        problem = "choose a sheet with --sheet" if name is None else f"no sheet {name!r}"
+        problem = f"choose a sheet with {Option('sheet')}" if name is None else f"no sheet {name!r}"
         raise ValueError(f"{problem}; the workbook has {', '.join(repr(sheet.title) for sheet in sheets) or 'none'}")
     notes = [f"read the sheet {found[0].title!r}, the only one with a table of numbers"] * (
         name is None and len(sheets) > 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import hashlib
 import os
 import stat
 import sys
@@ -17,6 +18,7 @@ from jaxtail.files.formats.sheets import read_other_workbook
 from jaxtail.files.formats.table import Table
 from jaxtail.files.formats.text import read_text
 from jaxtail.files.formats.xlsx import read_xlsx
+from jaxtail.numerics.options import Option
 
 _GZIP, _ZIP, _XLS = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _UNREADABLE = {
@@ -46,7 +48,7 @@ def open_table(path: str, sheet: str | None, encoding: str | None, delimiter: st
         if start in (_ZIP, _XLS):
             yield read_other_workbook(file, sheet) if start == _XLS or _is_xlsb_or_ods(file) else read_xlsx(file, sheet)
         elif sheet is not None:
-            raise ValueError("--sheet is for workbooks, and this file is not one")
+            raise ValueError(f"{Option('sheet').name} is for workbooks, and this file is not one")
         else:
             yield read_parquet(file) if start == b"PAR1" else read_text(file, encoding, delimiter)
 
@@ -77,3 +79,15 @@ def _copied(stream: Any, file: Any) -> Any:
         limits.check(file.tell(), limits.BYTES, "bytes")
     file.seek(0)
     return file
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def sha256_of(path: str) -> str | None:
+    """None for a pipe, which cannot be read twice."""
+    if path == "-" or not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtail.files import limits
 from jaxtail.files.cells.labels import labels
 from jaxtail.files.cells.spelling import tidy
+from jaxtail.numerics.options import Option
 
 HEAD_ROWS = 300
 BLOCK_ROWS = 20_000
@@ -88,7 +89,7 @@ def from_rows(rows: Iterator[Row], size: int, merges: list[Merge] | None = None,
                 if not is_blank(block[place][width:]):
                     raise ValueError(
                         f"row {start + place + 1} has more cells than the {width} columns of the table; quote any "
-                        "cell that holds the delimiter, or name the right one with --delimiter"
+                        f"cell that holds the delimiter, or name the right one with {Option('delimiter')}"
                     )
                 block[place] = [*block[place][:width], *[""] * (width - len(block[place]))]
             columns = [list(map(operator.itemgetter(index), block)) for index in wanted]

@@ -11,6 +11,7 @@ from typing import BinaryIO
 from jaxtail.files import limits
 from jaxtail.files.cells.spelling import is_missing, is_number
 from jaxtail.files.formats.table import HEAD_ROWS, Table, from_rows
+from jaxtail.numerics.options import Option
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": "\x1f"}
 _HEAD_BYTES = 2**20
@@ -32,9 +33,11 @@ def read_text(file: BinaryIO, encoding: str | None, delimiter: str | None) -> Ta
     try:
         text = codecs.getincrementaldecoder(encoding)(errors).decode(start)
     except UnicodeError:
-        raise ValueError(f"the file is not in {encoding}; name its encoding with --encoding") from None
+        raise ValueError(f"the file is not in {encoding}; name its encoding with {Option('encoding')}") from None
     if errors != "strict" and "\ufffd" in start.decode(errors="replace")[:-3]:
-        notes.append("the text is not UTF-8 and was read as Windows-1252; if names look wrong, pass --encoding")
+        notes.append(
+            f"the text is not UTF-8 and was read as Windows-1252; if names look wrong, pass {Option('encoding')}"
+        )
     lines = io.StringIO(text.removeprefix("\ufeff"), newline=None).readlines()
     if len(start) == _HEAD_BYTES:
         lines.pop()
@@ -89,7 +92,7 @@ def _rows(lines: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
     except csv.Error as error:
         raise ValueError(f"row {count + 1} has a stray quotation mark or an endless cell ({error})") from None
     except UnicodeError:
-        raise ValueError(f"the text after row {count} is not in {lines.encoding}; pass --encoding") from None
+        raise ValueError(f"the text after row {count} is not in {lines.encoding}; pass {Option('encoding')}") from None
 
 
 def _usual_width(lines: list[str], separator: str) -> tuple[int, float]:
@@ -129,8 +132,8 @@ def _unless_part_of_the_text(lines: list[str], separator: str) -> str:
             continue
         if len(suited := [mark for mark in (separator, rival) if suits_a_header(mark)]) == 1:
             return suited[0]
-        names = [name for name, mark in DELIMITERS.items() if mark in (separator, rival)]
-        raise ValueError(f"the columns may be parted in two ways; pass --delimiter {' or --delimiter '.join(names)}")
+        names = [str(Option("delimiter", name)) for name, mark in DELIMITERS.items() if mark in (separator, rival)]
+        raise ValueError(f"the columns may be parted in two ways; pass {' or '.join(names)}")
     return separator
 
 
@@ -157,7 +160,8 @@ def _delimiter(lines: list[str]) -> str:
             return separator
         if regular and header in (None, width) and all(map(is_number, next(_split([lines[first]], separator)))):
             raise ValueError(
-                f"{lines[first].strip()!r} may be one number or {width}; pass --delimiter none or --delimiter {name}"
+                f"{lines[first].strip()!r} may be one number or {width}; pass {Option('delimiter', 'none')} or "
+                f"{Option('delimiter', name)}"
             )
         break
     return DELIMITERS["none"]

@@ -16,6 +16,7 @@ from jaxtail.files import limits
 from jaxtail.files.cells.spelling import CALCULATE, CURRENCY, Money, Uncomputed
 from jaxtail.files.formats.sheets import Sheet, as_table
 from jaxtail.files.formats.table import Merge, Row, Table
+from jaxtail.numerics.options import Option
 
 _DAMAGED = "the file is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV"
 _MERGE = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+)(\d+):([A-Z]+)(\d+)[\"']")
@@ -149,7 +150,9 @@ class _Book:
                     yield row
                     given, hidden = number, hidden + (element.get("hidden") in ("1", "true"))
         if hidden:
-            notes.append(f"{hidden:,} rows are hidden in the sheet, and count like the others; --where chooses rows")
+            notes.append(
+                f"{hidden:,} rows are hidden in the sheet, and count like the others; {Option('where')} chooses rows"
+            )
         if uncomputed:
             notes.append(f"the workbook has formulas that may have no result yet; {CALCULATE}")
 

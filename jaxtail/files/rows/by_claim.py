@@ -1,21 +1,17 @@
 """Listings with several rows for one claim: one for each claimant, cover or payment, or for each valuation."""
 
 import dataclasses
-import re
 from typing import Any
 
 import numpy as np
 
-from jaxtail.files.cells.spelling import Uncomputed, folded
 from jaxtail.files.cells.words import ClaimNumbers
-from jaxtail.files.records import Records, row_list
-from jaxtail.files.rows.layout import Layout
-from jaxtail.numerics.option_names import flag
+from jaxtail.files.rows.roles import AMOUNTS
+from jaxtail.numerics.options import Option
+from jaxtail.numerics.tables import row_list
+from jaxtail.sample.claims import Claims, Step
 from jaxtail.sample.timing.times import Times
 
-_WORD = r"(claim|clm|loss|event|occurrence|accident|schaden|schade|sinistre|siniestro|sinistro|skade)"
-_NUMBER = r"(n[or]\.?|n\u00b0|num|number|nummer|id|ref\.?|reference|key|code|#)"
-_HEADING = re.compile(rf"claim|clm|id|ref|reference|{_WORD}s?[ _-]?{_NUMBER}|{_NUMBER}[ _-]?(de |of )?{_WORD}")
 # A column with fewer different values names kinds of claims, and not claims.
 _FEWEST_NUMBERS, _MOST_ROWS_OF_A_CLAIM = 10, 30
 
@@ -51,17 +47,7 @@ class Grouping:
         return (column != first) & ((column == column) | (first == first))
 
 
-def likely_claim_numbers(layout: Layout, used: list[int]) -> int | None:
-    """A column that no option names, but whose heading says that it numbers the claims."""
-    for index, name in enumerate(layout.names):
-        cells = [row[index] for row in layout.rows if len(row) > index]
-        is_plain = not any(isinstance(cell, Uncomputed | list) for cell in cells)
-        if index not in used and is_plain and _HEADING.fullmatch(folded(name)):
-            return index
-    return None
-
-
-def warning_of_repeats(column: ClaimNumbers, rows: np.ndarray) -> list[str]:
+def warning_of_repeats(column: ClaimNumbers, heading: str, rows: np.ndarray) -> list[str]:
     counts = np.bincount(column.settle()[rows])
     claims, repeated = np.count_nonzero(counts), np.count_nonzero(counts > 1)
     if not repeated or claims < _FEWEST_NUMBERS or len(rows) > _MOST_ROWS_OF_A_CLAIM * claims:
@@ -69,7 +55,7 @@ def warning_of_repeats(column: ClaimNumbers, rows: np.ndarray) -> list[str]:
     return [
         f"in column {column.label}, {repeated:,} claim number{'s are' if repeated > 1 else ' is'} repeated, and each "
         f"of the {len(rows):,} rows counts as a claim. If the rows of one number are parts of one claim, "
-        f"--claim {column.label} adds them up. If they are its valuations, give --valued too"
+        f"{Option('claim', heading)} adds them up. If they are its valuations, give {Option('valued')} too"
     ]
 
 
@@ -82,94 +68,88 @@ def sizes_of_claims(numbers: np.ndarray, valuations: Any, amounts: np.ndarray, i
     return np.where(np.isnan(amounts), np.nan, highest[numbers])
 
 
-def summed_by_claim(records: Records) -> Records:
+def one_row_for_each_claim(rows: Claims) -> Claims:
+    """The parts of a claim are added up. Of its valuations the latest stands, and the table keeps them all."""
+    if rows._claim_numbers is None:
+        if rows._valued is not None:
+            raise ValueError(f"{Option('valued')} needs {Option('claim')}, which says whose valuation each row is")
+        return rows
+
+    claims = _added_up(rows)
+    if rows._valued is not None:
+        claims = _at_latest_valuation(claims)
+        when, of_claim = _valuation_numbers(rows), Grouping.by(rows._claim_numbers)
+        latest_rows = rows.losses[when == when[of_claim.least(-when)][of_claim.of_rows]]
+        claims = claims._with(_steps=(*rows._steps, Step("earlier valuations left out", latest_rows)))
+    return claims if rows._origin.options.claim is None else claims._after("rows added up by claim")
+
+
+def _valuation_numbers(rows: Claims) -> np.ndarray:
+    """They ascend in time. Without valuations all are 0."""
+    if rows._valued is None:
+        return np.zeros(len(rows), int)
+    return np.unique(rows._valued.start if isinstance(rows._valued, Times) else rows._valued, return_inverse=True)[1]
+
+
+def _added_up(rows: Claims) -> Claims:
     """A claim has the first of its rows' dates, and is open or censored if any part of it is. Valuations stay apart."""
-    if records.claim_numbers is None:
-        return records
-    when = 0 if records.valued is None else np.unique(order_of(records.valued), return_inverse=True)[1]
-    claims = Grouping.by(records.claim_numbers * (np.max(when) + 1) + when)
-    if len(claims.first) == len(records.losses):
-        return records
-    summed = records.take(claims.first)
-    summed.losses = claims.sums(records.losses)
-    kind = "claims" if records.valued is None else "valuations"
-    summed.notes = [*records.notes, f"--claim added up {len(records.losses):,} rows to {len(claims.first):,} {kind}"]
-
-    if records.censored is not None:
-        summed.censored = claims.sums(records.censored) > 0
-    if records.is_open is not None:
-        summed.is_open = claims.sums(records.is_open) > 0
-    if "paid" in records.amounts:
-        summed.amounts["paid"] = claims.sums(records.amounts["paid"])
-    if records.times is not None:
-        summed.times = records.times[claims.least(records.times.start)]
-        if np.any(differs := claims.differs(np.floor(records.times.years()))):
-            rows = row_list(records.rows[differs])
-            summed.notes.append(f"in another year than its claim's first row: {rows}; a claim has its earliest date")
-
-    shared = {name: column for name, column in records.amounts.items() if name not in ("at_most", "paid")}
-    for name, column in (shared | ({} if records.groups is None else {"by": records.groups})).items():
-        if np.any(differs := claims.differs(column)):
-            raise ValueError(
-                f"{row_list(records.rows[differs])}: {flag(name)} differs from that of its claim's first row; "
-                "with --claim it must be the whole claim's"
+    when = _valuation_numbers(rows)
+    parts = Grouping.by(rows._claim_numbers * (when.max() + 1) + when)
+    if len(parts.first) == len(rows):
+        return rows
+    for option, name in (AMOUNTS | {"by": "groups"}).items():
+        if name not in ("at_most", "paid") and getattr(rows, name) is not None:
+            rows._refuse(
+                parts.differs(getattr(rows, name)),
+                f"{Option(option).name} differs from that of its claim's first row; with {Option('claim')} it must be "
+                "the whole claim's",
             )
-    if "at_most" in records.amounts:
-        bounds = records.amounts["at_most"]
-        bounds = bounds if records.censored is None else np.where(records.censored, bounds, records.losses)
-        summed.amounts["at_most"] = claims.sums(bounds)
-    return summed
 
+    bounds = rows.at_most
+    if bounds is not None and rows.censored is not None:
+        bounds = np.where(rows.censored, bounds, rows.losses)
+    claims = rows._take(parts.first)._with(
+        losses=parts.sums(rows.losses),
+        censored=None if rows.censored is None else parts.sums(rows.censored) > 0,
+        is_open=None if rows.is_open is None else parts.sums(rows.is_open) > 0,
+        paid=None if rows.paid is None else parts.sums(rows.paid),
+        at_most=None if bounds is None else parts.sums(bounds),
+        _times=None if rows._times is None else rows._times[parts.least(rows._times.start)],
+    )
 
-@dataclasses.dataclass(frozen=True)
-class History:
-    """A row for each claim and valuation. `valued` holds dates, or the claims' ages."""
-
-    claim: np.ndarray
-    valued: Any
-    incurred: np.ndarray
-    is_open: np.ndarray
-
-
-def order_of(valued: Any) -> np.ndarray:
-    return valued.start if isinstance(valued, Times) else valued
+    kind = "claims" if rows._valued is None else "valuations"
+    notes = [f"{Option('claim')} added up {len(rows):,} rows to {len(claims):,} {kind}"]
+    if rows._times is not None and np.any(differs := parts.differs(np.floor(rows._times.years()))):
+        strays = row_list(rows.rows[differs])
+        notes.append(f"in another year than its claim's first row: {strays}; a claim has its earliest date")
+    return claims._noting(*notes)
 
 
 def one_row_for_each_valuation(
-    records: Records, valuations: Any, amounts: np.ndarray, is_open: np.ndarray | None
-) -> Records:
+    wide: Claims, valuations: Times | np.ndarray, amounts: np.ndarray, is_open: np.ndarray | None
+) -> Claims:
     """`amounts` and `is_open` have a row for each valuation. An empty cell is none."""
-    if records.claim_numbers is None:
-        records.claim_numbers = np.arange(len(records.rows))
-        records.claim_names = [f"row {row}" for row in records.rows.tolist()]
+    if wide.claim is None:
+        names = np.array([f"row {row}" for row in wide.rows.tolist()], object)
+        wide = wide._with(claim=names, _claim_numbers=np.arange(len(wide)))
     claim, valuation = np.nonzero(~np.isnan(amounts.T))
-    long = records.take(claim)
-    long.losses, long.valued = amounts[valuation, claim], valuations[valuation]
-    if is_open is not None:
-        long.is_open = is_open[valuation, claim]
-    return long
+    long = wide._take(claim)._with(losses=amounts[valuation, claim], _valued=valuations[valuation])
+    return long if is_open is None else long._with(is_open=is_open[valuation, claim])
 
 
-def at_latest_valuation(records: Records) -> tuple[Records, History | None]:
-    """Each claim's latest row, and the history behind it."""
-    if records.valued is None:
-        return records, None
-    if records.claim_numbers is None:
-        raise ValueError("--valued needs --claim, which says whose valuation each row is")
-    claims = Grouping.by(records.claim_numbers)
-    when = np.unique(order_of(records.valued), return_inverse=True)[1]
-    latest = records.take(claims.least(-when))
-    latest.notes = [*records.notes, f"{len(when):,} valuations of {len(claims.first):,} claims were read"]
+def _at_latest_valuation(rows: Claims) -> Claims:
+    when, claims = _valuation_numbers(rows), Grouping.by(np.asarray(rows._claim_numbers))
+    notes = [f"{len(rows):,} valuations of {len(claims.first):,} claims were read"]
 
-    is_open = records.is_open
+    is_open = rows.is_open
     if is_open is None:
-        is_open = np.ones(len(when), bool)
-        latest.notes.append("without --open, any claim may still move")
+        is_open = np.ones(len(rows), bool)
+        notes.append(f"without {Option('open')}, any claim may still move")
     elif not claims.differs(is_open).any():
-        is_open = is_open | _moves_later(claims, when, records.losses)
-        latest.notes.append("only the latest status is known, so a closed claim counts as open until its last move")
-    names = np.array(records.claim_names, object)[records.claim_numbers]
-    return latest, History(names, records.valued, records.losses, is_open)
+        is_open = is_open | _moves_later(claims, when, rows.losses)
+        notes.append("only the latest status is known, so a closed claim counts as open until its last move")
+    latest = rows._take(claims.least(-when))
+    return latest._with(_valued=None, _valuations=rows._with(is_open=is_open))._noting(*notes)
 
 
 def _moves_later(claims: Grouping, when: np.ndarray, amounts: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from jaxtail.files.cells.dates import Dates
 from jaxtail.files.cells.spelling import tidy
 from jaxtail.files.cells.words import ClaimNumbers, Words
 from jaxtail.files.formats.table import Table
-from jaxtail.files.options import AMOUNTS, ReadOptions
 from jaxtail.files.progress import progress
-from jaxtail.files.rows.roles import UNNAMED_CLAIM, Roles
+from jaxtail.files.rows.roles import AMOUNTS, UNNAMED_CLAIM, Roles
 from jaxtail.files.rows.rules import Matches
+from jaxtail.numerics.options import Option, Options
 
 
 class Filled(NamedTuple):
@@ -30,7 +30,7 @@ class Filled(NamedTuple):
     gaps: np.ndarray
 
 
-def filled(table: Table, roles: Roles, options: ReadOptions, first_row: int) -> Filled:
+def filled(table: Table, roles: Roles, options: Options, first_row: int) -> Filled:
     columns = {role: _empty_column(role, roles, first_row, options, table.epoch) for role in roles.indices}
     of_losses = {roles.indices[role] for role in roles.losses}
     never_repeat = ("censored", "paid", UNNAMED_CLAIM, *roles.states)
@@ -49,7 +49,7 @@ def filled(table: Table, roles: Roles, options: ReadOptions, first_row: int) -> 
                 elif role in above and options.fill_down is None and not count and _is_named_once(cells, block.labels):
                     raise ValueError(
                         f"the empty cells of column {column.label} may mean 'as above' or 'none'; "
-                        "pass --fill-down yes or --fill-down no"
+                        f"pass {Option('fill_down', 'yes')} or {Option('fill_down', 'no')}"
                     )
                 column.add(cells)
             blank += [count + place for place in block.blank]
@@ -60,7 +60,7 @@ def filled(table: Table, roles: Roles, options: ReadOptions, first_row: int) -> 
     return Filled(columns, blank, labelled, np.concatenate(gaps))
 
 
-def _empty_column(role: str, roles: Roles, first_row: int, options: ReadOptions, epoch: int) -> Any:
+def _empty_column(role: str, roles: Roles, first_row: int, options: Options, epoch: int) -> Any:
     label, rule = roles.layout.label(roles.indices[role]), roles.conditions.get(role)
     if rule and not rule.is_order:
         return Matches(label, rule.value)
@@ -70,7 +70,7 @@ def _empty_column(role: str, roles: Roles, first_row: int, options: ReadOptions,
         return ClaimNumbers(label)
     if role in ("censored", "by", *roles.states):
         return Words(label)
-    return Numbers(label, first_row, options.decimal_mark, bound=role in AMOUNTS or role.endswith("bound"))
+    return Numbers(label, first_row, options.decimal, bound=role in AMOUNTS or role.endswith("bound"))
 
 
 def _filled_down(cells: list[Any], above: Any) -> list[Any]:

@@ -8,6 +8,7 @@ from typing import Any
 from jaxtail.files import limits
 from jaxtail.files.cells.spelling import CURRENCY, folded, is_missing, is_number, tidy
 from jaxtail.files.formats.table import Row, Table, is_blank
+from jaxtail.numerics.options import Option
 
 _NAMES_SHOWN = 12
 
@@ -54,9 +55,13 @@ class Layout:
         free = [index for index in self.numeric if index not in taken]
         free = [index for index in free if not self._counts_rows(index)] or free
         if len(free) > 1:
-            raise ValueError(f"several columns hold numbers ({self.listing(free)}); choose the losses with --column")
+            raise ValueError(
+                f"several columns hold numbers ({self.listing(free)}); choose the losses with {Option('column')}"
+            )
         if not free and len(self.names) > 1:
-            raise ValueError(f"no column holds mostly numbers; choose the losses with --column from {self.listing()}")
+            raise ValueError(
+                f"no column holds mostly numbers; choose the losses with {Option('column')} from {self.listing()}"
+            )
         return free[0] if free else 0
 
     def _counts_rows(self, index: int) -> bool:

@@ -4,26 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.cells.amounts import Losses
+from jaxtail.files.cells.amounts import LossColumns
 from jaxtail.files.cells.dates import valuations_in_headings
 from jaxtail.files.cells.notation import typed_amount
 from jaxtail.files.cells.spelling import CURRENCY, folded, tidy
 from jaxtail.files.cells.words import CENSORED, OPEN, flags_of, looks_like_states
 from jaxtail.files.formats.table import Table
-from jaxtail.files.options import AMOUNTS, ReadOptions
-from jaxtail.files.records import Records, row_list
 from jaxtail.files.rows.by_claim import one_row_for_each_valuation, sizes_of_claims, warning_of_repeats
 from jaxtail.files.rows.filling import Filled, filled
-from jaxtail.files.rows.roles import UNNAMED_CLAIM, Roles, roles_of
+from jaxtail.files.rows.roles import AMOUNTS, UNNAMED_CLAIM, Roles, roles_of
 from jaxtail.files.rows.rules import by_equality, by_order
 from jaxtail.files.rows.totals import find_totals
+from jaxtail.numerics.options import Option, Options
+from jaxtail.numerics.tables import row_list
+from jaxtail.sample.claims import Claims, Step
 
 
-def table_records(table: Table, options: ReadOptions) -> Records:
+def rows_of_table(table: Table, options: Options) -> Claims:
     roles = roles_of(table, options)
     first_row, notes = roles.layout.start + 1 + table.rows_before_header, table.notes
     rows = filled(table, roles, options, first_row)
-    column = Losses([rows.columns[role] for role in roles.losses], roles.is_wide, table.delimiter)
+    column = LossColumns([rows.columns[role] for role in roles.losses], roles.is_wide, table.delimiter)
 
     totals = _totals(column, rows, options.totals, first_row, notes)
     is_claim = np.ones(len(rows.gaps), bool)
@@ -34,7 +35,9 @@ def table_records(table: Table, options: ReadOptions) -> Records:
     missing, places = np.flatnonzero(is_chosen & np.isnan(losses)), np.flatnonzero(is_chosen & ~np.isnan(losses))
     if not places.size:
         raise ValueError(
-            "no claim meets --where" if roles.conditions else f"column {column.parts[0].label} holds no losses"
+            f"no claim meets {Option('where')}"
+            if roles.conditions
+            else f"column {column.parts[0].label} holds no losses"
         )
 
     left_out = {
@@ -45,62 +48,73 @@ def table_records(table: Table, options: ReadOptions) -> Records:
     }
     if roles.conditions:
         left_out["not_chosen"] = int(np.sum(is_claim & ~is_chosen))
-    records = Records(
-        losses=losses[places],
-        rows=places + first_row,
-        column=roles.name_of_losses or None,
-        column_number=roles.indices[roles.losses[0]] + 1,
-        left_out=left_out,
-        notes=notes,
-    )
-    notes += _notes_on_rows(missing, totals, int(places[np.argmax(records.losses)]), rows.labelled, first_row)
+    notes += _notes_on_rows(missing, totals, int(places[np.argmax(losses[places])]), rows.labelled, first_row)
     if not roles.is_wide and (count := np.count_nonzero(np.isnan(parts[:, places]))):
         notes.append(f"{count:,} empty cells count as 0 in the sum {roles.name_of_losses}")
-    _add_other_columns(records, rows.columns, places, first_row, column.delimiter, options)
+    others = _other_columns(rows.columns, places, first_row, column.delimiter, options, notes)
     notes += _unused_columns(roles, "censored" in rows.columns or bool(roles.states))
 
     def states(role: str, among: np.ndarray) -> np.ndarray:
         return flags_of(rows.columns[role], OPEN, among, first_row, options.open_value, notes)
 
-    if len(roles.states) == 1:
-        records.is_open = states(roles.states[0], places)
-    if not roles.is_wide:
-        return records
+    steps = [Step("rows on file", np.delete(losses, rows.blank))]
+    if totals:
+        steps.append(Step("totals left out", losses[is_claim]))
+    if roles.conditions:
+        steps.append(Step("rules", losses[is_chosen]))
+    if len(missing):
+        steps.append(Step("rows without a loss", losses[places]))
+
+    claims = Claims(
+        losses=losses[places],
+        rows=places + first_row,
+        is_open=states(roles.states[0], places) if len(roles.states) == 1 else None,
+        **others,
+        column=roles.name_of_losses or None,
+        rows_left_out=left_out,
+        notes=notes,
+        _column_number=roles.indices[roles.losses[0]] + 1,
+        _steps=tuple(steps),
+    )
     is_open = np.zeros(parts.shape, bool)
     for place, role in enumerate(roles.states if len(roles.states) > 1 else []):
         valued = places[~np.isnan(parts[place, places])]
         is_open[place, valued] = states(role, valued)
+    if "claim" in rows.columns:
+        claims = rows.columns["claim"].numbered(claims, places)
+    if UNNAMED_CLAIM in rows.columns:
+        claims = claims._warning(*warning_of_repeats(rows.columns[UNNAMED_CLAIM], roles.heading(UNNAMED_CLAIM), places))
+    if not roles.is_wide:
+        return claims
     valuations = valuations_in_headings([roles.heading(role) for role in roles.losses], options)
     return one_row_for_each_valuation(
-        records, valuations, parts[:, places], is_open[:, places] if len(roles.states) > 1 else None
+        claims, valuations, parts[:, places], is_open[:, places] if len(roles.states) > 1 else None
     )
 
 
-def _add_other_columns(
-    records: Records,
-    columns: dict[str, Any],
+def _other_columns(
+    filled: dict[str, Any],
     places: np.ndarray,
     first_row: int,
     delimiter: str | None,
-    options: ReadOptions,
-) -> None:
-    notes = records.notes
-    for role in (role for role in AMOUNTS if role in columns):
-        is_kept = np.isin(np.arange(columns[role].count), places)
-        records.amounts[role] = columns[role].settle(is_kept, delimiter, notes)[places]
-    if "date" in columns:
-        records.times = columns["date"].settle(places, notes)
-    if "valued" in columns:
-        ages = columns["valued"].as_ages(places)
-        records.valued = columns["valued"].settle(places, notes) if ages is None else ages
-    if "by" in columns:
-        records.groups = np.array(columns["by"].words, object)[columns["by"].codes[places]]
-    if "censored" in columns:
-        records.censored = flags_of(columns["censored"], CENSORED, places, first_row, options.censored_value, notes)
-    if "claim" in columns:
-        columns["claim"].number(records, places)
-    if UNNAMED_CLAIM in columns:
-        records.warnings += warning_of_repeats(columns[UNNAMED_CLAIM], places)
+    options: Options,
+    notes: list[str],
+) -> dict[str, Any]:
+    """Of the rows at these places, by their names in `Claims`."""
+    columns: dict[str, Any] = {}
+    for role in (role for role in AMOUNTS if role in filled):
+        is_kept = np.isin(np.arange(filled[role].count), places)
+        columns[AMOUNTS[role]] = filled[role].settle(is_kept, delimiter, notes)[places]
+    if "date" in filled:
+        columns["_times"] = filled["date"].settle(places, notes)
+    if "valued" in filled:
+        ages = filled["valued"].as_ages(places)
+        columns["_valued"] = filled["valued"].settle(places, notes) if ages is None else ages
+    if "by" in filled:
+        columns["groups"] = np.array(filled["by"].words, object)[filled["by"].codes[places]]
+    if "censored" in filled:
+        columns["censored"] = flags_of(filled["censored"], CENSORED, places, first_row, options.censored_value, notes)
+    return columns
 
 
 def _notes_on_rows(
@@ -117,7 +131,7 @@ def _notes_on_rows(
     return notes
 
 
-def _totals(losses: Losses, rows: Filled, choice: str | None, first_row: int, notes: list[str]) -> list[int]:
+def _totals(losses: LossColumns, rows: Filled, choice: str | None, first_row: int, notes: list[str]) -> list[int]:
     if choice == "none":
         return []
     found = find_totals(*losses.so_far(), rows.labelled, rows.gaps)
@@ -125,12 +139,17 @@ def _totals(losses: Losses, rows: Filled, choice: str | None, first_row: int, no
         return sorted(found.certain + found.doubtful)
     doubtful = row_list(np.array(found.doubtful) + first_row)
     if choice is None:
-        raise ValueError(f"{doubtful} may hold a total of other rows, or a claim; pass --totals drop or --totals keep")
+        raise ValueError(
+            f"{doubtful} may hold a total of other rows, or a claim; pass {Option('totals', 'drop')} or "
+            f"{Option('totals', 'keep')}"
+        )
     notes.append(f"kept, though perhaps a total: {doubtful}")
     return found.certain
 
 
-def _chosen(roles: Roles, columns: dict[str, Any], losses: Losses, kept: np.ndarray, notes: list[str]) -> np.ndarray:
+def _chosen(
+    roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np.ndarray, notes: list[str]
+) -> np.ndarray:
     """Words go first, so that a fault in a row that they leave out does not count."""
     rules = roles.conditions
     words = [(rule, roles.indices[role], columns[role].result()) for role, rule in rules.items() if not rule.is_order]
@@ -140,7 +159,7 @@ def _chosen(roles: Roles, columns: dict[str, Any], losses: Losses, kept: np.ndar
         rule, other = rules[role], columns.get(f"{role} bound")
         if role in roles.on_losses:
             values = _sizes(losses, columns, chosen, notes)
-            advice = "; a cut from above makes the tail look lighter, unless --truncated-above names it"
+            advice = f"; a cut from above makes the tail look lighter, unless {Option('truncated_above')} names it"
             notes.append(f"the figures describe only the rows with {rule}{advice if '<' in rule.sign else ''}")
         else:
             values = columns[role].settle(chosen, losses.delimiter, notes)
@@ -151,7 +170,7 @@ def _chosen(roles: Roles, columns: dict[str, Any], losses: Losses, kept: np.ndar
     return chosen
 
 
-def _sizes(losses: Losses, columns: dict[str, Any], chosen: np.ndarray, notes: list[str]) -> np.ndarray:
+def _sizes(losses: LossColumns, columns: dict[str, Any], chosen: np.ndarray, notes: list[str]) -> np.ndarray:
     """What a rule judges: the whole claim, at the highest that it has been."""
     parts = losses.of_parts(chosen, notes)
     values = np.fmax.reduce(parts) if losses.is_wide else losses.combined(parts)
@@ -168,10 +187,12 @@ def _unused_columns(roles: Roles, has_flags: bool) -> list[str]:
         cells = [row[index] for row in layout.rows if len(row) > index and tidy(row[index])]
         if not has_flags and looks_like_states(layout.names[index], cells):
             notes.append(
-                f"column {layout.label(index)} marks claims as open, but all count as closed; pass it to --open"
+                f"column {layout.label(index)} marks claims as open, but all count as closed; pass it to "
+                f"{Option('open')}"
             )
         if all(CURRENCY.fullmatch(tidy(cell)) for cell in cells) and len(set(map(folded, cells))) > 1:
             notes.append(
-                f"column {layout.label(index)} names several currencies, but they are pooled; --where picks one"
+                f"column {layout.label(index)} names several currencies, but they are pooled; {Option('where')} picks "
+                "one"
             )
     return notes

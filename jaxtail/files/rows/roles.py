@@ -3,22 +3,28 @@
 import dataclasses
 import fnmatch
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from jaxtail.files.cells.notation import typed_amount
-from jaxtail.files.cells.spelling import folded, is_number
+from jaxtail.files.cells.spelling import Uncomputed, folded, is_number
 from jaxtail.files.formats.table import Table
-from jaxtail.files.options import AMOUNTS, ReadOptions
-from jaxtail.files.rows.by_claim import likely_claim_numbers
 from jaxtail.files.rows.layout import Layout, find_layout
 from jaxtail.files.rows.rules import Condition, condition
-from jaxtail.numerics.option_names import flag
+from jaxtail.numerics.options import Option, Options
 
+# The options that take an amount or a column, each with the column of `Claims` that it fills.
+AMOUNTS = {"limit": "limits"} | {
+    name: name for name in ("truncated_below", "truncated_above", "expert_xi", "at_most", "paid", "sum_insured")
+}
 # The role of a column that seems to number the claims, though no option says so.
 UNNAMED_CLAIM = "unnamed claim"
 _NAMING_COLUMNS = ("column", "censored", "open", "by", "date", "claim", "valued")
+_WORD = r"(claim|clm|loss|event|occurrence|accident|schaden|schade|sinistre|siniestro|sinistro|skade)"
+_NUMBER = r"(n[or]\.?|n\u00b0|num|number|nummer|id|ref\.?|reference|key|code|#)"
+_CLAIM_HEADING = re.compile(rf"claim|clm|id|ref|reference|{_WORD}s?[ _-]?{_NUMBER}|{_NUMBER}[ _-]?(de |of )?{_WORD}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Roles:
         return self.heading(self.losses[-1]) if self.is_wide else "+".join(map(self.heading, self.losses))
 
 
-def roles_of(table: Table, options: ReadOptions) -> Roles:
+def roles_of(table: Table, options: Options) -> Roles:
     named, conditions = _named_columns(options), _conditions(options.where)
     names = [*named.values(), *(rule.column for rule in conditions.values())]
     layout = find_layout(table, [*names, *(part for name in names for mark in "+," for part in name.split(mark))])
@@ -57,10 +63,12 @@ def roles_of(table: Table, options: ReadOptions) -> Roles:
     valuations = _several(layout, named["valued"], ",") if "valued" in named else []
     is_wide = len(valuations) > 1
     if is_wide and "column" in named:
-        raise ValueError("--valued names a column of losses for each valuation, so drop --column")
+        raise ValueError(f"{Option('valued')} names a column of losses for each valuation, so drop {Option('column')}")
     states = _several(layout, named["open"], ",") if "open" in named else []
     if len(states) > 1 and len(states) != len(valuations):
-        raise ValueError("--open must name one column, or one for each of the columns of --valued")
+        raise ValueError(
+            f"{Option('open').name} must name one column, or one for each of the columns of {Option('valued')}"
+        )
 
     others = _single_columns(layout, named) | ({"valued": valuations[0]} if len(valuations) == 1 else {})
     others |= _numbered("open", states)
@@ -80,7 +88,7 @@ def roles_of(table: Table, options: ReadOptions) -> Roles:
     indices = _numbered("column", losses) | others
     on_losses = [role for role, rule in conditions.items() if _is_on_losses(rule, layout, losses, is_wide)]
     indices |= _columns_of_rules(layout, conditions, on_losses)
-    if "claim" not in indices and (index := likely_claim_numbers(layout, list(indices.values()))) is not None:
+    if "claim" not in indices and (index := _likely_claim_numbers(layout, list(indices.values()))) is not None:
         indices[UNNAMED_CLAIM] = index
     return Roles(
         layout, indices, [*_numbered("column", losses)], [*_numbered("open", states)], conditions, on_losses, is_wide
@@ -91,7 +99,7 @@ def _numbered(role: str, indices: list[int]) -> dict[str, int]:
     return {f"{role} {number}": index for number, index in enumerate(indices)}
 
 
-def _named_columns(options: ReadOptions) -> dict[str, str]:
+def _named_columns(options: Options) -> dict[str, str]:
     """What may be the name of a column. For an amount, a number is that amount."""
     named = {}
     for role in (*_NAMING_COLUMNS, *AMOUNTS):
@@ -103,7 +111,7 @@ def _named_columns(options: ReadOptions) -> dict[str, str]:
         ):
             value = ",".join(value)
         if np.ndim(value):
-            raise ValueError(f"with a file or a data frame, {flag(role)} takes the name of a column, not its values")
+            raise ValueError(f"with a file or a data frame, {Option(role)} takes the name of a column, not its values")
         if isinstance(value, str) or (value is not None and role not in AMOUNTS):
             named[role] = str(value)
     return named
@@ -135,7 +143,7 @@ def _single_columns(layout: Layout, named: dict[str, str]) -> dict[str, int]:
 def _conditions(where: Any) -> dict[str, Condition]:
     rules = [] if where is None else [where] if isinstance(where, str) else list(where)
     if not all(isinstance(rule, str) for rule in rules):
-        raise ValueError("with a file or a data frame, --where takes rules such as 'Line=Fire'")
+        raise ValueError(f"with a file or a data frame, {Option('where')} takes rules such as 'Line=Fire'")
     return {f"where {number}": condition(rule) for number, rule in enumerate(rules)}
 
 
@@ -150,3 +158,13 @@ def _columns_of_rules(layout: Layout, conditions: dict[str, Condition], on_losse
         if rule.is_order and math.isnan(typed_amount(rule.value)):
             indices[f"{role} bound"] = layout.index(rule.value.removeprefix("#"))
     return indices
+
+
+def _likely_claim_numbers(layout: Layout, used: list[int]) -> int | None:
+    """A column that no option names, but whose heading says that it numbers the claims."""
+    for index, name in enumerate(layout.names):
+        cells = [row[index] for row in layout.rows if len(row) > index]
+        is_plain = not any(isinstance(cell, Uncomputed | list) for cell in cells)
+        if index not in used and is_plain and _CLAIM_HEADING.fullmatch(folded(name)):
+            return index
+    return None

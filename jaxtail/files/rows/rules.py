@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxtail.files.cells.notation import typed_amount
 from jaxtail.files.cells.spelling import folded, read_number, tidy
+from jaxtail.numerics.options import Option
 
 _ORDERS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
@@ -68,7 +69,7 @@ class Matches:
     def result(self) -> np.ndarray:
         if not np.any(found := np.concatenate(self.blocks)):
             shown = ", ".join(list(self.seen)[:_VALUES_SHOWN]) + ", ..." * (len(self.seen) > _VALUES_SHOWN)
-            raise ValueError(f"--where: column {self.label} never holds {self.word!r}; it has {shown}")
+            raise ValueError(f"{Option('where')}: column {self.label} never holds {self.word!r}; it has {shown}")
         return found
 
 

@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 
 from jaxtail.inference.fit_check.chance import normal_power, order_range, share_range
-from jaxtail.inference.fit_check.sides import Claims, Model, just_below
+from jaxtail.inference.fit_check.sides import ClaimsSide, Model, just_below
 from jaxtail.numerics.records import record
 from jaxtail.numerics.searching import count_above
 from jaxtail.sample.product_limit import as_distribution
@@ -51,7 +51,7 @@ def tails(level: Array, rows: Array) -> Array:
     return (jnp.stack([1 - level, (1 - level) / jnp.maximum(rows, 1)]) / 2)[:, None]
 
 
-def ladder(claims: Claims) -> tuple[Array, Array]:
+def ladder(claims: ClaimsSide) -> tuple[Array, Array]:
     """The ranks 1, 3, 10, 30, ..., and whether each lies in the upper half and has an amount of its own."""
     size = len(claims.curve.values)
     ranks = np.array([r for power in range(math.ceil(math.log10(size))) for r in (10**power, 3 * 10**power)])
@@ -67,7 +67,7 @@ def _rows(at: Array, observed: Array, fitted: Array, low: Array, high: Array, en
     return CheckRows(at, observed, fitted, *lax.stop_gradient((low[0], high[0])), few | many)
 
 
-def exceedance_rows(model: Model, claims: Claims, tail: Array) -> CheckRows:
+def exceedance_rows(model: Model, claims: ClaimsSide, tail: Array) -> CheckRows:
     """How many claims on file reach each of the largest, the 3rd largest, the 10th largest, and so on."""
     ranks, used = ladder(claims)
     row = jnp.where(used, ranks - 1, 0)
@@ -80,7 +80,7 @@ def exceedance_rows(model: Model, claims: Claims, tail: Array) -> CheckRows:
     return _rows(amount, observed, exposure * p, low, high, ends)._masked(used)
 
 
-def quantile_rows(model: Model, claims: Claims, q: Array, tail: Array) -> CheckRows:
+def quantile_rows(model: Model, claims: ClaimsSide, q: Array, tail: Array) -> CheckRows:
     p = 1 - q
     own = claims.curve.isf(p)
     worth = claims.worth_at(own)
@@ -93,7 +93,7 @@ def quantile_rows(model: Model, claims: Claims, q: Array, tail: Array) -> CheckR
     return _rows(q, own, amounts[0], low, high, (own, own))
 
 
-def layer_rows(model: Model, claims: Claims, start: Array, end: Array, tail: Array) -> tuple[CheckRows, Array]:
+def layer_rows(model: Model, claims: ClaimsSide, start: Array, end: Array, tail: Array) -> tuple[CheckRows, Array]:
     """The cost for each loss of the layers from `start` to `end`; and whether the model's mean is infinite."""
     known = (start >= model.low) & (end >= start)
     safe, top = jnp.where(known, start, claims.curve.values[0]), jnp.where(known, end, claims.curve.values[0])
@@ -111,7 +111,7 @@ def layer_rows(model: Model, claims: Claims, start: Array, end: Array, tail: Arr
     return _rows(start, observed, fitted, low, high, (observed, observed))._masked(known), excess[0] == jnp.inf
 
 
-def _cost_quantile(edges: Array, areas: Array, claims: Claims, z: Array) -> Array:
+def _cost_quantile(edges: Array, areas: Array, claims: ClaimsSide, z: Array) -> Array:
     """Of the burning cost, from the integral of the model's survival function over each cell of the layer."""
     unit = jnp.maximum(edges[..., -1:] - edges[..., :1], jnp.finfo(edges.dtype).tiny ** 0.5)
     middle = (edges[..., 1:] + edges[..., :-1]) / 2
@@ -122,7 +122,7 @@ def _cost_quantile(edges: Array, areas: Array, claims: Claims, z: Array) -> Arra
     return unit[..., 0] * normal_power(mean, variance, third, z)
 
 
-def default_layers(model: Model, claims: Claims) -> tuple[Array, Array]:
+def default_layers(model: Model, claims: ClaimsSide) -> tuple[Array, Array]:
     """From the loss that the model expects 100 of the claims to exceed up to that for 10, and from there to 1."""
     p = jnp.minimum(np.array([100, 10, 1], claims.n.dtype) / claims.n, 0.5)
     # A tail fit has no layer below its threshold.

@@ -17,7 +17,7 @@ def just_below(x: Array) -> Array:
 
 
 @record
-class Claims:
+class ClaimsSide:
     """The product-limit estimate, and how many complete claims it is worth at each of its values.
 
     Attributes:
@@ -35,15 +35,15 @@ class Claims:
         return self.worth[jnp.maximum(count_above(self.curve.values, x) - 1, 0)]
 
 
-def claims_side(sample: Sample) -> Claims:
+def claims_side(sample: Sample) -> ClaimsSide:
     curve, n = survival_curve(sample), sample.n.astype(sample.values.dtype)
     if sample.is_complete:
-        return Claims(curve, n, *[jnp.full(sample.size, n)] * 2)
+        return ClaimsSide(curve, n, *[jnp.full(sample.size, n)] * 2)
     reaching = sample.size - tie_starts(-sample.values[::-1])[::-1]
     p, se = (jnp.append(column, end)[reaching] for column, end in ((curve.survival, 1), (curve.se, 0)))
     exposure = jnp.minimum(reaching.astype(n.dtype), n) / p
     worth = jnp.where(se > 0, jnp.minimum(exposure, p * (1 - p) / jnp.where(se > 0, se, 1) ** 2), exposure)
-    return Claims(curve, n, *lax.stop_gradient((exposure, worth)))
+    return ClaimsSide(curve, n, *lax.stop_gradient((exposure, worth)))
 
 
 @record

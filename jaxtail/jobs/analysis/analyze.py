@@ -6,49 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.claims import Claims
-from jaxtail.files.outputs import check_outputs
 from jaxtail.files.progress import progress
-from jaxtail.files.reading import claims_from
-from jaxtail.jobs import lower_bounds, settings
+from jaxtail.files.reading import Tabulated, read_claims
 from jaxtail.jobs.analysis import methods, pictures
-from jaxtail.jobs.analysis.clustering import cluster_peaks, clustering_of
+from jaxtail.jobs.analysis.clustering import Clustering, Pause, with_clustering
 from jaxtail.jobs.analysis.estimates import TailEstimate, estimate
-from jaxtail.jobs.analysis.methods import Request
+from jaxtail.jobs.analysis.methods import MethodName, Request, request_for
 from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
+from jaxtail.jobs.analysis.record import GroupEstimate
+from jaxtail.jobs.analysis.result import Analysis
 from jaxtail.jobs.analysis.sweep import check_sweep
+from jaxtail.jobs.bridge import reading_bridge
 from jaxtail.jobs.display.cells import percent
-from jaxtail.jobs.display.provenance import Provenance, provenance_of
-from jaxtail.jobs.display.result import device_name
-from jaxtail.jobs.period import within_period
-from jaxtail.numerics.compiling import running_once
-from jaxtail.numerics.option_names import naming_keywords
+from jaxtail.jobs.display.provenance import check_files, provenance_of
+from jaxtail.jobs.display.result import as_a_job
+from jaxtail.jobs.review import raised_by_censoring, without_the_flags
+from jaxtail.numerics.options import Amount, Options, OutputFile, Probabilities, Probability, Whole
 from jaxtail.numerics.public import public
-from jaxtail.risk.rating.timeline import Bounds
+from jaxtail.risk.development.paid import paid_as_censored
+from jaxtail.sample.claims import Claims, Losses
+from jaxtail.sample.timing.period import Day
+from jaxtail.tail.automatic.priors import PriorName
 
 QUANTILES = (0.99, 0.995, 0.999)
 _LARGEST = 20
 
 
 @public
-@naming_keywords
 def analyze(
-    data: Any = None,
+    data: Tabulated | Losses | None = None,
     *,
-    method: str | None = None,
-    k: int | None = None,
-    threshold: float | None = None,
-    prior: str | None = None,
-    quantile: Any = QUANTILES,
-    level: float = 0.95,
-    decluster: Any = None,
-    since: Any = None,
-    until: Any = None,
-    report: Any = None,
-    xlsx: Any = None,
-    plot: Any = None,
-    sweep: Any = None,
+    method: MethodName | None = None,
+    k: Whole | None = None,
+    threshold: Amount | None = None,
+    prior: PriorName | None = None,
+    quantile: Probabilities = QUANTILES,
+    level: Probability = 0.95,
+    decluster: Pause | None = None,
+    since: Day | None = None,
+    until: Day | None = None,
+    report: OutputFile | None = None,
+    xlsx: OutputFile | None = None,
+    plot: OutputFile | None = None,
+    sweep: OutputFile | None = None,
     **reading: Any,
 ) -> Analysis:
     """How heavy the tail is and how large the rare losses are, beside the claims: all that `jaxtail analyze` does.
@@ -57,50 +57,50 @@ def analyze(
 
     Args:
         data: The result of `jt.read_claims`; or a file, a data frame, an array or a Sample.
-        method: "auto", which is `jt.fit_tail`, or the name of an estimator. By default the one that suits the claims.
-        k: The number of claims above the threshold. By default it is chosen for you.
-        threshold: The threshold itself, in place of k.
-        prior: Of the automatic fit: "losses" or "pareto".
-        quantile: The level of a quantile of one loss, or a list of them.
-        level: Of the intervals.
-        decluster: With dates, keep only the peak of each cluster. A cluster ends after so many steps of the series
-            without a large value, or after a length of time such as "48h". True chooses the number.
-        since: With dates, the first year or date to use.
-        until: The last.
-        report: A path, to write `Analysis.report` at once.
-        xlsx: Likewise for `Analysis.to_excel`.
-        plot: Likewise for `Analysis.plot`.
-        sweep: Likewise for `Analysis.sweep`.
         **reading: Any keyword of `jt.read_claims`, such as `column`, `censored`, `limit` or `by`.
+
+    Args: The fit
+        method: "auto", which is the automatic fit, or the name of a tail estimator. By default "expert_hill" with an
+            expert's opinion, "truncated_hill" with `truncated_above`, "hill" with `k`, `threshold` or `at_most`, and
+            otherwise "auto".
+        k: The number of claims above the threshold. By default it is chosen for you.
+        threshold: The threshold itself, in place of `k`.
+        prior: Of the automatic fit. "losses", the default, was learned from real portfolios; "pareto" allows no taper.
+        decluster: With `date`, keep only the peak of each cluster. A cluster ends after so many steps of the series
+            without a large value, or after a length of time such as "48h". "auto" chooses the number.
+        since: With `date`, the first year or day to use.
+        until: The last year or day to use.
+
+    Args: The output
+        quantile: The level of a quantile of one loss, or several.
+        level: The level of the intervals.
+        report: Where to write a page to hand on, in HTML.
+        xlsx: Where to write the tables as a workbook.
+        plot: Where to write four diagnostic plots, as PNG, SVG, PDF or JPEG.
+        sweep: Where to write the estimates at every k, as CSV.
 
     >>> import jaxtail as jt
     >>> analysis = jt.analyze(jt.datasets.danish())
     >>> round(analysis.top.xi, 1), analysis.warnings
     (0.7, [])
     """
-    source = data._origin.data if isinstance(data, Claims) else data
-    check_outputs([source], {"--report": report, "--xlsx": xlsx, "--plot": plot, "--sweep": sweep})
+    options = Options(analyze, locals())
+    check_files(data, options)
     if plot is not None:
         pictures.image_format(plot)
-    k, threshold = settings.as_cut(k, threshold)
-    settings.check_prior(prior)
-    levels = tuple(settings.as_share(q, "quantile") for q in np.ravel(quantile).tolist())
-    if not levels:
-        raise ValueError("--quantile needs at least one level")
 
-    claims, bounds = within_period(claims_from(data, **reading), since, until)
-    claims = _with_open_claims(claims)
-    method = methods.method_for(method, claims, k is not None or threshold is not None)
-    request = Request(method, k, threshold, methods.prior_for(prior, method), levels, settings.as_share(level, "level"))
-    if sweep is not None:
-        check_sweep(claims)
-    keywords = {"method": method, "k": k, "threshold": threshold, "prior": request.prior, "quantile": list(levels)}
-    further = {"level": request.level, "decluster": decluster, "since": since, "until": until}
-    provenance = provenance_of("analyze", claims._origin, keywords | further)
-    with running_once():
-        analysis = _analysis(
-            claims, request, decluster, bounds, provenance, will_draw=report is not None or plot is not None
-        )
+    with as_a_job():
+        claims = read_claims(data, **Options(read_claims, reading).values).between(since, until)
+        claims = _with_open_claims(claims)
+        request = request_for(claims, options)
+        if sweep is not None:
+            check_sweep(claims)
+
+        portfolio, clustering = with_clustering(Portfolio.of(claims), request.threshold, decluster)
+        will_draw = report is not None or plot is not None
+        whole = _estimate_of_all(portfolio, request, will_draw)
+        groups = None if claims.groups is None else _of_groups(portfolio.groups(), request)
+        analysis = _analysis(claims, portfolio, clustering, request, whole, groups, options)
 
     writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
     for write, path in writers:
@@ -111,9 +111,8 @@ def analyze(
 
 def _with_open_claims(claims: Claims) -> Claims:
     if claims.paid is not None:
-        claims, opinion = lower_bounds.paid_as_censored(claims, claims.sample)
-        return dataclasses.replace(claims, expert_xi=np.full(len(claims), opinion))
-    if claims._history is not None:
+        return paid_as_censored(claims, claims.sample)
+    if claims.has_valuations:
         claims = claims._noting("each claim counts as at its latest valuation; only a quote develops them")
     if claims.is_open is None:
         return claims
@@ -126,7 +125,7 @@ def _with_open_claims(claims: Claims) -> Claims:
 
 def _of_censoring(claims: Claims, request: Request, found: TailEstimate) -> list[str]:
     """For the quantile that it raises most."""
-    as_they_stand = lower_bounds.without_the_flags(claims)
+    as_they_stand = without_the_flags(claims)
     if as_they_stand is None:
         return []
     pairs = zip(found.quantiles, estimate(Portfolio.of(as_they_stand), request)[0].quantiles, strict=True)
@@ -136,47 +135,51 @@ def _of_censoring(claims: Claims, request: Request, found: TailEstimate) -> list
     if not rows:
         return []
     _, q, censored, plain = max(rows)
-    return lower_bounds.raised_by_censoring(f"the {percent(q)} quantile", censored, plain)
+    return raised_by_censoring(f"the {percent(q)} quantile", censored, plain)
 
 
-def _analysis(
-    claims: Claims, request: Request, decluster: Any, bounds: Bounds, provenance: Provenance, will_draw: bool
-) -> Analysis:
-    portfolio = Portfolio.of(claims)
-    extremal_index = clusters = None
-    of_clustering: list[str] = []
-    if decluster is None or decluster is False:
-        extremal_index, of_clustering = clustering_of(portfolio, request.threshold, bounds)
-    else:
-        portfolio, clusters = cluster_peaks(portfolio, request.threshold, decluster, bounds)
+def _estimate_of_all(portfolio: Portfolio, request: Request, will_draw: bool) -> TailEstimate:
     if objection := methods.objection(request.method, portfolio.sample):
         raise ValueError(objection)
-
     with pictures.getting_ready(portfolio, request.method) if will_draw else contextlib.nullcontext():
         whole, error = estimate(portfolio, request)
     if error:
         raise ValueError(error)
-    of_claims = claims.warnings + ([] if clusters else _of_censoring(claims, request, whole))
+    return whole
+
+
+def _analysis(
+    claims: Claims,
+    portfolio: Portfolio,
+    clustering: Clustering,
+    request: Request,
+    whole: TailEstimate,
+    groups: list[GroupEstimate] | None,
+    options: Options,
+) -> Analysis:
+    peaks = clustering.peaks
+    of_claims = claims.warnings + ([] if peaks else _of_censoring(claims, request, whole))
     whole = dataclasses.replace(
         whole,
-        warnings=of_claims + whole.warnings + of_clustering,
-        describes=clusters.described if clusters else whole.describes,
+        warnings=of_claims + whole.warnings + clustering.warnings,
+        describes=peaks.described if peaks else whole.describes,
     )
-
     return Analysis(
         **vars(whole),
         source=claims._origin.name,
         column=claims.column,
         rows_left_out=claims.rows_left_out,
         notes=claims.notes,
-        device=device_name(),
+        bridge=reading_bridge(portfolio.claims._after("peaks of clusters") if peaks else claims),
         method=request.method,
         prior=request.prior,
         level=request.level,
-        extremal_index=extremal_index,
-        clusters=clusters,
-        groups=None if claims.groups is None else _of_groups(portfolio.groups(), request),
-        _provenance=provenance,
+        extremal_index=clustering.extremal_index,
+        clusters=peaks,
+        groups=groups,
+        _provenance=provenance_of(
+            "analyze", claims._origin, options.replaced(method=request.method, prior=request.prior)
+        ),
         _portfolio=portfolio,
         _request=request,
     )

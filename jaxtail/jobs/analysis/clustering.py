@@ -1,21 +1,21 @@
 """For dated claims: do the large values come in clusters?"""
 
 import dataclasses
+import datetime
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from jaxtail.files.records import row_list
 from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.settings import as_whole
-from jaxtail.numerics.tables import amount
-from jaxtail.risk.rating.timeline import Bounds
+from jaxtail.numerics.options import Kind, Option, as_whole
+from jaxtail.numerics.tables import amount, row_list
 from jaxtail.sample.timing.plausibility import refuse_strays, stray_dates
 from jaxtail.series.clock import clock_of, is_length_of_time
 from jaxtail.series.clusters import clusters_on, extremal_index
 from jaxtail.series.values import as_series
 
+Pause = Annotated[bool | int | str | datetime.timedelta, Kind("RUN")]
 # The large values are the largest tenth, unless an option says otherwise.
 _SHARE, _FEWEST = 10, 20
 # Without clusters the estimate has a variance of about 1 / exceedances. A mild clustering is not worth a warning.
@@ -40,12 +40,31 @@ class ClusterFacts:
         )
 
 
+@dataclasses.dataclass(frozen=True)
+class Clustering:
+    """Either the extremal index of all the values, with any warning; or the facts of the peaks that were kept."""
+
+    extremal_index: float | None = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    peaks: ClusterFacts | None = None
+
+
+def with_clustering(portfolio: Portfolio, threshold: float | None, run: Pause | None) -> tuple[Portfolio, Clustering]:
+    """With a `run`, only the peak of each cluster is left."""
+    if run is None or run is False:
+        return portfolio, Clustering(*_extremal_index(portfolio, threshold))
+    peaks, facts = _cluster_peaks(portfolio, threshold, run)
+    return peaks, Clustering(peaks=facts)
+
+
 def _has_dates(portfolio: Portfolio) -> bool:
     times = portfolio.claims._times
     return times is not None and not times.are_years and bool(np.any(times.start != times.start[0]))
 
 
-def _refuse_strays(portfolio: Portfolio, bounds: Bounds) -> None:
+def _refuse_strays(portfolio: Portfolio) -> None:
+    bounds = portfolio.claims._bounds
+
     def named(positions: np.ndarray) -> str:
         return row_list(np.sort(portfolio.claims.rows[positions]))
 
@@ -59,12 +78,12 @@ def _threshold(portfolio: Portfolio, given: float | None) -> float:
     return float(portfolio.sample.values[rank])
 
 
-def clustering_of(portfolio: Portfolio, threshold: float | None, bounds: Bounds) -> tuple[float | None, list[str]]:
+def _extremal_index(portfolio: Portfolio, threshold: float | None) -> tuple[float | None, list[str]]:
     """The extremal index, if there are dates, and any warning."""
     if not _has_dates(portfolio):
         return None, []
     try:
-        _refuse_strays(portfolio, bounds)
+        _refuse_strays(portfolio)
     except ValueError as error:
         # No other figure of the analysis depends on the dates.
         return None, [str(error)]
@@ -75,20 +94,20 @@ def clustering_of(portfolio: Portfolio, threshold: float | None, bounds: Bounds)
         return theta, []
     warning = (
         f"the values above {amount(threshold)} cluster in time, about {1 / theta:.1f} to a cluster, or their size has "
-        "a trend. The intervals take them as independent, and are too narrow; see --decluster"
+        f"a trend. The intervals take them as independent, and are too narrow; see {Option('decluster')}"
     )
     return theta, [warning]
 
 
-def cluster_peaks(
-    portfolio: Portfolio, threshold: float | None, run: Any, bounds: Bounds
-) -> tuple[Portfolio, ClusterFacts]:
+def _cluster_peaks(portfolio: Portfolio, threshold: float | None, run: Any) -> tuple[Portfolio, ClusterFacts]:
     """`run` is True or "auto" if it is to be chosen."""
     if not _has_dates(portfolio):
-        raise ValueError("--decluster needs --date, with dates and not only years")
+        raise ValueError(f"{Option('decluster')} needs {Option('date')}, with dates and not only years")
     if portfolio.claims.groups is not None:
-        raise ValueError("--decluster works on one series; choose it with --where in place of --by")
-    _refuse_strays(portfolio, bounds)
+        raise ValueError(
+            f"{Option('decluster')} works on one series; choose it with {Option('where')} in place of {Option('by')}"
+        )
+    _refuse_strays(portfolio)
     if run is True or (isinstance(run, str) and run == "auto"):
         run = None
     elif not is_length_of_time(run):

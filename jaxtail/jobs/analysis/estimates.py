@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from typing import Any
 
 import jax
@@ -10,22 +9,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.inference.fit_check.checking import checked
+from jaxtail.inference.fit_check.checking import check_fit
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.analysis.methods import ANY_TAIL, Request, fit_at
 from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.check_tables import CheckTables, check_tables, contradictions
+from jaxtail.jobs.check_tables import CheckTables, check_tables
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON
-from jaxtail.jobs.wording import INFINITE_MEAN, alpha_of, described_losses
+from jaxtail.jobs.review import INFINITE_MEAN, alpha_of, contradictions, described_losses
 from jaxtail.numerics.compiling import program
+from jaxtail.numerics.options import Option
+from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.records import record
-from jaxtail.numerics.status import Status, TailWarning, failed
+from jaxtail.numerics.status import Status, failed
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
-from jaxtail.tail.automatic.estimator import averaged_fit, prior_for
+from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.result import beyond_the_data
 from jaxtail.tail.selection.select import REFUSALS, select_k
 from jaxtail.tail.tail_fit import TailFit
@@ -138,11 +139,11 @@ def _figures(
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
     observed = dataclasses.replace(stand_ins, truncated_above=None)
     # Without a prior it only checks the claims, for a method that takes their tail for Pareto's.
-    automatic = averaged_fit(observed, prior_for(prior or "pareto", observed))
+    automatic = fit_tail(observed, prior or "pareto")
 
     chooses_k = k is None and threshold is None
     if method == "auto":
-        fit = automatic
+        fit: TailFit = automatic
     else:
         fit = fit_at(method, sample, select_k(observed) if chooses_k else k, expert_xi, threshold)
     return _Figures(
@@ -152,7 +153,7 @@ def _figures(
         quantiles=jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1),
         top_k=automatic.top.k,
         top_xi=jnp.stack([automatic.top.xi, *automatic.top.interval(level)]),
-        check=checked(fit, stand_ins, q, None, level),
+        check=check_fit(fit, stand_ins, q=q, level=level),
         concerns=automatic._concerns,
         reach=automatic._reach,
     )
@@ -163,7 +164,7 @@ def _error(portfolio: Portfolio, request: Request, status: Status) -> str | None
     if request.k is not None and not 1 <= request.k < portfolio.n:
         return f"k must lie between 1 and n - 1 = {portfolio.n - 1}; got {request.k}"
     if request.threshold is not None and request.threshold >= largest:
-        return f"--threshold must lie below the largest claim, {amount(largest)}"
+        return f"{Option('threshold').name} must lie below the largest claim, {amount(largest)}"
     if not failed(status.value):
         return None
     if request.threshold is not None:
@@ -186,7 +187,9 @@ def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list
     codes = dict.fromkeys([*concerns, Status(int(figures.status))])
     texts = [code.message for code in codes if code not in beside_the_point]
 
-    next_step = "Compare --method gpd" if request.prior == "losses" else "Compare the default method and prior"
+    next_step = (
+        f"Compare {Option('method', 'gpd')}" if request.prior == "losses" else "Compare the default method and prior"
+    )
     texts += contradictions(figures.check, next_step)
     if figures.check.infinite_mean:
         texts.append(INFINITE_MEAN)
@@ -194,7 +197,7 @@ def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list
         texts.append(beyond_the_data(float(figures.reach)))
     if portfolio.sample.truncated_above is not None:
         # This check runs only on concrete claims.
-        with warnings.catch_warnings(record=True, action="always", category=TailWarning) as caught:
+        with collected_warnings() as caught:
             fit_at(request.method, portfolio.padded()[0], int(figures.fit.k))
-        texts += [str(warning.message) for warning in caught]
+        texts += caught
     return texts

@@ -3,11 +3,12 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
-from jaxtail.files.claims import Claims
-from jaxtail.numerics.checks import one_of
+from jaxtail.jobs.review import has_own_cut
+from jaxtail.numerics.options import Kind, Option, Options
 from jaxtail.sample.accepted import ACCEPTED, KINDS
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
@@ -35,6 +36,7 @@ _FUNCTIONS: tuple[Callable[..., TailFit], ...] = (
 )
 ESTIMATORS = {function.__name__: function for function in _FUNCTIONS}
 METHODS = ("auto", *ESTIMATORS)
+MethodName = Annotated[str, Kind("NAME", lambda name, _: str(name).replace("-", "_"), METHODS)]
 # These estimate an index of either sign, so a light tail is no reason to warn.
 ANY_TAIL = {"gpd", "moment", "generalized_hill", "bounded_hill"}
 
@@ -51,17 +53,26 @@ class Request:
     level: float
 
 
-def method_for(named: str | None, claims: Claims, has_own_threshold: bool) -> str:
+def request_for(claims: Claims, options: Options) -> Request:
+    method = _method_for(options.method, claims, has_own_cut(options.k, options.threshold))
+    prior = _prior_for(options.prior, method)
+    return Request(method, options.k, options.threshold, prior, tuple(options.quantile), options.level)
+
+
+def _method_for(named: str | None, claims: Claims, has_own_threshold: bool) -> str:
     """The method that was named, or else the one that can honour the claims and the options."""
     has_expert = claims.expert_xi is not None
-    if named is not None:
-        one_of(named := named.replace("-", "_"), "method", METHODS)
     if has_expert and named not in (None, "expert_hill"):
-        raise ValueError(f"--expert-xi and --paid need --method expert_hill, not {named}")
+        raise ValueError(
+            f"{Option('expert_xi')} and {Option('paid')} need {Option('method', 'expert_hill')}, not {named}"
+        )
     if named == "expert_hill" and not has_expert:
-        raise ValueError("--method expert_hill needs --expert-xi")
+        raise ValueError(f"{Option('method', 'expert_hill')} needs {Option('expert_xi')}")
     if named == "auto" and has_own_threshold:
-        raise ValueError("--method auto chooses k itself; drop --k or --threshold, or name another method")
+        raise ValueError(
+            f"{Option('method', 'auto')} chooses k itself; drop {Option('k')} or {Option('threshold')}, or name "
+            "another method"
+        )
 
     if named is not None:
         return named
@@ -72,9 +83,11 @@ def method_for(named: str | None, claims: Claims, has_own_threshold: bool) -> st
     return "hill" if has_own_threshold or claims.at_most is not None else "auto"
 
 
-def prior_for(named: str | None, method: str) -> str | None:
+def _prior_for(named: str | None, method: str) -> str | None:
     if named is not None and method != "auto":
-        raise ValueError(f"--prior is for --method auto, and these options ask for {method}")
+        raise ValueError(
+            f"{Option('prior').name} is for {Option('method', 'auto')}, and these options ask for {method}"
+        )
     return (named or "losses") if method == "auto" else None
 
 
@@ -82,7 +95,7 @@ def objection(method: str, sample: Sample) -> str | None:
     """Why the method cannot be used on these claims."""
     accepts = ACCEPTED["fit_tail" if method == "auto" else method]
     if accepts.needs_truncated_above and sample.truncated_above is None:
-        return f"{method} needs --truncated-above"
+        return f"{method} needs {Option('truncated_above')}"
     for kind in KINDS:
         if getattr(sample, kind) is not None and not accepts.honours(kind):
             others = ", ".join(name for name in ESTIMATORS if ACCEPTED[name].honours(kind))

@@ -1,4 +1,4 @@
-"""The pictures of an analysis, for `--plot` and the report."""
+"""The pictures of an analysis, for `plot` and the report."""
 
 import contextlib
 import dataclasses
@@ -28,11 +28,11 @@ _MOST_SWEPT_QUICKLY = 2**16
 
 def image_format(path: Any) -> str:
     if (suffix := Path(path).suffix.lower()[1:]) not in _FORMATS:
-        raise ValueError(f"--plot {path} must end in one of .{', .'.join(_FORMATS)}")
+        raise ValueError(f"the picture {path} must end in one of .{', .'.join(_FORMATS)}")
     return suffix
 
 
-def rivals(portfolio: Portfolio, method: str) -> list[str]:
+def alternatives(portfolio: Portfolio, method: str) -> list[str]:
     """The estimators to set beside the chosen one."""
     names = ["hill", "gpd", "epd" if portfolio.sample.censored is None else "censored_epd", "moment"]
     names += ["truncated_hill", "gardes_stupfler", *[method] * (method != "auto")]
@@ -57,7 +57,7 @@ def getting_ready(portfolio: Portfolio, method: str) -> Iterator[None]:
 
     def compile_them() -> None:
         if has_quick_paths(portfolio):
-            for name in {"gpd", "epd", "censored_epd"} & set(rivals(portfolio, method)):
+            for name in {"gpd", "epd", "censored_epd"} & set(alternatives(portfolio, method)):
                 methods.fit_at(name, portfolio.padded()[0], None)
 
     # An error there is met again when the picture is drawn.
@@ -80,7 +80,7 @@ def painters(portfolio: Portfolio, request: Request, fit: TailFit) -> dict[str, 
         legend(ax)
 
     # Claims within bounds have no fit at every k.
-    paths = rivals(portfolio, request.method) if sample.at_most is None else []
+    paths = alternatives(portfolio, request.method) if sample.at_most is None else []
     drawable = fit if fit._usable else None
     return {method: functools.partial(against_k, method) for method in paths} | {
         "qq": lambda ax: plot.pareto_qq(sample, ax, fit=drawable),

@@ -2,16 +2,15 @@
 
 import dataclasses
 import math
-import warnings
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxtail.files.cells.spelling import folded
-from jaxtail.files.claims import Claims
 from jaxtail.jobs.analysis.methods import fit_at
-from jaxtail.numerics.status import TailWarning
+from jaxtail.numerics.public import collected_warnings
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, padded_to, standard_size
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.tail_fit import TailFit
@@ -75,5 +74,5 @@ class Portfolio:
     def fit(self, method: str, k: Any, threshold: float | None = None) -> TailFit:
         """Without warnings, which the analysis has given already."""
         sample, opinions = self.padded()
-        with warnings.catch_warnings(action="ignore", category=TailWarning):
+        with collected_warnings():
             return fit_at(method, sample, k, opinions, threshold)

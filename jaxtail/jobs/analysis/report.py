@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,13 @@ from jax import Array
 from jaxtail.files.progress import progress
 from jaxtail.jobs.analysis import pictures, tables
 from jaxtail.jobs.analysis.estimates import estimate
+from jaxtail.jobs.analysis.record import AnalysisRecord
+from jaxtail.jobs.bridge import bridge_table
 from jaxtail.jobs.display import pages
 from jaxtail.jobs.display.cells import Cell, Figure, Interval, Table, percent
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.tables import amount
 from jaxtail.tail.tail_fit import TailFit
-
-if TYPE_CHECKING:
-    from jaxtail.jobs.analysis.result import Analysis
 
 _LARGEST = 10
 _CAPTIONS = {
@@ -29,19 +28,19 @@ _CAPTIONS = {
 }
 
 
-def write_report(path: Any, analysis: "Analysis") -> None:
+def write_report(path: Any, analysis: AnalysisRecord) -> None:
     painters, images = pictures.painters(analysis._portfolio, analysis._request, analysis.fit), {}
     with progress("Drawing", len(painters), "plots") as advance:
         for name, painter in painters.items():
             images[name] = pages.image(painter)
             advance(1)
-    pages.write_page(
+    analysis._write_page(
         path,
         "analysis.html",
-        analysis,
         seed="none is needed: nothing here is random",
         threshold=tables.threshold(analysis),
         answer=tables.answer(analysis),
+        bridge=bridge_table(analysis.bridge),
         meanings=tables.meanings(analysis),
         check=analysis.check.to_read(analysis.level),
         groups=None if analysis.groups is None else tables.by_group(analysis, analysis.groups),
@@ -52,7 +51,7 @@ def write_report(path: Any, analysis: "Analysis") -> None:
     )
 
 
-def _by_method(analysis: "Analysis") -> Table:
+def _by_method(analysis: AnalysisRecord) -> Table:
     portfolio, request = analysis._portfolio, analysis._request
     own = [Figure(row.value, interval=row.interval) for row in analysis.quantiles]
     table: Table = [["method", "xi", *map(percent, request.q)]]
@@ -60,7 +59,7 @@ def _by_method(analysis: "Analysis") -> Table:
 
     # The program that drew a method's path serves again, where one for a single k would have to be compiled.
     is_on_path = request.threshold is None and pictures.has_quick_paths(portfolio)
-    for method in pictures.rivals(portfolio, request.method):
+    for method in pictures.alternatives(portfolio, request.method):
         if method == request.method:
             continue
         fit = portfolio.fit(method, None if is_on_path else analysis.k, request.threshold)
@@ -79,7 +78,7 @@ def _figures(fit: TailFit, k: Any, q: Array, level: Any) -> Array:
     return jnp.vstack([of_xi, jnp.stack([fit.quantile(q), *fit.quantile_interval(q, level)], 1)])
 
 
-def _influence(analysis: "Analysis") -> Table:
+def _influence(analysis: AnalysisRecord) -> Table:
     """The answer without each of the largest claims in turn."""
     portfolio, request = analysis._portfolio, analysis._request
     rarest = int(np.argmax(request.q))

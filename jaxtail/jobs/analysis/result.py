@@ -5,36 +5,24 @@ import dataclasses
 import re
 from typing import Any
 
-from jaxtail.files.claims import printable
 from jaxtail.jobs.analysis import pictures, report, sweep, tables
-from jaxtail.jobs.analysis.clustering import ClusterFacts
-from jaxtail.jobs.analysis.estimates import NO_TOP, TailEstimate
-from jaxtail.jobs.analysis.methods import Request
-from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns, as_columns
-from jaxtail.jobs.display.result import JobResult, Section
-from jaxtail.jobs.display.workbook import write_workbook
+from jaxtail.jobs.analysis.estimates import NO_TOP
+from jaxtail.jobs.analysis.record import AnalysisRecord
+from jaxtail.jobs.bridge import bridge_columns, bridge_table
+from jaxtail.jobs.display.plain_data import Columns, as_columns
+from jaxtail.jobs.display.result import Section
 from jaxtail.numerics.compiling import running_once
+from jaxtail.numerics.options import FilePath
 from jaxtail.numerics.public import public_methods
+from jaxtail.numerics.tables import printable
 
 _GROUPS_NAMED = 8
 _OF_THE_INDEX = ("n", "n_censored", "k", "threshold", "xi", "xi_interval", "alpha", "alpha_interval")
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GroupEstimate(TailEstimate):
-    """`error` says why the group has no estimate, if it has none."""
-
-    group: str
-    error: str | None
-
-    def __repr__(self) -> str:
-        return f"GroupEstimate({self.group!r}, n={self.n}, xi={self.xi:.3f})"
-
-
 @public_methods
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Analysis(TailEstimate, JobResult):
+class Analysis(AnalysisRecord):
     """The result of `jt.analyze`. It prints as the command's text, and its attributes are named as the JSON's keys.
 
     Attributes:
@@ -43,27 +31,20 @@ class Analysis(TailEstimate, JobResult):
         top: For the automatic fit, the same among the largest claims: `top.xi`, `top.xi_interval` and `top.k`.
         quantiles: For each level `q` of one loss, its `value`, its `interval`, and the claims' own, `observed`.
         groups: With `by`, the same figures for each group.
+        bridge: The claims and their amount after each step of reading the file.
         warnings: What may make the figures mislead. Read them first.
         notes: Whatever the reader decided or left out.
         fit: The `TailFit`, for any further figure.
     """
 
-    method: str
-    prior: str | None
-    level: float
-    extremal_index: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
-    clusters: ClusterFacts | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
-    groups: list[GroupEstimate] | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
-    _portfolio: Portfolio = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    _request: Request = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-
     @property
     def tables(self) -> dict[str, Columns]:
-        """The tables "index", "quantiles", "check" and any "groups". Each is ready for pandas or polars."""
+        """The tables "index", "quantiles", "check", "bridge" and any "groups". Each is ready for pandas or polars."""
         found = {
             "index": as_columns([self], *_OF_THE_INDEX) | _top_columns([self]),
             "quantiles": as_columns(self.quantiles),
             "check": self.check.columns(),
+            "bridge": bridge_columns(self.bridge),
         }
         if self.groups is not None:
             found["groups"] = as_columns(self.groups, "group", *_OF_THE_INDEX, "error") | _top_columns(self.groups)
@@ -72,24 +53,24 @@ class Analysis(TailEstimate, JobResult):
                 found["groups"][f"quantile_{row.q}"] = values["value"]
         return found
 
-    def report(self, path: Any) -> None:
+    def report(self, path: FilePath) -> None:
         """Write one self-contained page, with the plots and the influence of the largest claims."""
         self._check_output(path)
         with running_once():
             report.write_report(path, self)
 
-    def to_excel(self, path: Any) -> None:
+    def to_excel(self, path: FilePath) -> None:
         """Write the tables as a workbook."""
         self._check_output(path)
-        write_workbook(path, self, tables.sheets(self), [tables.threshold(self), *tables.meanings(self)])
+        self._write_workbook(path, tables.sheets(self), [tables.threshold(self), *tables.meanings(self)])
 
-    def plot(self, path: Any) -> None:
+    def plot(self, path: FilePath) -> None:
         """Write four diagnostic plots as one picture. The path ends in .png, .svg, .pdf or .jpg."""
         self._check_output(path)
         with running_once():
             pictures.write_plot(path, self._portfolio, self._request, self.fit)
 
-    def sweep(self, path: Any) -> None:
+    def sweep(self, path: FilePath) -> None:
         """Write the estimates at every k as CSV. The automatic fit has no k to vary, so it gives Hill's."""
         self._check_output(path)
         with running_once():
@@ -103,6 +84,7 @@ class Analysis(TailEstimate, JobResult):
         ]
         if self.groups is not None:
             sections.append(Section([], tables.by_group(self, self.groups)))
+        sections.append(Section(["From the file to the claims"], bridge_table(self.bridge)))
         return [*sections, Section([*tables.meanings(self), f"Device: {self.device}."])]
 
     @property

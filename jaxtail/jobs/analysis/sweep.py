@@ -1,4 +1,4 @@
-"""`--sweep`: the estimates at every k, as CSV."""
+"""`sweep`: the estimates at every k, as CSV."""
 
 import contextlib
 from collections.abc import Iterator
@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.claims import Claims, printable
 from jaxtail.files.progress import progress
 from jaxtail.jobs.analysis.methods import Request
 from jaxtail.jobs.analysis.portfolio import Portfolio
+from jaxtail.numerics.options import Option
 from jaxtail.numerics.status import Status
+from jaxtail.numerics.tables import printable
 from jaxtail.numerics.whole_files import written_whole
+from jaxtail.sample.claims import Claims
 
 _ROWS_AT_ONCE = 2**18
 
 
 def check_sweep(claims: Claims) -> None:
     if claims.at_most is not None:
-        raise ValueError("--sweep cannot honour --at-most, which is fitted at one threshold")
+        raise ValueError(f"{Option('sweep')} cannot honour {Option('at_most')}, which is fitted at one threshold")
 
 
 def write_sweep(path: Any, whole: Portfolio, request: Request) -> None:

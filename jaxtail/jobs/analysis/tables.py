@@ -1,24 +1,21 @@
 """An analysis in words and tables, for the terminal, the report and the workbook alike."""
 
 import math
-from typing import TYPE_CHECKING
 
-from jaxtail.files.claims import printable
 from jaxtail.jobs.analysis.estimates import QuantileEstimate, TailEstimate, TopIndex
+from jaxtail.jobs.analysis.record import AnalysisRecord, GroupEstimate
+from jaxtail.jobs.bridge import bridge_table
 from jaxtail.jobs.display.cells import Cell, Figure, Table, percent, span
-from jaxtail.numerics.tables import amount
-
-if TYPE_CHECKING:
-    from jaxtail.jobs.analysis.result import Analysis, GroupEstimate
+from jaxtail.numerics.tables import amount, printable
 
 
-def threshold(analysis: "Analysis") -> str:
+def threshold(analysis: AnalysisRecord) -> str:
     prior = f", prior: {analysis.prior}" if analysis.prior else ""
     above = f"with k = {analysis.k:,} claims above it"
     return f"Threshold {amount(analysis.threshold)}, {above} (method: {analysis.method}{prior})"
 
 
-def _figures(analysis: "Analysis") -> list[tuple[str, Figure]]:
+def _figures(analysis: AnalysisRecord) -> list[tuple[str, Figure]]:
     def of_index(label: str, index: TopIndex | TailEstimate) -> list[tuple[str, Figure]]:
         alpha = Figure(index.alpha, "factor", index.alpha_interval)
         return [(label, Figure(index.xi, "factor", index.xi_interval)), ("alpha = 1/xi", alpha)]
@@ -31,7 +28,7 @@ def _figures(analysis: "Analysis") -> list[tuple[str, Figure]]:
     return rows + [(f"{percent(row.q)} quantile", _quantile(row)) for row in analysis.quantiles]
 
 
-def answer(analysis: "Analysis") -> Table:
+def answer(analysis: AnalysisRecord) -> Table:
     table: Table = [["", "estimate", f"{percent(analysis.level)} interval"]]
     own_labels = {f"{percent(row.q)} quantile" for row in analysis.quantiles if _is_own(row)}
     for label, figure in _figures(analysis):
@@ -48,7 +45,7 @@ def _quantile(row: QuantileEstimate) -> Figure:
     return Figure(row.observed if _is_own(row) else row.value, interval=row.interval)
 
 
-def meanings(analysis: "Analysis") -> list[str]:
+def meanings(analysis: AnalysisRecord) -> list[str]:
     """How to read the answer."""
     unit = "loss" if analysis.clusters is None else "cluster"
     lines = [f"The figures describe {analysis.describes}.", f"Quantiles are per {unit}, not per year."]
@@ -61,7 +58,7 @@ def meanings(analysis: "Analysis") -> list[str]:
     return lines
 
 
-def by_group(analysis: "Analysis", groups: "list[GroupEstimate]") -> Table:
+def by_group(analysis: AnalysisRecord, groups: list[GroupEstimate]) -> Table:
     header: list[Cell] = ["group", "claims", "censored", "k", "xi", f"{percent(analysis.level)} interval", "alpha"]
     if analysis.top is not None:
         header.append("xi among the largest")
@@ -79,11 +76,11 @@ def by_group(analysis: "Analysis", groups: "list[GroupEstimate]") -> Table:
     return table
 
 
-def sheets(analysis: "Analysis") -> dict[str, Table]:
+def sheets(analysis: AnalysisRecord) -> dict[str, Table]:
     figures: Table = [["", "estimate", f"{percent(analysis.level)} from", "to"]]
     for label, figure in _figures(analysis):
         figures.append([label, *(Figure(value, figure.kind) for value in (figure.value, *figure.interval))])
     found = {"Analysis": figures, "Check": analysis.check.as_sheet()}
     if analysis.groups is not None:
         found["Groups"] = by_group(analysis, analysis.groups)
-    return found
+    return found | {"Bridge": bridge_table(analysis.bridge)}

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from jaxtail.inference.fit_check.words import count
 from jaxtail.numerics.tables import amount
 
-Kind = Literal["amount", "share", "count", "factor"]
+FigureKind = Literal["amount", "share", "count", "factor"]
 
 
 class Interval(NamedTuple):
@@ -26,7 +26,7 @@ class Figure:
     """A number of a kind. A page shows any `interval` below it."""
 
     value: float
-    kind: Kind = "amount"
+    kind: FigureKind = "amount"
     interval: Interval = NO_INTERVAL
 
     def __str__(self) -> str:
@@ -50,7 +50,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def span(ends: Sequence[float], kind: Kind = "amount") -> str:
+def span(ends: Sequence[float], kind: FigureKind = "amount") -> str:
     return "n/a" if math.isnan(ends[0]) else " to ".join(str(Figure(end, kind)) for end in ends)
 
 

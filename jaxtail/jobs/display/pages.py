@@ -3,12 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
-
-from jaxtail.numerics.whole_files import written_whole
-
-if TYPE_CHECKING:
-    from jaxtail.jobs.display.result import JobResult
+from typing import Any
 
 # It draws on matplotlib's Axes.
 Painter = Callable[[Any], Any]
@@ -20,20 +15,6 @@ def rendered(template: str, **content: Any) -> str:
     loader = jinja2.PackageLoader("jaxtail.jobs.display")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.get_template(template).render(**content)
-
-
-def write_page(path: Any, template: str, result: "JobResult", seed: str, **content: Any) -> None:
-    page = rendered(
-        template,
-        result=result,
-        heading=result._heading,
-        warnings=result._all_warnings,
-        notes=result._all_notes,
-        provenance=result._provenance.facts | {"Device": result.device, "Seed": seed},
-        **content,
-    )
-    with written_whole(path) as file:
-        file.write(page.encode())
 
 
 def image(painter: Painter) -> str:

@@ -1,57 +1,45 @@
-"""How to repeat a result: the call or the command, the files' fingerprints and the versions."""
+"""A job's files: how to repeat its result from them, and that no output is written over one."""
 
 import contextlib
-import contextvars
 import dataclasses
 import os
 import platform
-import shlex
-from collections.abc import Iterator, Mapping
+import sys
+from pathlib import Path
 from typing import Any
 
 import jax
 
-from jaxtail.files.claims import Origin, printable
-from jaxtail.files.reading import is_path, sha256_of
+from jaxtail.files.formats.source import is_path, sha256_of
+from jaxtail.numerics.options import Option, Options, running_command
+from jaxtail.numerics.tables import printable
+from jaxtail.numerics.version import __version__
+from jaxtail.sample.claims import Claims, Origin
 
-_typed: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("typed", default=None)
 _LONGEST_VALUE = 400
-# The keywords that may name a further file.
-_TABLES = ("exposure", "premium", "index", "reporting_threshold", "development", "profile")
 
 
 @dataclasses.dataclass(frozen=True)
 class Provenance:
-    """`paths` are the files that were read."""
+    """`facts` are the call or the command, the files' fingerprints and the versions. `paths` are the files read."""
 
     facts: dict[str, str]
     paths: list[Any]
 
 
-@contextlib.contextmanager
-def typed_as(words: list[str]) -> Iterator[None]:
-    """Within it, a job's documents give this command in place of the call."""
-    token = _typed.set(words)
-    try:
-        yield
-    finally:
-        _typed.reset(token)
-
-
-def provenance_of(job: str, origin: Origin, settings: Mapping[str, Any]) -> Provenance:
-    """`settings` are the job's other keywords."""
-    from jaxtail import __version__
-
-    words = _typed.get()
-    if words is None:
-        given = {name: value for name, value in (vars(origin.options) | dict(settings)).items() if value is not None}
+def provenance_of(job: str, origin: Origin, options: Options) -> Provenance:
+    command = running_command.get()
+    if command is None:
+        given = origin.options.values | {
+            name: value for name, value in options.values.items() if name not in options.with_files("output")
+        }
         data = repr(origin.name) if origin.is_file else "None" if origin.data is None else "..."
-        keywords = (f"{name}={_short(value)}" for name, value in given.items())
+        keywords = (f"{name}={_short(value)}" for name, value in given.items() if value is not None)
         facts = {"Call": printable(f"jt.{job}({', '.join([data, *keywords])})")}
     else:
-        facts = {"Command": printable(shlex.join(["jaxtail", *words]))}
+        facts = {"Command": printable(command.line)}
 
-    tables = {name: os.fspath(settings[name]) for name in _TABLES if is_path(settings.get(name))}
+    tables = {name: os.fspath(value) for name, value in _inputs(options).items()}
     digests = {"file": origin.sha256} | {name: sha256_of(path) for name, path in tables.items()}
     facts |= {f"SHA-256 of the {name.replace('_', ' ')}": digest for name, digest in digests.items() if digest}
 
@@ -63,3 +51,42 @@ def provenance_of(job: str, origin: Origin, settings: Mapping[str, Any]) -> Prov
 def _short(value: Any) -> str:
     text = repr(os.fspath(value) if is_path(value) else value)
     return text if len(text) <= _LONGEST_VALUE and "\n" not in text else "..."
+
+
+def _inputs(options: Options) -> dict[str, Any]:
+    """The options that name a further file."""
+    return {name: value for name, value in options.with_files("input").items() if is_path(value)}
+
+
+def check_files(data: Any, options: Options) -> None:
+    """Before any work is done."""
+    source = data._origin.data if isinstance(data, Claims) else data
+    check_outputs(
+        [source, *_inputs(options).values()],
+        {Option(name).name: path for name, path in options.with_files("output").items()},
+    )
+
+
+def check_outputs(inputs: list[Any], outputs: dict[str, Any]) -> None:
+    """Refuse what could not or must not be written. Inputs that are no paths do not count."""
+    read = [status for status in map(_status_of, inputs) if status is not None]
+    seen: dict[Path, str] = {}
+    for option, name in outputs.items():
+        if name is None:
+            continue
+        path = Path(name).resolve()
+        if path.exists() and any(os.path.samestat(status, path.stat()) for status in read):
+            raise ValueError(f"{option} {name} would overwrite an input; choose another name")
+        if path.exists() and not path.is_file():
+            raise ValueError(f"{option} {name} is not a regular file")
+        if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+            raise ValueError(f"{option} {name}: its folder does not exist, or cannot be written to")
+        if seen.setdefault(path, option) != option:
+            raise ValueError(f"{seen[path]} and {option} name the same file")
+
+
+def _status_of(source: Any) -> os.stat_result | None:
+    if isinstance(source, str | os.PathLike):
+        with contextlib.suppress(OSError, AttributeError):
+            return os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+    return None

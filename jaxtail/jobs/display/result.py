@@ -1,16 +1,29 @@
 """What the results of the jobs share."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 
-from jaxtail.files.claims import printable, reading_notes
-from jaxtail.files.outputs import check_outputs
+from jaxtail.jobs.bridge import BridgeRow
 from jaxtail.jobs.display.cells import Table, aligned
 from jaxtail.jobs.display.pages import rendered
 from jaxtail.jobs.display.plain_data import FORMAT_VERSION, NOT_IN_JSON, as_json
-from jaxtail.jobs.display.provenance import Provenance
+from jaxtail.jobs.display.provenance import Provenance, check_outputs
+from jaxtail.jobs.display.workbook import write_workbook
+from jaxtail.numerics.compiling import running_once
+from jaxtail.numerics.options import FilePath
+from jaxtail.numerics.public import collected_warnings
+from jaxtail.numerics.tables import printable
+from jaxtail.numerics.whole_files import written_whole
+from jaxtail.sample.claims import reading_notes
+
+
+def _device_name() -> str:
+    device = jax.devices()[0]
+    return device.platform if device.device_kind == device.platform else f"{device.platform} ({device.device_kind})"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +50,7 @@ class JobResult:
         n_censored: How many of them are censored.
         device: Where the figures were computed.
         warnings: What may make the figures mislead. Read them first.
+        bridge: The claims and their amount after each step from the file.
     """
 
     source: str
@@ -45,8 +59,9 @@ class JobResult:
     notes: list[str]
     n: int
     n_censored: int
-    device: str
+    device: str = dataclasses.field(default_factory=_device_name)
     warnings: list[str]
+    bridge: list[BridgeRow]
     _provenance: Provenance = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,8 +89,28 @@ class JobResult:
     def _remarks(self) -> list[str]:
         return [f"Warning: {text}." for text in self._all_warnings] + [f"Note: {text}." for text in self._all_notes]
 
-    def _check_output(self, path: Any) -> None:
+    def _check_output(self, path: FilePath) -> None:
         check_outputs(self._provenance.paths, {"the output": path})
+
+    def _write_page(self, path: FilePath, template: str, seed: str, **content: Any) -> None:
+        page = rendered(
+            template,
+            result=self,
+            heading=self._heading,
+            warnings=self._all_warnings,
+            notes=self._all_notes,
+            provenance=self._provenance.facts | {"Device": self.device, "Seed": seed},
+            **content,
+        )
+        with written_whole(path) as file:
+            file.write(page.encode())
+
+    def _write_workbook(self, path: FilePath, sheets: dict[str, Table], explanations: list[str]) -> None:
+        """The last sheet has the explanations, the warnings and how to repeat the result."""
+        notes: Table = [[line] for line in (self._heading, *explanations, *self._remarks)]
+        notes.append([])
+        notes += [[name, fact] for name, fact in (self._provenance.facts | {"Device": self.device}).items()]
+        write_workbook(path, sheets | {"Notes": notes})
 
     def __repr__(self) -> str:
         return "\n".join(["\n\n".join(map(str, self._sections())), *self._remarks])
@@ -84,6 +119,8 @@ class JobResult:
         return rendered("notebook.html", sections=self._sections(), warnings=self._all_warnings, notes=self._all_notes)
 
 
-def device_name() -> str:
-    device = jax.devices()[0]
-    return device.platform if device.device_kind == device.platform else f"{device.platform} ({device.device_kind})"
+@contextlib.contextmanager
+def as_a_job() -> Iterator[None]:
+    """Within it programs are compiled to run only once, and the steps issue no warnings: the result lists its own."""
+    with running_once(), collected_warnings():
+        yield

@@ -3,26 +3,20 @@
 import math
 from typing import Any
 
-from jaxtail.files.claims import printable
 from jaxtail.jobs.display.cells import Cell, Figure, Table
-from jaxtail.jobs.display.result import JobResult
+from jaxtail.numerics.tables import printable
 from jaxtail.numerics.whole_files import written_whole
 
 _FORMATS = {"share": "0.00%", "count": "#,##0.0", "factor": "0.000"}
 _FIRST_WIDTH, _OTHER_WIDTHS = 36, 20
 
 
-def write_workbook(path: Any, result: JobResult, sheets: dict[str, Table], explanations: list[str]) -> None:
-    """The last sheet has the explanations, the warnings and how to repeat the result."""
+def write_workbook(path: Any, sheets: dict[str, Table]) -> None:
     import openpyxl
-
-    notes: Table = [[line] for line in (result._heading, *explanations, *result._remarks)]
-    notes.append([])
-    notes += [[name, fact] for name, fact in (result._provenance.facts | {"Device": result.device}).items()]
 
     book = openpyxl.Workbook()
     book.remove(book.active)
-    for name, rows in (sheets | {"Notes": notes}).items():
+    for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for place, row in enumerate(rows, 1):
             for index, item in enumerate(row, 1):

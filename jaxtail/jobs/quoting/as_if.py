@@ -1,14 +1,10 @@
 """Each claim at the prices of the year to be priced, so that the burning cost can be audited."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from jaxtail.jobs.display.cells import Cell, Figure, Table
 from jaxtail.jobs.display.plain_data import Columns
-
-if TYPE_CHECKING:
-    from jaxtail.jobs.quoting.result import Quotation
+from jaxtail.jobs.quoting.record import QuoteRecord
 
 # A longer sheet is slow to write and to open, so it then keeps the claims that some layer pays.
 _MOST_ROWS = 20_000
@@ -16,11 +12,11 @@ _ROWS_OF_A_SHEET = 2**20 - 1
 _HEADINGS = {"row": "Row of the file", "loss": "loss on file", "factor": "price factor", "as_if": "loss as if"}
 
 
-def claims_as_if(quotation: "Quotation") -> Columns:
+def claims_as_if(quotation: QuoteRecord) -> Columns:
     """Largest first. A column named after a layer holds its payments, before the annual terms."""
     history = quotation.experience
-    sample = quotation._book.claims.sample if history is None else history.sample
-    claims = quotation._book.claims._take(np.asarray(sample.rows))
+    sample = quotation._model.claims.sample if history is None else history.sample
+    claims = quotation._model.claims._take(np.asarray(sample.rows))
 
     columns = {"row": claims.rows} | ({} if claims.claim is None else {"claim": claims.claim}) | {"loss": claims.losses}
     if claims.is_open is not None:
@@ -30,7 +26,7 @@ def claims_as_if(quotation: "Quotation") -> Columns:
         amounts = columns["developed"] = np.asarray(quotation.developed.losses, float)[np.asarray(sample.rows)]
     if history is not None:
         as_if = np.where(sample.values > -np.inf, np.asarray(sample.values, float), np.nan)
-        place = np.clip(np.floor(np.asarray(claims.years)).astype(int) - history.years[0], 0, len(history.years) - 1)
+        place = history._schedule.places_of(claims)
         factor = np.divide(as_if, amounts, out=np.full(len(claims), np.nan), where=amounts != 0)
         columns |= {"year": history.years[place], "factor": factor, "as_if": as_if}
         columns["exposure"] = np.asarray(history.exposure, float)[place]
@@ -43,7 +39,7 @@ def claims_as_if(quotation: "Quotation") -> Columns:
     return columns
 
 
-def claims_sheet(quotation: "Quotation") -> tuple[Table, list[str]]:
+def claims_sheet(quotation: QuoteRecord) -> tuple[Table, list[str]]:
     """With the lines that explain it."""
     columns, lines = claims_as_if(quotation), [_how_to_audit(quotation)]
     if quotation.developed is not None:
@@ -71,7 +67,7 @@ def _cell(name: str, value: float | str) -> Cell:
     )
 
 
-def _how_to_audit(quotation: "Quotation") -> str:
+def _how_to_audit(quotation: QuoteRecord) -> str:
     if quotation.experience is None:
         return "The sheet Claims has each layer's payment on each claim. Their mean times the rate is the burning cost."
     return (

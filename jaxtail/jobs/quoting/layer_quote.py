@@ -6,10 +6,18 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
+from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.inference.fit_check.words import layer_name
+from jaxtail.jobs.bridge import has_own_truncation_points, payments_on
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
+from jaxtail.jobs.quoting.models import Model, YearOfLosses
+from jaxtail.numerics.compiling import program
+from jaxtail.risk.rating.evidence import Coverage
+from jaxtail.risk.rating.experience import experience_on
+from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.quote import Quote
 
@@ -36,6 +44,11 @@ class Observed:
     open_share: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     reported_burning_cost: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     payments: np.ndarray = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+
+
+_NO_CLAIMS = Observed(
+    observed_count=0, expected_count=math.nan, observed_frequency=math.nan, burning_cost=math.nan, payments=np.zeros(0)
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -102,16 +115,12 @@ class LayerQuote(Observed):
         return self.annual_deductible > 0 or self.annual_limit < math.inf or self.reinstatements is not None
 
 
-@dataclasses.dataclass(frozen=True)
-class Priced:
-    """A layer's quote and the rate behind it: of the estimate, or of each draw."""
-
-    quote: Quote
-    rate: Any
-
-
-def layer_quote(layer: Layer, estimate: Priced, draws: Priced | None, observed: Observed, level: float) -> LayerQuote:
-    quote, drawn = jax.device_get((estimate.quote, draws and draws.quote))
+def layer_quote(
+    model: Model, layer: Layer, quote: Quote, drawn: Quote | None, observed: Observed, level: float
+) -> LayerQuote:
+    """`quote` is the price of the model's estimate, and `drawn` that of each of its draws."""
+    quote, drawn = jax.device_get((quote, drawn))
+    subject_premium = subject_premium_of(model.history)
 
     def interval(figure: str) -> Interval:
         return NO_INTERVAL if drawn is None else _percentiles(getattr(drawn, figure), level)
@@ -144,10 +153,11 @@ def layer_quote(layer: Layer, estimate: Priced, draws: Priced | None, observed: 
         cost_per_loss_interval=interval("cost_per_loss"),
         alpha=float(quote.alpha),
         alpha_interval=interval("alpha"),
-        rate=float(estimate.rate),
+        rate=float(model.estimate.rate),
         rate_interval=NO_INTERVAL
-        if draws is None
-        else _percentiles(np.broadcast_to(draws.rate, drawn.var.shape), level),
+        if drawn is None
+        else _percentiles(np.broadcast_to(model.draws.rate, drawn.var.shape), level),
+        rate_on_premium=None if subject_premium is None else float(quote.loaded_premium) / subject_premium,
         failed=0 if drawn is None else int(np.count_nonzero(drawn.status)),
     )
 
@@ -159,3 +169,74 @@ def _percentiles(values: Any, level: float) -> Interval:
         return NO_INTERVAL
     ends = np.quantile(np.minimum(known, 1e300), [(1 - level) / 2, (1 + level) / 2])
     return Interval(*np.where(ends > 1e290, np.inf, ends).tolist())
+
+
+def observed_in(
+    tower: list[Layer], model: Model, prices: list[Quote], checks: list[FitCheck], limits: np.ndarray | None
+) -> list[Observed]:
+    if not len(model.claims):
+        return [_NO_CLAIMS] * len(tower)
+    return [_observed(model, *own, limits) for own in zip(tower, prices, checks, strict=True)]
+
+
+def _observed(model: Model, layer: Layer, quote: Quote, check: FitCheck, limits: np.ndarray | None) -> Observed:
+    claims, history = model.claims, model.history
+    if history is None:
+        found, rows = _observed_without_dates(layer, model, quote, check, limits), claims.sample.rows
+    else:
+        found, rows = _observed_by_year(layer, model.estimate, history, limits), history.sample.rows
+    if claims.is_open is None:
+        return found
+
+    total = float(found.payments.sum())
+    of_open = float(found.payments[claims.is_open[np.asarray(rows)]].sum())
+    found = dataclasses.replace(found, open_share=of_open / total if total else math.nan)
+    if history is None or history._developed is None:
+        return found
+    as_reported = experience_on(history._schedule, claims, None)
+    return dataclasses.replace(found, reported_burning_cost=float(as_reported.burning_cost(layer, limits).mean))
+
+
+def _observed_by_year(layer: Layer, losses: YearOfLosses, history: Experience, limits: np.ndarray | None) -> Observed:
+    cost = jax.device_get(history.burning_cost(layer, limits))
+    on_file = _on_file(losses.distribution, history._evidence.coverage, float(layer.attachment))
+    return Observed(
+        observed_count=int(cost.counts.sum()),
+        expected_count=float(losses.rate) * float(on_file),
+        observed_frequency=float(cost.frequency),
+        burning_cost=float(cost.mean),
+        burning_cost_by_year=cost.by_year.tolist(),
+        payments=cost.payments,
+    )
+
+
+@program
+def _on_file(distribution: Any, coverage: Coverage, amount: Array) -> Array:
+    return coverage.on_file(distribution, amount)
+
+
+def _observed_without_dates(
+    layer: Layer, model: Model, quote: Quote, check: FitCheck, limits: np.ndarray | None
+) -> Observed:
+    claims, rate = model.claims, float(model.estimate.rate)
+    losses = claims.losses if limits is None else np.minimum(claims.losses, limits)
+    payments = payments_on(losses, layer)[np.asarray(claims.sample.rows)]
+    count, years = int(np.count_nonzero(payments)), len(claims) / rate
+    observed = Observed(
+        observed_count=count,
+        expected_count=float(quote.frequency) * years,
+        observed_frequency=count / years,
+        burning_cost=float(payments.sum()) / years,
+        payments=payments,
+    )
+    if not has_own_truncation_points(claims):
+        return observed
+    per_loss = float(check.layers.observed[0]) if limits is None else math.nan
+    return dataclasses.replace(
+        observed, expected_count=math.nan, observed_frequency=math.nan, burning_cost=rate * per_loss
+    )
+
+
+def subject_premium_of(history: Experience | None) -> float | None:
+    """Of the year to be priced, if premiums measure the exposure."""
+    return None if history is None or history._schedule.premium is None else float(history._schedule.premium)

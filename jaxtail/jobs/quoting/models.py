@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-import warnings
-from typing import Any, NamedTuple
+import math
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,15 +15,21 @@ from jaxtail.density.kernel_estimate import observable
 from jaxtail.density.kmce import kmce
 from jaxtail.density.splice import drawn_splices, splice
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.model import LossModel
 from jaxtail.inference.resample import claims_at, resampled_ranks
-from jaxtail.jobs import settings
-from jaxtail.numerics.checks import one_of
+from jaxtail.jobs.quoting.treaty import PriceTerms
+from jaxtail.jobs.review import has_own_cut
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.status import TailWarning, failed
+from jaxtail.numerics.options import Kind, Option, as_whole
+from jaxtail.numerics.status import failed
 from jaxtail.risk.rating.evidence import Evidence
-from jaxtail.risk.rating.experience import Experience
+from jaxtail.risk.rating.experience import experience_on
+from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.rating.scenarios import SCENARIOS, in_each_scenario, of_scenario
 from jaxtail.risk.rating.severity import level_factors
+from jaxtail.risk.treaty.layer import Layer
+from jaxtail.risk.treaty.price import price
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import Sample
@@ -41,6 +47,19 @@ MODELS = {
     "champernowne": "a Champernowne distribution",
 }
 TAILS = ("pareto", "gpd")
+_AS_QUOTED = "As quoted"
+_EXTRA_INFLATION = (-0.02, -0.01, 0.0, 0.01, 0.02)
+ModelName = Annotated[str, Kind(choices=MODELS)]
+
+
+def _replicates(value: Any, name: str) -> int:
+    count = as_whole(value, name)
+    if count < 0 or count == 1:
+        raise ValueError(f"{name} must be 0, or at least 2; got {count}")
+    return count
+
+
+Replicates = Annotated[int, Kind("N", _replicates)]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,8 +97,8 @@ class ModelChoice:
 
 
 @dataclasses.dataclass(frozen=True)
-class _OfAFuture:
-    """The distribution from a resample of the claims as they end in one of their futures."""
+class _InAScenario:
+    """The distribution from a resample of the claims as they end in one of their scenarios."""
 
     choice: ModelChoice
 
@@ -87,23 +106,34 @@ class _OfAFuture:
         return self.choice(of_scenario(samples, member[1]), member[0])
 
 
-def model_choice(name: str, prior: str | None, k: Any, threshold: Any, has_bounds: bool) -> ModelChoice:
-    one_of(name, "model", MODELS)
-    settings.check_prior(prior)
-    k, threshold = settings.as_cut(k, threshold)
-    has_own_threshold = k is not None or threshold is not None
+def _choice(claims: Claims, name: str, prior: str | None, k: int | None, threshold: float | None) -> ModelChoice:
+    """An `expert_xi` is the opinion that `paid` has given."""
+    has_own_threshold = has_own_cut(k, threshold)
     if has_own_threshold and name not in TAILS:
-        raise ValueError(f"--k or --threshold sets a tail's threshold, and --model {name} has none")
-    if name == "pareto" and not has_own_threshold and not has_bounds:
+        raise ValueError(
+            f"{Option('k')} or {Option('threshold')} sets a tail's threshold, and {Option('model', name)} has none"
+        )
+    if claims.at_most is not None and name not in TAILS:
+        raise ValueError(
+            f"{Option('at_most').name} is honoured with {Option('model', 'pareto')} or {Option('model', 'gpd')}"
+        )
+    if claims.expert_xi is not None and name != "pareto":
+        raise ValueError(
+            f"{Option('paid')} fits a Pareto tail with the reserves as an opinion, so drop {Option('model')}"
+        )
+
+    if name == "pareto" and not has_own_threshold and claims.at_most is None and claims.expert_xi is None:
         return ModelChoice(name, prior or "losses")
     if prior is not None:
+        others = ", ".join(str(Option(other)) for other in ("k", "threshold", "at_most", "paid"))
         raise ValueError(
-            "--prior is for the automatic fit; drop --k, --threshold, --at-most, --paid and --model, or drop --prior"
+            f"{Option('prior').name} is for the automatic fit; drop {others} and {Option('model')}, or drop "
+            f"{Option('prior')}"
         )
-    return ModelChoice(name, None, k, threshold)
+    return ModelChoice(name, None, k, threshold, None if claims.expert_xi is None else float(claims.expert_xi[0]))
 
 
-class Losses(NamedTuple):
+class YearOfLosses(NamedTuple):
     """The first two arguments of `jt.price`: for one model, or for a batch of plausible ones."""
 
     distribution: Any
@@ -111,60 +141,143 @@ class Losses(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class FittedModel:
-    """`given_rate` is the user's, or None if the history gives the rate."""
+class Model:
+    """What a quote prices, and what that rests on. One from a profile alone has no claims and no fit.
+
+    Attributes:
+        given_rate: The user's, or None if the history gives the rate.
+        sample: The claims that were fitted, at the prices of the year to be priced.
+        replicates: How many `draws` there are.
+    """
 
     choice: ModelChoice
-    sample: Sample
-    history: Experience | None
-    given_rate: float | None
-    fit: Any
-
-    @classmethod
-    def of(cls, choice: ModelChoice, sample: Sample, history: Experience | None, rate: float | None) -> "FittedModel":
-        sample = dataclasses.replace(sample, rows=None)
-        # Developed claims that end below their threshold are rows that are left out, and those come last.
-        sample = jax.tree.map(lambda leaf: leaf[: int(sample.n)] if np.ndim(leaf) else leaf, sample)
-        # The fit's message and the check of the fit hold any warning.
-        with warnings.catch_warnings(action="ignore", category=TailWarning):
-            fit = choice.fit(sample)
-        if failed(int(fit.status)):
-            raise ValueError(f"no fit: {fit.message}")
-        return cls(choice, sample, history, rate, fit)
+    estimate: YearOfLosses
+    claims: Claims
+    history: Experience | None = None
+    given_rate: float | None = None
+    sample: Any = None
+    fit: Any = None
+    replicates: int = 0
+    seed: int = 0
 
     @property
-    def _rating(self) -> Experience | None:
-        """The history, if the rate comes from it."""
-        return self.history if self.given_rate is None else None
+    def xi(self) -> float:
+        if self.fit is None:
+            return math.nan
+        return float(self.fit.xi) if self.choice.name in TAILS else 1 / float(self.fit.distribution.alpha)
 
-    def estimate(self) -> Losses:
-        history = self._rating
-        if history is not None and self.choice.prior is not None:
-            return Losses(*history.model(self.fit))
-        with warnings.catch_warnings(action="ignore", category=TailWarning):
-            distribution = self.choice.distribution(self.sample, self.fit)
-        if history is None:
-            return Losses(distribution, self.given_rate)
-        return Losses(distribution, _rate_of(distribution, history._evidence))
+    @property
+    def checked(self) -> tuple[LossModel, Sample]:
+        """The arguments of `jt.check_fit`. The automatic fit is checked by itself, as its body is the claims."""
+        sample = completed(padded(self.sample))
+        if sample.truncated_above is not None:
+            # The claims' own curve under a bound from above can allow for nothing else. The review warns of that.
+            sample = dataclasses.replace(sample, censored=None, truncated_below=None)
+        return self.estimate.distribution if self.choice.prior is None else self.fit, sample
 
-    def draws(self, seed: int, count: int) -> Losses:
+    @functools.cached_property
+    def draws(self) -> YearOfLosses:
         """The automatic fit's come from its posterior. Refits would share its prior, and so agree too well."""
         # This is jax.random.key(seed), which would be one more program to compile.
-        words: Any = np.array([0, seed], np.uint32)
-        key, history = jax.random.wrap_key_data(words, impl="threefry2x32"), self._rating
-        if self.choice.prior is None and self.history is not None and self.history._scenarios is not None:
-            samples, evidence = in_each_scenario(self.history._scenarios)
-            futures = np.arange(count, dtype=np.int32) % SCENARIOS
-            refits = Batch((jax.random.split(key, count), futures), samples, _OfAFuture(self.choice))
-            return Losses(refits, self.given_rate if history is None else _rates_of(refits, evidence, futures, key))
+        words: Any = np.array([0, self.seed], np.uint32)
+        key = jax.random.wrap_key_data(words, impl="threefry2x32")
         if self.choice.prior is None:
-            refits = Batch(jax.random.split(key, count), self.sample, self.choice)
-            return Losses(
-                refits, self.given_rate if history is None else _rates_of(refits, history._evidence, None, key)
-            )
-        if history is not None:
-            return Losses(*history.draws(key, self.fit, count))
-        return Losses(drawn_splices(key, product_limit(padded(self.sample)), self.fit, count), self.given_rate)
+            return self._refitted_to_resamples(key)
+        if self.history is not None and self.given_rate is None:
+            return YearOfLosses(*self.history.draws(key, self.fit, self.replicates))
+        claims = product_limit(padded(self.sample))
+        return YearOfLosses(drawn_splices(key, claims, self.fit, self.replicates), self.given_rate)
+
+    def _refitted_to_resamples(self, key: Array) -> YearOfLosses:
+        keys, history, scenarios = jax.random.split(key, self.replicates), self.history, None
+        if history is None or history._scenarios is None:
+            refits, evidence = Batch(keys, self.sample, self.choice), history and history._evidence
+        else:
+            scenarios = np.arange(self.replicates, dtype=np.int32) % SCENARIOS
+            samples, evidence = in_each_scenario(history._scenarios)
+            refits = Batch((keys, scenarios), samples, _InAScenario(self.choice))
+        return YearOfLosses(refits, self.given_rate or _rates_of(refits, evidence, scenarios, key))
+
+    def costs_with(
+        self,
+        tower: list[Layer],
+        terms: PriceTerms,
+        choice: ModelChoice | None = None,
+        claims: Claims | None = None,
+        extra_inflation: float = 0.0,
+    ) -> list[float]:
+        """Each layer's expected cost under another assumption. NaN where the claims allow no such fit."""
+        claims, history = self.claims if claims is None else claims, self.history
+        try:
+            if history is not None:
+                schedule = history._schedule.with_more_inflation(extra_inflation)
+                history = experience_on(schedule, claims, history._developed)
+            losses = _fitted(choice or self.choice, claims, history, self.given_rate).estimate
+            return [float(price(*losses, layer, **terms).expected_loss) for layer in tower]
+        except ValueError:
+            return [math.nan] * len(tower)
+
+
+def fitted_model(
+    claims: Claims,
+    history: Experience | None,
+    *,
+    model: str,
+    prior: str | None,
+    k: int | None,
+    threshold: float | None,
+    rate: float | None,
+    replicates: int,
+    seed: int,
+) -> Model:
+    if rate is None and history is None:
+        raise ValueError(
+            f"give {Option('date')}, the column of the claims' years or dates; or {Option('rate')}, the claims a year"
+        )
+    fitted = _fitted(_choice(claims, model, prior, k, threshold), claims, history, rate)
+    return dataclasses.replace(fitted, replicates=replicates, seed=seed)
+
+
+def _fitted(choice: ModelChoice, claims: Claims, history: Experience | None, rate: float | None) -> Model:
+    sample = dataclasses.replace(claims.sample if history is None else history.sample, rows=None)
+    # Developed claims that end below their threshold are rows that are left out, and those come last.
+    sample = jax.tree.map(lambda leaf: leaf[: int(sample.n)] if np.ndim(leaf) else leaf, sample)
+    fit = choice.fit(sample)
+    if failed(int(fit.status)):
+        raise ValueError(f"no fit: {fit.message}")
+
+    if history is None or rate is not None:
+        estimate = YearOfLosses(choice.distribution(sample, fit), rate)
+    elif choice.prior is not None:
+        estimate = YearOfLosses(*history.model(fit))
+    else:
+        distribution = choice.distribution(sample, fit)
+        estimate = YearOfLosses(distribution, _rate_of(distribution, history._evidence))
+    return Model(choice, estimate, claims, history, rate, sample, fit)
+
+
+def sensitivities_of(
+    model: Model, tower: list[Layer], terms: PriceTerms, quoted: list[float]
+) -> dict[str, dict[str, list[float]]]:
+    """For "Inflation" and for "Models": under each assumption, the expected cost of each layer."""
+    found: dict[str, dict[str, list[float]]] = {}
+    for extra in _EXTRA_INFLATION if model.history is not None else ():
+        name = f"{100 * extra:+g} points a year" if extra else _AS_QUOTED
+        costs = model.costs_with(tower, terms, extra_inflation=extra) if extra else quoted
+        found.setdefault("Inflation", {})[name] = costs
+
+    alternatives = {
+        "A tail that may taper (the default)": ModelChoice("pareto", "losses"),
+        f"A Pareto-type tail ({Option('prior', 'pareto')})": ModelChoice("pareto", "pareto"),
+        f"A generalized Pareto tail ({Option('model', 'gpd')})": ModelChoice("gpd"),
+    }
+    found["Models"] = {_AS_QUOTED: quoted}
+    for name, other in alternatives.items():
+        # The automatic fit cannot honour bounds, and no other fit an opinion.
+        is_possible = model.choice.expert_xi is None and (other.prior is None or model.claims.at_most is None)
+        if other != model.choice and is_possible:
+            found["Models"][name] = model.costs_with(tower, terms, other)
+    return found
 
 
 @program
@@ -174,16 +287,16 @@ def _rate_of(distribution: Any, evidence: Evidence) -> Array:
 
 
 @program
-def _rates_of(refits: Batch, evidence: Evidence, futures: Array | None, key: Array) -> Array:
+def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, key: Array) -> Array:
     """A resample has as many claims as the listing, so the error of their number comes on top.
 
-    With `futures`, the evidence has a first axis, and each refit has its place on it.
+    With `scenarios`, the evidence has a first axis, and each refit has its place on it.
     """
 
-    def of_one(distribution: Any, future: Array | None) -> tuple[Array, Array]:
-        own = evidence if future is None else of_scenario(evidence, future)
+    def of_one(distribution: Any, scenario: Array | None) -> tuple[Array, Array]:
+        own = evidence if scenario is None else of_scenario(evidence, scenario)
         return _rate_of(distribution, own), 1 / own.test.counts.sum() + own.variance_of_level(None)
 
-    rates, variance = refits._in_turn(of_one, futures)
+    rates, variance = refits._in_turn(of_one, scenarios)
     normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)
     return rates * level_factors(variance, normals)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.jobs.quoting.renewal import Renewal
-from jaxtail.risk.rating.experience import Experience
+from jaxtail.numerics.options import Option
+from jaxtail.risk.rating.history import Experience
 
 # A year or a test is remarked on if chance explains it less often than this.
 _RARE = 0.01
@@ -25,11 +25,11 @@ class _Odd(NamedTuple):
     suggested: float
 
 
-def of_counts(renewal: Renewal, history: Experience, dispersion: float) -> list[str]:
+def warnings_of_counts(history: Experience, dispersion: float) -> list[str]:
     test, years = history.count_test(), history.years
     counts, expected = np.asarray(test.counts, float), np.asarray(test.expected, float)
     odd = _odd_years(counts, expected)
-    parts = _part_years(renewal, history)
+    parts = _part_years(history)
 
     has_trend = float(test.trend_pvalue) < _RARE
     if has_trend and odd:
@@ -39,20 +39,21 @@ def of_counts(renewal: Renewal, history: Experience, dispersion: float) -> list[
     if has_trend:
         trend = (
             f"after inflation and exposure, the claims still change in number by {float(test.trend):+.1%} a year. The "
-            "price takes the years' average; check --inflation and --exposure"
+            f"price takes the years' average; check {Option('inflation')} and {Option('exposure')}"
         )
-        if float(test.trend) > 0 and not renewal.schedule.has_thresholds:
+        if float(test.trend) > 0 and not history._schedule.has_thresholds:
             trend += (
-                ". If only claims above some amount are on file, that is the likely cause: give --reporting-threshold"
+                ". If only claims above some amount are on file, that is the likely cause: give "
+                f"{Option('reporting_threshold')}"
             )
         return [*parts.values(), trend]
 
     found = [*parts.values(), *(_in_words(year, years) for year in sorted(odd) if year.place not in parts)]
     is_explained = 0 < len(odd) < _MOST_ODD_YEARS and all(_may_be_incomplete(year, len(years)) for year in odd)
     if float(test.dispersion_pvalue) < _RARE and not dispersion and not is_explained:
+        suggested = float(f"{float(test.dispersion):.2g}")
         found.append(
-            "the years' counts vary more than Poisson counts do; "
-            f"--dispersion {float(test.dispersion):.2g} allows for that"
+            f"the years' counts vary more than Poisson counts do; {Option('dispersion', suggested)} allows for that"
         )
     return found
 
@@ -100,27 +101,28 @@ def _in_words(year: _Odd, years: np.ndarray) -> str:
     facts = f"it has {year.claims:,.0f} claims, and the other years suggest {year.suggested:,.0f}"
     if not _may_be_incomplete(year, len(years)):
         return f"{years[year.place]} is unusual: {facts}. It counts like any other; check its claims and its exposure"
-    remedy = "--since" if year.place == 0 else "--until and --development"
+    remedy = Option("since") if year.place == 0 else f"{Option('until')} and {Option('development')}"
     return f"{years[year.place]} seems incomplete: {facts}. The price is then too low; see {remedy}"
 
 
-def _part_years(renewal: Renewal, history: Experience) -> dict[int, str]:
+def _part_years(history: Experience) -> dict[int, str]:
     """Dates can show that the first or the last year is covered only in part. By the year's place."""
-    if renewal.claims._dates.are_years:
+    claims = history._read_claims
+    if claims._dates.are_years:
         return {}
-    first, last = renewal.claims._dates.edges(renewal.claims._year_start)
+    first, last = claims._dates.edges(claims._year_start)
     expected, found = np.asarray(history.count_test().expected), {}
     ends = (
         (0, "since", "before the first", first.min() - history.years[0]),
         (len(expected) - 1, "until", "after the last", history.years[-1] + 1 - last.max()),
     )
     # With valuations, the rest of the last year is among the claims to come.
-    for place, option, side, gap in ends if renewal.developed is None else ends[:1]:
+    for place, option, side, gap in ends if history._developed is None else ends[:1]:
         is_unlikely = 0.1 < gap < 1 and math.exp(-expected[place] * gap) < _RARE
-        if is_unlikely and getattr(renewal.bounds, option) is None:
+        if is_unlikely and getattr(claims._bounds, option) is None:
             found[place] = (
                 f"{history.years[place]} seems incomplete: {12 * gap:.0f} of its months lie {side} claim. It "
-                f"counts as a whole year, unless --{option} gives the date"
+                f"counts as a whole year, unless {Option(option)} gives the date"
             )
     return found
 

@@ -1,174 +1,210 @@
 """`jt.quote`."""
 
-import dataclasses
-import inspect
 import os
-from typing import Any
+from typing import Annotated, Any
 
+import jax
 import numpy as np
 
-from jaxtail.files.claims import Claims, Origin
-from jaxtail.files.options import read_options
-from jaxtail.files.outputs import check_outputs
-from jaxtail.files.reading import claims_from, is_path
-from jaxtail.jobs import settings
-from jaxtail.jobs.display.provenance import provenance_of
-from jaxtail.jobs.quoting.assembling import quotation_of
-from jaxtail.jobs.quoting.book import Book
-from jaxtail.jobs.quoting.exposure import ExposureTerms, exposure_rating
-from jaxtail.jobs.quoting.models import TAILS, ModelChoice, model_choice
-from jaxtail.jobs.quoting.renewal import refuse_without_dates, renewal_of
+from jaxtail.files.formats.source import is_path
+from jaxtail.files.progress import progress
+from jaxtail.files.reading import Tabulated, read_claims
+from jaxtail.files.yearly import is_table, with_yearly_tables
+from jaxtail.inference.fit_check.checking import check_fit
+from jaxtail.jobs.display.provenance import check_files
+from jaxtail.jobs.display.result import as_a_job
+from jaxtail.jobs.quoting.exposure import (
+    ExposureCurve,
+    ExposureError,
+    LossRatio,
+    Profile,
+    exposure_rating,
+    with_exposure,
+)
+from jaxtail.jobs.quoting.layer_quote import layer_quote, observed_in
+from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model
+from jaxtail.jobs.quoting.record import CHECKED_QUANTILES
 from jaxtail.jobs.quoting.result import Quotation
-from jaxtail.jobs.quoting.thresholds import with_reporting_threshold
-from jaxtail.jobs.quoting.treaty import Treaty, layers_of
-from jaxtail.jobs.quoting.without_listing import profile_quotation
-from jaxtail.numerics.checks import as_non_negative, as_positive
-from jaxtail.numerics.compiling import running_once
-from jaxtail.numerics.option_names import flag, naming_keywords
+from jaxtail.jobs.quoting.treaty import AnnualAmount, Layers, PriceTerms, Reinstatements, price_terms, tower_of
+from jaxtail.numerics.checks import Column
+from jaxtail.numerics.options import (
+    Amount,
+    Kind,
+    NotNegative,
+    Option,
+    Options,
+    OutputFile,
+    Positive,
+    Probability,
+    Seed,
+    Share,
+    Whole,
+)
 from jaxtail.numerics.public import public
-from jaxtail.risk.rating.schedule import YearTerms
+from jaxtail.numerics.threads import in_background
+from jaxtail.risk.development.develop import develop
+from jaxtail.risk.development.paid import paid_as_censored
+from jaxtail.risk.rating.experience import experience
+from jaxtail.risk.rating.thresholds import truncated_at
+from jaxtail.risk.rating.yearly_tables import Yearly, is_by_year
+from jaxtail.risk.treaty.layer import Layer
+from jaxtail.risk.treaty.price import price
+from jaxtail.risk.treaty.quote import Quote
+from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
+from jaxtail.sample.timing.period import Day, YearPriced
+from jaxtail.tail.automatic.priors import PriorName
 
-# The keywords that a quote from a profile alone has a use for.
-_WITHOUT_LISTING = {
-    "layers",
-    "annual_deductible",
-    "annual_limit",
-    "reinstatements",
-    "loading",
-    "sd_loading",
-    "dispersion",
-}
-_WITHOUT_LISTING |= {"quantile", "level", "profile", "curve", "loss_ratio", "exposure_error"}
+_NO_LISTING = "is for a listing of claims, and there is none"
+YearlyTable = Annotated[Yearly | Tabulated, Kind("FILE", file="input")]
+AmountOrTable = Annotated[Yearly | Tabulated, Kind("X|FILE", file="input")]
+YearlyRate = Annotated[float, Kind("RATE")]
 
 
 @public
-@naming_keywords
 def quote(
-    data: Any = None,
-    layers: Any = None,
+    data: Tabulated | Losses | None = None,
+    layers: Layers | None = None,
     *,
-    years: Any = None,
-    rate: float | None = None,
-    as_of: int | str | None = None,
-    inflation: float | None = None,
-    index: Any = None,
-    exposure: Any = None,
-    premium: Any = None,
-    rate_change: Any = None,
-    reporting_threshold: Any = None,
-    development: Any = None,
-    count_development: Any = None,
-    tail_factor: float | None = None,
-    since: Any = None,
-    until: Any = None,
-    profile: Any = None,
-    curve: Any = None,
-    loss_ratio: Any = None,
-    exposure_error: Any = None,
-    annual_deductible: Any = None,
-    annual_limit: Any = None,
-    reinstatements: Any = None,
-    loading: float = 0.0,
-    sd_loading: float = 0.0,
+    years: Column | None = None,
+    rate: Positive | None = None,
+    as_of: YearPriced | None = None,
+    inflation: YearlyRate | None = None,
+    index: YearlyTable | None = None,
+    exposure: YearlyTable | None = None,
+    premium: YearlyTable | None = None,
+    rate_change: Yearly | None = None,
+    reporting_threshold: AmountOrTable | None = None,
+    development: YearlyTable | None = None,
+    count_development: Yearly | None = None,
+    tail_factor: Positive | None = None,
+    since: Day | None = None,
+    until: Day | None = None,
+    profile: Profile | None = None,
+    curve: ExposureCurve | None = None,
+    loss_ratio: LossRatio | None = None,
+    exposure_error: ExposureError | None = None,
+    annual_deductible: AnnualAmount | None = None,
+    annual_limit: AnnualAmount | None = None,
+    reinstatements: Reinstatements | None = None,
+    loading: Share = 0.0,
+    sd_loading: Share = 0.0,
     cap_at_limits: bool = False,
-    dispersion: float = 0.0,
-    model: str = "pareto",
-    k: int | None = None,
-    threshold: float | None = None,
-    prior: str | None = None,
-    quantile: float = 0.995,
-    level: float = 0.95,
-    replicates: int = 200,
-    seed: int = 0,
-    report: Any = None,
-    xlsx: Any = None,
+    dispersion: NotNegative = 0.0,
+    model: ModelName = "pareto",
+    k: Whole | None = None,
+    threshold: Amount | None = None,
+    prior: PriorName | None = None,
+    quantile: Probability = 0.995,
+    level: Probability = 0.95,
+    replicates: Replicates = 200,
+    seed: Seed = 0,
+    report: OutputFile | None = None,
+    xlsx: OutputFile | None = None,
     **reading: Any,
 ) -> Quotation:
     """Quote layers from a listing, with intervals and beside the burning cost: all that `jaxtail price` does.
 
     It gives words and tables, so it cannot be traced. Under `jit`, `vmap` or `grad` use `jt.experience` and `jt.price`.
+    A table of years is a file or a data frame. A dict or a pandas Series, keyed by year, may take its place.
 
     Args:
-        data: The result of `jt.read_claims`; or a file, a data frame, an array or a Sample.
-        layers: A `jt.Layer` or a text such as "1m:3m" or "2m xs 1m"; or a list of them.
+        data: The result of `jt.read_claims`; or a file, a data frame, an array or a Sample. With a profile, or None.
         years: For an array of losses, their years or dates. For a file or a data frame, `date` names the column.
-        rate: The claims a year like those on file. It is needed only without dates.
-        as_of: The year to be priced.
-        inflation: Of the claims, a year, such as 0.05.
-        index: In its place, the price level of each year: a dict, a pandas Series, a data frame or a file.
-        exposure: Likewise, the size of the book in each year and in the year to be priced.
-        premium: In its place, the subject premium of each year, at the rates and the prices of its time.
-        rate_change: With it, the change of the premium rates since the year before. Its table may hold these too.
-        reporting_threshold: The amount, at the prices of its time, below which no claim is on file. One, or by year.
-        development: Factors for the amounts of recent years, by year or by age. A table may hold the counts' too.
-        count_development: Factors for the counts of recent years.
-        tail_factor: With valuations, for claims that are still open at the oldest age on file.
-        since: The first year or date to use.
-        until: The last.
-        profile: A `jt.RiskProfile`, or its file or data frame. Each layer then gets a cost from exposure, and a blend.
-            With a profile, `data` may be None.
-        curve: The c of a Swiss Re curve, or any model of a loss as a share of its sum insured. "fit" fits one to the
-            claims, which then need `sum_insured`.
-        loss_ratio: The expected losses as a share of the profile's premium, such as 0.6.
-        exposure_error: That of the cost from exposure, as in `jt.blend`: one, or one for each layer. By default 0.4.
-        annual_deductible: For layers without their own: one for all, or a list with one for each.
-        annual_limit: Likewise.
-        reinstatements: Likewise, as in `jt.Layer`: [1.0, 0.5] is two, at 100% and 50%.
-        loading: A share of the expected cost, such as 0.2.
-        sd_loading: A share of the standard deviation.
-        cap_at_limits: Whether each loss is capped by one of the claims' policy limits.
-        dispersion: Above 0 the counts are negative binomial, as in `jt.price`.
-        model: "pareto", which is `jt.fit_tail` unless k or a threshold is given; "gpd", "kmce" or "champernowne".
-        k: The number of claims above a tail's threshold.
-        threshold: The threshold itself.
-        prior: Of the automatic fit: "losses" or "pareto".
+        **reading: Any keyword of `jt.read_claims`, such as `column`, `date`, `censored` or `limit`.
+
+    Args: The treaty
+        layers: A layer, or several. "5m:20m" and "15m xs 5m" both pay the part of each loss from 5 to 20 million.
+        annual_deductible: Taken off a year's total in the layer. Give one for all layers, or one for each.
+        annual_limit: The most that is then paid in a year. Give one for all layers, or one for each.
+        reinstatements: The price of each, pro rata to amount. Give them for all layers, or for each. By default they
+            are unlimited and free.
+        loading: A share of the expected cost, which is added to it.
+        sd_loading: A share of the standard deviation, which is added too.
+        cap_at_limits: Cap each loss by a limit drawn from those of `limit`. Without it, losses are ground-up.
+
+    Args: The years
+        as_of: The year to be priced. By default the last of `exposure`, or else the one after the listing.
+        inflation: Of the claims, a year.
+        index: In place of `inflation`, a table with the columns year and index: the price level of each year.
+        exposure: A table with the columns year and exposure: the size of the book, also in the year to be priced.
+        premium: In place of `exposure`, a table with the columns year, premium and perhaps rate_change: the subject
+            premium at the rates and the prices of its time.
+        rate_change: With `premium`, the change of the premium rates since the year before.
+        reporting_threshold: The amount, at the prices of its time, below which no claim is on file. Or a table with
+            the columns year and threshold.
+        development: A table of factors for recent years, with the columns year or age, and amount or count or both.
+        count_development: The factors for the counts of recent years, if that table does not hold them.
+        tail_factor: With `valued`, the factor for claims that are still open at the oldest age on file.
+        since: The first year or day to use.
+        until: The last year or day to use.
+
+    Args: Exposure rating
+        profile: A risk profile: a table with the premium by sum insured, or by bands such as "1m - 2.5m". Each layer
+            then gets a cost from exposure, and a blend. With a profile the listing may be left out.
+        curve: The c of a Swiss Re curve, such as 3; "Y1" to "Y4"; or "fit", to fit one to claims with `sum_insured`.
+            In Python also any model of a loss as a share of its sum insured.
+        loss_ratio: The expected losses as a share of the profile's premium.
+        exposure_error: The error assumed for the cost from exposure: one, or one for each layer. By default 0.4.
+
+    Args: The model
+        rate: The claims a year like those on file, taken as known. It is needed only without `date`.
+        dispersion: Above 0 the counts are negative binomial, with the variance rate + dispersion * rate^2.
+        model: "pareto" or "gpd" joins that tail to the claims; "kmce" and "champernowne" model them all. Without `k`
+            and `threshold`, "pareto" is the automatic fit.
+        k: The number of claims above a tail's threshold. By default it is chosen for you.
+        threshold: The threshold itself, in place of `k`.
+        prior: Of the automatic fit. "losses", the default, was learned from real portfolios; "pareto" allows no taper.
+
+    Args: The output
         quantile: The level of the VaR and the TVaR.
-        level: Of the intervals.
+        level: The level of the intervals.
         replicates: How many plausible models lie behind the intervals; 0 for none.
         seed: Of the replicates.
-        report: A path, to write `Quotation.report` at once.
-        xlsx: Likewise for `Quotation.to_excel`.
-        **reading: Any keyword of `jt.read_claims`, such as `column`, `date`, `censored` or `limit`.
+        report: Where to write a page for an underwriter, in HTML.
+        xlsx: Where to write the tables as a workbook, with each claim as if at today's prices.
 
     >>> import jaxtail as jt
     >>> quotation = jt.quote(jt.datasets.danish(), jt.Layer(20.0, 30.0), rate=197, replicates=0)
     >>> round(quotation.layers[0].burning_cost)
     41
     """
-    keywords = {name: value for name, value in locals().items() if name not in ("data", "reading", "report", "xlsx")}
-    source = data._origin.data if isinstance(data, Claims) else data
-    inputs = [source, exposure, premium, index, reporting_threshold, development, profile]
-    check_outputs(inputs, {"--report": report, "--xlsx": xlsx})
-    treaty = Treaty(
-        layers=layers_of(layers, annual_deductible, annual_limit, reinstatements),
-        dispersion=float(as_non_negative(dispersion, "dispersion")),
-        loading=float(as_non_negative(loading, "loading")),
-        sd_loading=float(as_non_negative(sd_loading, "sd_loading")),
-        q=settings.as_share(quantile, "quantile"),
-    )
-    level, replicates, seed = settings.as_share(level, "level"), _as_replicates(replicates), _as_seed(seed)
-    of_exposure = ExposureTerms(profile, curve, loss_ratio, exposure_error)
-    if profile is None:
-        of_exposure.refuse_without_profile()
+    options = Options(quote, locals())
+    check_files(data, options)
+    tower = tower_of(layers, annual_deductible, annual_limit, reinstatements)
 
-    with running_once():
-        if profile is not None and data is None and reading.get("example") is None:
-            quotation = _without_listing(treaty, of_exposure, level, keywords, reading)
+    with as_a_job():
+        claims = _listing(data, options, reading)
+        _refuse_unused(options, claims)
+        claims, by_year = with_yearly_tables(claims.between(since, until), options.of(experience))
+
+        history = developed = None
+        if claims.has_valuations:
+            developed = develop(claims, reporting_threshold=by_year["reporting_threshold"], tail_factor=tail_factor)
+        if claims.years is not None:
+            history = experience(claims if developed is None else developed, **by_year)
+        claims = _without_dates(claims, options) if history is None else history._read_claims
+
+        terms = price_terms(claims, options)
+        rating = (
+            None if profile is None else exposure_rating(claims, history, len(tower), **options.of(exposure_rating))
+        )
+        if rating is not None and not len(claims):
+            fitted = Model(ModelChoice("profile"), rating.losses, claims)
         else:
-            claims = _claims(data, years, reading)
-            choice = model_choice(model, prior, k, threshold, claims.at_most is not None or claims.paid is not None)
-            _check_claims(claims, choice, rate, cap_at_limits, tail_factor)
-            terms = YearTerms(**{field.name: keywords[field.name] for field in dataclasses.fields(YearTerms)})
-            if claims.years is None:
-                refuse_without_dates(terms, since, until)
-            renewal = None if claims.years is None else renewal_of(claims, terms, since, until, tail_factor)
-            claims = with_reporting_threshold(claims, reporting_threshold) if renewal is None else renewal.claims
+            fitted = fitted_model(claims, history, **options.of(fitted_model))
 
-            rate = None if rate is None else float(as_positive(rate, "rate"))
-            book = Book(claims, renewal, treaty, rate, _limits(claims) if cap_at_limits else None, tail_factor, None)
-            book = book if profile is None else _with_profile(book, of_exposure)
-            provenance = provenance_of("quote", claims._origin, keywords)
-            quotation = quotation_of(book, choice, level, replicates, seed, provenance)
+        # The wait is mostly for the compiler, which uses one core for each program.
+        with in_background(lambda: _prices_of_draws(fitted, tower, terms)) as prices_of_draws:
+            checks = [check_fit(*fitted.checked, **_checking(layer, level)) for layer in tower if len(claims)]
+            prices = [price(*fitted.estimate, layer, **terms) for layer in tower]
+            observed = observed_in(tower, fitted, prices, checks, terms["limits"])
+            drawn = prices_of_draws()
+
+        quoted = [layer_quote(fitted, *own, level) for own in zip(tower, prices, drawn, observed, strict=True)]
+        if rating is not None:
+            quoted = with_exposure(quoted, tower, drawn, rating, terms, level, len(claims) > 0)
+        quotation = Quotation._of(fitted, rating, tower, terms, quoted, jax.device_get(checks), options)
+
     if report is not None:
         quotation.report(report)
     if xlsx is not None:
@@ -176,78 +212,58 @@ def quote(
     return quotation
 
 
-def _with_profile(book: Book, terms: ExposureTerms) -> Book:
-    notes: list[str] = []
-    claims, decimal = book.claims, book.claims._origin.options.decimal_mark
-    # A curve is fitted only to what could have been on file.
-    if book.renewal is not None and book.renewal.schedule.has_thresholds:
-        claims = dataclasses.replace(claims, truncated_below=np.minimum(book.renewal.thresholds, claims.losses))
-    rating = exposure_rating(terms, len(book.layers), claims, decimal, book.subject_premium, notes)
-    return dataclasses.replace(book.of_claims(book.claims._noting(*notes)), exposure_rating=rating)
+def _listing(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
+    """With a profile alone it has no rows."""
+    how = Options(read_claims, reading)
+    if options.profile is not None and data is None and how.example is None:
+        # The decimal mark is the profile's too.
+        how.refuse((name for name in how.values if name != "decimal"), _NO_LISTING)
+        name = os.fspath(options.profile) if is_path(options.profile) else "a table"
+        return Claims(losses=np.zeros(0), rows=np.zeros(0, int), _origin=Origin(None, how, name))
+    if options.years is not None:
+        how.refuse(["date"], f"and {Option('years')} say the same; give one")
+        how = how.replaced(date=options.years)
+    return read_claims(data, **how.values)
 
 
-def _without_listing(
-    treaty: Treaty, terms: ExposureTerms, level: float, keywords: dict[str, Any], reading: dict[str, Any]
-) -> Quotation:
-    options, defaults = read_options(**reading), inspect.signature(quote).parameters
-    of_listing = {name: value for name, value in keywords.items() if name not in _WITHOUT_LISTING}
-    given = [flag(name) for name, value in of_listing.items() if not _is_default(value, defaults[name].default)]
-    if given := given + options.given(*(name for name in vars(options) if name != "decimal")):
-        raise ValueError(f"{given[0]} is for a listing of claims, and there is none")
-
-    notes: list[str] = []
-    rating = exposure_rating(terms, len(treaty.layers), None, options.decimal_mark, None, notes)
-    source = os.fspath(terms.profile) if is_path(terms.profile) else "a table"
-    used = {name: value for name, value in keywords.items() if name in _WITHOUT_LISTING}
-    return profile_quotation(
-        treaty, rating, level, source, notes, provenance_of("quote", Origin(None, options, source), used)
-    )
-
-
-def _is_default(value: Any, default: Any) -> bool:
-    return value is default or (default is not None and value == default)
-
-
-def _as_replicates(replicates: Any) -> int:
-    replicates = settings.as_whole(replicates, "replicates")
-    if replicates < 0 or replicates == 1:
-        raise ValueError(f"--replicates must be 0, or at least 2; got {replicates}")
-    return replicates
-
-
-def _as_seed(seed: Any) -> int:
-    seed = settings.as_whole(seed, "seed")
-    if not 0 <= seed < 2**32:
-        raise ValueError(f"--seed must lie between 0 and {2**32 - 1}; got {seed}")
-    return seed
-
-
-def _claims(data: Any, years: Any, reading: dict[str, Any]) -> Claims:
-    if years is not None and reading.get("date") is not None:
-        raise ValueError("years= and --date say the same; give one")
-    return claims_from(data, **reading if years is None else reading | {"date": years})
-
-
-def _check_claims(
-    claims: Claims, choice: ModelChoice, rate: float | None, cap_at_limits: bool, tail_factor: Any
-) -> None:
-    options = claims._origin.options
-    if rate is None and claims.years is None:
-        raise ValueError("give --date, the column of the claims' years or dates; or --rate, the claims a year")
-    if unused := options.given("by", "expert_xi"):
+def _refuse_unused(options: Options, claims: Claims) -> None:
+    """A step that will not run refuses its options."""
+    if unused := claims._origin.options.given("by", "expert_xi"):
         raise ValueError(f"a quote has no use for {unused[0]}; read the claims without it")
-    if cap_at_limits and claims.limits is None:
-        raise ValueError("--cap-at-limits needs --limit, which gives the limits")
-    if claims.at_most is not None and choice.name not in TAILS:
-        raise ValueError("--at-most is honoured with --model pareto or gpd")
-    if claims.paid is not None and choice.name != "pareto":
-        raise ValueError("--paid fits a Pareto tail with the reserves as an opinion, so drop --model")
-    if claims._history is not None and claims.years is None:
-        raise ValueError("--valued needs --date, from which each claim's age is counted")
-    if tail_factor is not None and claims._history is None:
-        raise ValueError("--tail-factor needs --valued; without valuations give --development")
+    if options.profile is None:
+        options.refuse(
+            options.of(exposure_rating), f"needs {Option('profile')}, the table of sums insured and premiums"
+        )
+    if not len(claims):
+        options.refuse(["years", *options.of(develop), *options.of(experience), *options.of(fitted_model)], _NO_LISTING)
+    if not claims.has_valuations:
+        options.refuse(["tail_factor"], f"needs {Option('valued')}; without valuations give {Option('development')}")
+    if claims.years is None:
+        # One reporting threshold for all claims needs no dates.
+        threshold = options.reporting_threshold
+        undated = (
+            options if is_table(threshold) or is_by_year(threshold) else options.replaced(reporting_threshold=None)
+        )
+        undated.refuse(options.of(experience), f"needs {the_dates()}")
 
 
-def _limits(claims: Claims) -> np.ndarray:
-    limits: Any = claims.limits
-    return np.where(np.isnan(limits), np.inf, limits)
+def _without_dates(claims: Claims, options: Options) -> Claims:
+    """What is left of `jt.experience` where there are no years."""
+    claims = truncated_at(claims, options.reporting_threshold)
+    return claims if claims.paid is None else paid_as_censored(claims, claims.sample)
+
+
+def _checking(layer: Layer, level: float) -> dict[str, Any]:
+    """The keywords of `jt.check_fit`."""
+    return {"q": CHECKED_QUANTILES, "attachment": float(layer.attachment), "width": float(layer.width), "level": level}
+
+
+def _prices_of_draws(model: Model, tower: list[Layer], terms: PriceTerms) -> list[Quote | None]:
+    if not model.replicates:
+        return [None] * len(tower)
+    prices: list[Quote | None] = []
+    with progress("Pricing", model.replicates * len(tower), "replicates") as advance:
+        for layer in tower:
+            prices.append(price(*model.draws, layer, **terms))
+            advance(model.replicates)
+    return prices

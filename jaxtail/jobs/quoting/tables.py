@@ -3,15 +3,13 @@
 import dataclasses
 import itertools
 import math
-from typing import TYPE_CHECKING
 
-from jaxtail.jobs.display.cells import NO_INTERVAL, Cell, Figure, Kind, Table, percent
+from jaxtail.jobs.bridge import bridge_table
+from jaxtail.jobs.display.cells import NO_INTERVAL, Cell, Figure, FigureKind, Table, percent
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
 from jaxtail.jobs.quoting.models import MODELS
+from jaxtail.jobs.quoting.record import QuoteRecord, Year
 from jaxtail.numerics.tables import amount
-
-if TYPE_CHECKING:
-    from jaxtail.jobs.quoting.result import Quotation, Year
 
 
 def _annual_terms(layer: LayerQuote) -> list[str]:
@@ -43,22 +41,21 @@ def title(layer: LayerQuote) -> str:
     return ", ".join([f"Layer {layer.name} on each loss", *_annual_terms(layer)])
 
 
-def _figure(layer: LayerQuote, name: str, kind: Kind = "amount") -> Figure:
+def _figure(layer: LayerQuote, name: str, kind: FigureKind = "amount") -> Figure:
     return Figure(getattr(layer, name), kind, getattr(layer, f"{name}_interval", NO_INTERVAL))
 
 
-def _is_loaded(quotation: "Quotation") -> bool:
+def _is_loaded(quotation: QuoteRecord) -> bool:
     return bool(quotation.loading or quotation.sd_loading)
 
 
-def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
+def _figures(quotation: QuoteRecord, layer: LayerQuote) -> dict[str, Figure]:
     before_terms = ", before annual terms" if layer._has_annual_terms else ""
     is_limited, q = layer.width < math.inf, percent(quotation.q)
-    rows = {
-        f"Expected cost per loss{before_terms}": _figure(layer, "cost_per_loss"),
-        "Expected cost per year": _figure(layer, "annual_cost"),
-        f"Burning cost{before_terms if quotation.years is None else ''}": _figure(layer, "burning_cost"),
-    }
+    rows = {f"Expected cost per loss{before_terms}": _figure(layer, "cost_per_loss")} if quotation.n else {}
+    rows["Expected cost per year"] = _figure(layer, "annual_cost")
+    if quotation.n:
+        rows[f"Burning cost{before_terms if quotation.years is None else ''}"] = _figure(layer, "burning_cost")
     if layer.reported_burning_cost is not None:
         rows["Burning cost before development"] = _figure(layer, "reported_burning_cost")
     if layer.open_share is not None:
@@ -76,18 +73,22 @@ def _figures(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
         rows["Chance of a full loss"] = _figure(layer, "full_loss_probability", "share")
     if layer.exhaustion_probability > 0:
         rows["Chance that the cover is used up"] = _figure(layer, "exhaustion_probability", "share")
-    return rows | {
+    rows |= {
         f"Annual VaR at {q}": _figure(layer, "var"),
         f"Annual TVaR at {q}": _figure(layer, "tvar"),
         "Losses a year in the layer": _figure(layer, "frequency", "factor"),
         "Pareto alpha within the layer": _figure(layer, "alpha", "factor"),
-        "Claims on file in the layer": _figure(layer, "observed_count", "count"),
-        "Claims that the model expects there": _figure(layer, "expected_count", "count"),
     }
+    if quotation.n:
+        rows["Claims on file in the layer"] = _figure(layer, "observed_count", "count")
+        rows["Claims that the model expects there"] = _figure(layer, "expected_count", "count")
+    return rows
 
 
-def _of_the_blend(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure]:
-    rows = {} if layer.exposure_cost is None else {"Cost from exposure": _figure(layer, "exposure_cost")}
+def _of_the_blend(quotation: QuoteRecord, layer: LayerQuote) -> dict[str, Figure]:
+    if layer.exposure_cost is None or not quotation.n:
+        return {}
+    rows = {"Cost from exposure": _figure(layer, "exposure_cost")}
     if layer.credibility is not None:
         rows["Weight of experience"] = _figure(layer, "credibility", "share")
         rows["Blended cost"] = _figure(layer, "blended_cost")
@@ -95,7 +96,7 @@ def _of_the_blend(quotation: "Quotation", layer: LayerQuote) -> dict[str, Figure
     return rows
 
 
-def of_layer(quotation: "Quotation", layer: LayerQuote) -> Table:
+def of_layer(quotation: QuoteRecord, layer: LayerQuote) -> Table:
     """The intervals' columns are left out if there are none."""
     table: Table = [["", "estimate", f"{percent(quotation.level)} from", "to"]]
     for label, figure in _figures(quotation, layer).items():
@@ -104,8 +105,9 @@ def of_layer(quotation: "Quotation", layer: LayerQuote) -> Table:
     return table if quotation.replicates or not quotation.n else [row[:2] for row in table]
 
 
-def tower(quotation: "Quotation") -> Table:
-    headings = {"annual_cost": "expected cost", "burning_cost": "burning cost", "premium": "premium"}
+def tower(quotation: QuoteRecord) -> Table:
+    of_claims = {"burning_cost": "burning cost"} if quotation.n else {}
+    headings = {"annual_cost": "expected cost", **of_claims, "premium": "premium"}
     if _is_loaded(quotation):
         headings["loaded_premium"] = "with loading"
     if quotation.n and quotation.layers[0].credibility is not None:
@@ -116,14 +118,15 @@ def tower(quotation: "Quotation") -> Table:
     return [*table, ["All layers", *(_total(quotation, figure) for figure in headings)]]
 
 
-def _total(quotation: "Quotation", figure: str) -> Figure:
+def _total(quotation: QuoteRecord, figure: str) -> Figure:
     return Figure(sum(getattr(layer, figure) for layer in quotation.layers))
 
 
-def side_by_side(quotation: "Quotation") -> Table:
+def side_by_side(quotation: QuoteRecord) -> Table:
     """A column for each layer, with the intervals; and one for all together, where the figures add up."""
     layers = quotation.layers
-    amounts = {"Expected cost per year": "annual_cost", "Burning cost": "burning_cost", "Premium": "premium"}
+    of_claims = {"Burning cost": "burning_cost"} if quotation.n else {}
+    amounts = {"Expected cost per year": "annual_cost", **of_claims, "Premium": "premium"}
     if _is_loaded(quotation):
         amounts["Premium with loading"] = "loaded_premium"
 
@@ -142,13 +145,16 @@ def side_by_side(quotation: "Quotation") -> Table:
         figures = [_of_the_blend(quotation, layer)[label] for layer in layers]
         total = Figure(sum(figure.value for figure in figures)) if figures[0].kind == "amount" else ""
         table.append([label, *figures, total])
-    table.append(["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""])
+    if quotation.n:
+        table.append(
+            ["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""]
+        )
     if quotation.n_open is not None:
         table.append(["Share on open claims", *(_figure(layer, "open_share", "share") for layer in layers), ""])
     return table if len(layers) > 1 else [row[:-1] for row in table]
 
 
-def years(quotation: "Quotation", rows: "list[Year]") -> Table:
+def years(quotation: QuoteRecord, rows: list[Year]) -> Table:
     table: Table = [["Year", "claims", "expected", "exposure", "price factor", "threshold", *quotation._layer_names]]
     for place, year in enumerate(rows):
         counts = Figure(year.claims, "count"), Figure(year.expected_claims, "count")
@@ -158,13 +164,17 @@ def years(quotation: "Quotation", rows: "list[Year]") -> Table:
     return table
 
 
-def check(quotation: "Quotation") -> Table:
+def bridge(quotation: QuoteRecord) -> Table:
+    return bridge_table(quotation.bridge, quotation._layer_names)
+
+
+def check(quotation: QuoteRecord) -> Table:
     """With dates, each layer's own table sets its cost beside the burning cost already."""
     layers = [row for row in quotation.check.layers if quotation.years is None or row.contradicted]
     return dataclasses.replace(quotation.check, layers=layers).to_read(quotation.level)
 
 
-def changes(quotation: "Quotation") -> dict[str, Table]:
+def changes(quotation: QuoteRecord) -> dict[str, Table]:
     """Each layer's expected cost for a year under other assumptions."""
     found: dict[str, Table] = {}
     for name, costs in quotation._changes.items():
@@ -173,11 +183,13 @@ def changes(quotation: "Quotation") -> dict[str, Table]:
     return found
 
 
-def sheets(quotation: "Quotation") -> dict[str, Table]:
+def sheets(quotation: QuoteRecord) -> dict[str, Table]:
     quotes: Table = []
     for layer in quotation.layers:
         quotes += [[title(layer)], *of_layer(quotation, layer), []]
     found = {"Quote": quotes + tower(quotation)}
+    if not quotation.n:
+        return found
     if quotation.years is not None:
         found["Years"] = years(quotation, quotation.years)
     if quotation.development is not None:
@@ -187,13 +199,17 @@ def sheets(quotation: "Quotation") -> dict[str, Table]:
     return found | {"Check": quotation.check.as_sheet()} | changes(quotation)
 
 
-def basis(quotation: "Quotation") -> list[str]:
+def basis(quotation: QuoteRecord) -> list[str]:
     """What the figures rest on."""
     rating = quotation.exposure_rating
-    return _basis_of_experience(quotation) + ([] if rating is None else [rating.in_words])
+    if rating is None:
+        return _basis_of_experience(quotation)
+    if quotation.n:
+        return [*_basis_of_experience(quotation), rating.in_words]
+    return [rating.in_words, f"{amount(quotation.layers[0].rate)} payments a year"]
 
 
-def _basis_of_experience(quotation: "Quotation") -> list[str]:
+def _basis_of_experience(quotation: QuoteRecord) -> list[str]:
     model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
     where = "beyond the claims, " if quotation.prior else ""
     index = f"xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')}"
@@ -210,15 +226,21 @@ def _basis_of_experience(quotation: "Quotation") -> list[str]:
     ]
 
 
-def _inflation(quotation: "Quotation") -> str:
-    renewal = quotation._book.renewal
-    if renewal is None or renewal.terms.index is None:
+def _inflation(quotation: QuoteRecord) -> str:
+    if not _was_given(quotation, "index"):
         return "no inflation" if quotation.inflation is None else f"inflation {percent(quotation.inflation)} a year"
     return "inflation by the price index"
 
 
-def meanings(quotation: "Quotation") -> list[str]:
-    lines = [f"The figures describe {quotation.describes}."]
+def _was_given(quotation: QuoteRecord, keyword: str) -> bool:
+    """To `jt.experience`."""
+    return quotation.experience is not None and bool(quotation.experience._schedule.terms.given(keyword))
+
+
+def meanings(quotation: QuoteRecord) -> list[str]:
+    lines, rating = [f"The figures describe {quotation.describes}."], quotation.exposure_rating
+    if rating is not None and not quotation.n:
+        return [*lines, f"{rating.error_in_words} The {percent(quotation.level)} intervals allow for that alone."]
     if quotation.capped_at_limits:
         lines.append("Each loss is capped by a limit drawn from the claims' own.")
     else:
@@ -226,10 +248,7 @@ def meanings(quotation: "Quotation") -> list[str]:
     if quotation.development is not None:
         lines.append(quotation.development.in_words)
     elif quotation.n_open is not None:
-        renewal = quotation._book.renewal
-        how = (
-            "as they stand" if renewal is None or renewal.terms.development is None else "at their development factors"
-        )
+        how = "at their development factors" if _was_given(quotation, "development") else "as they stand"
         lines.append(
             f"The {quotation.n_open:,} open claims count {how}. No interval allows for their moving otherwise."
         )
@@ -237,9 +256,9 @@ def meanings(quotation: "Quotation") -> list[str]:
         lines.append(
             "The premium is that paid at the start; reinstatement premiums make up the rest of the expected cost."
         )
-    if quotation.exposure_rating is not None:
+    if rating is not None:
         lines.append("The expected cost and the premium are those from experience.")
-        lines.append(quotation.exposure_rating.error_in_words)
+        lines.append(rating.error_in_words)
     if quotation.replicates:
         source = "resamples" if quotation.prior is None else "plausible tails"
         of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"

@@ -1,37 +1,50 @@
 """The layers to be quoted and their terms, from what the user gave."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Sequence
+from typing import Annotated, Any, TypedDict
 
 import numpy as np
 
 from jaxtail.files.cells.notation import typed_layer
-from jaxtail.jobs.quoting.layer_quote import Priced
-from jaxtail.jobs.quoting.models import Losses
 from jaxtail.numerics.checks import is_traced
-from jaxtail.numerics.option_names import flag
+from jaxtail.numerics.options import Kind, Option, Options
 from jaxtail.risk.treaty.layer import Layer, as_tower
-from jaxtail.risk.treaty.price import price
+from jaxtail.sample.claims import Claims
 
 _NO_TERMS = Layer(0.0, 1.0)
+Layers = Annotated[Layer | str | Sequence[Layer | str], Kind("FROM:TO", repeats=True)]
+# One for all layers, or a list with one for each.
+AnnualAmount = Annotated[float | Sequence[float], Kind("X", repeats=True)]
+Reinstatements = Annotated[Sequence[float] | Sequence[Sequence[float] | None], Kind("P,P", repeats=True)]
 
 
-@dataclasses.dataclass(frozen=True)
-class Treaty:
-    """The layers, and the keywords of `jt.price` that they share."""
+class PriceTerms(TypedDict):
+    """The keywords of `jt.price` that all layers share. `limits` has each claim's, if losses are to be capped."""
 
-    layers: list[Layer]
     dispersion: float
     loading: float
     sd_loading: float
     q: float
-
-    def priced(self, losses: Losses, layer: Layer, limits: np.ndarray | None = None) -> Priced:
-        settings: dict[str, Any] = {"loading": self.loading, "sd_loading": self.sd_loading, "q": self.q}
-        return Priced(price(*losses, layer, self.dispersion, limits=limits, **settings), losses.rate)
+    limits: np.ndarray | None
 
 
-def layers_of(layers: Any, annual_deductible: Any, annual_limit: Any, reinstatements: Any) -> list[Layer]:
+def price_terms(claims: Claims, options: Options) -> PriceTerms:
+    limits = None
+    if options.cap_at_limits:
+        if claims.limits is None:
+            raise ValueError(f"{Option('cap_at_limits')} needs {Option('limit')}, which gives the limits")
+        limits = np.where(np.isnan(claims.limits), np.inf, claims.limits)
+    return PriceTerms(
+        dispersion=options.dispersion,
+        loading=options.loading,
+        sd_loading=options.sd_loading,
+        q=options.quantile,
+        limits=limits,
+    )
+
+
+def tower_of(layers: Any, annual_deductible: Any, annual_limit: Any, reinstatements: Any) -> list[Layer]:
     """A layer may be a text such as "1m:3m". Each annual term is one for all layers, or a list with one for each."""
     listed = layers if isinstance(layers, list | tuple) else [layers]
     tower = as_tower([Layer(*typed_layer(layer)) if isinstance(layer, str) else layer for layer in listed])
@@ -61,8 +74,8 @@ def _lists_of_prices(reinstatements: Any) -> list[Any]:
 
 def _with_term(tower: list[Layer], name: str, values: list[Any]) -> list[Layer]:
     if len(values) not in (1, len(tower)):
-        raise ValueError(f"give {flag(name)} once, or once for each of the {len(tower)} layers")
+        raise ValueError(f"give {Option(name)} once, or once for each of the {len(tower)} layers")
     if any(not np.array_equal(getattr(layer, name), getattr(_NO_TERMS, name)) for layer in tower):
-        raise ValueError(f"a layer has its own {name} already; drop {flag(name)}")
+        raise ValueError(f"a layer has its own {name} already; drop {Option(name)}")
     for_each = values * len(tower) if len(values) == 1 else values
     return [dataclasses.replace(layer, **{name: value}) for layer, value in zip(tower, for_each, strict=True)]

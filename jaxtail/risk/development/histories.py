@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced, reject
-from jaxtail.risk.rating.timeline import as_times
 from jaxtail.sample.prepare import as_column
 from jaxtail.sample.timing.moment import FIRST_YEAR
+from jaxtail.sample.timing.period import as_times
 from jaxtail.sample.timing.reader import are_plain_years
 from jaxtail.sample.timing.times import YearStart
 

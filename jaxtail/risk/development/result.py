@@ -8,10 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.checks import on_host
-from jaxtail.numerics.records import record, static
+from jaxtail.numerics.records import attached, record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular
 from jaxtail.risk.treaty.layer import Layer
+from jaxtail.sample.claims import Claims
+from jaxtail.sample.sample import Sample
 
 
 class Fixed:
@@ -69,7 +71,9 @@ class Development(HasStatus, Tabular):
     _fixed: Fixed = static()
     # How much of its year had passed at the latest valuation.
     _share_valued: float = static()
-    _has_thresholds: bool = static()
+    _has_thresholds: bool = static(default=False)
+    # The claims, if they came from `jt.read_claims`.
+    _table: Claims | None = attached()
     _prints_every_row: ClassVar = True
 
     @property
@@ -101,6 +105,9 @@ class Development(HasStatus, Tabular):
         place = np.maximum(np.cumsum(self.is_open) - 1, 0)
         is_open = self.is_open[None, :]
         return on_host(self._futures)[:count][:, place] * is_open + on_host(self.latest)[None, :] * ~is_open
+
+    def _as_sample(self) -> Sample:
+        raise ValueError("pass the developed claims to jt.experience, which allows for their threshold, and use that")
 
     def _age_places(self, years: np.ndarray) -> np.ndarray:
         return np.clip(self.valued - years, 0, np.shape(self.count_factors)[-1] - 1)

@@ -1,140 +1,286 @@
-"""A listing at the prices and the exposure of one year: its frequency, its burning cost and its model."""
+"""`jt.experience`: brings a dated listing to the prices and the exposure of one year."""
 
 import dataclasses
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax.typing import ArrayLike
 
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_model
-from jaxtail.numerics.checks import as_count, as_floats, as_key, as_non_negative, is_traced, on_host
-from jaxtail.numerics.records import record, static
-from jaxtail.numerics.status import HasStatus
-from jaxtail.numerics.tables import Tabular
-from jaxtail.risk.rating.burning_cost import BurningCost, burning_cost_of
-from jaxtail.risk.rating.counts import CountTest
-from jaxtail.risk.rating.evidence import Evidence
-from jaxtail.risk.rating.frequency import Frequency, frequency_of
-from jaxtail.risk.rating.scenarios import Scenarios, drawn_over_scenarios
-from jaxtail.risk.rating.severity import drawn_and_rated, rated
-from jaxtail.risk.treaty.layer import Layer, terms_of
-from jaxtail.sample.padding import lengthened
-from jaxtail.sample.prepare import as_column
-from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.estimator import fit_tail
-from jaxtail.tail.automatic.result import AveragedFit
-from jaxtail.tail.tail_fit import TailFit
+from jaxtail.numerics.checks import Column, as_floats, is_traced, on_host, reject
+from jaxtail.numerics.options import Option, Options
+from jaxtail.numerics.public import public, warn
+from jaxtail.numerics.status import TailWarning
+from jaxtail.numerics.tables import row_list
+from jaxtail.risk.development.develop import develop
+from jaxtail.risk.development.paid import paid_as_censored
+from jaxtail.risk.development.result import Development
+from jaxtail.risk.rating.evidence import evidence_of
+from jaxtail.risk.rating.history import Experience
+from jaxtail.risk.rating.restating import Listing, period_of, restated
+from jaxtail.risk.rating.scenarios import SCENARIOS, DevelopmentScenarios
+from jaxtail.risk.rating.schedule import Schedule, schedule_of
+from jaxtail.risk.rating.thresholds import refuse_losses_below, reporting_threshold_of
+from jaxtail.risk.rating.yearly_tables import Yearly
+from jaxtail.sample.claims import Claims
+from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
+from jaxtail.sample.prepare import Columns, as_column, as_sample
+from jaxtail.sample.stand_ins import completed
+from jaxtail.sample.timing.period import Day, DayOfYear, Timeline, YearPriced, as_times, bounds_of
+from jaxtail.sample.timing.plausibility import refuse_decades_before
+from jaxtail.sample.timing.times import CALENDAR, as_year_start
 
 
-@record
-class Experience(HasStatus, Tabular):
-    """The result of `jt.experience`. Amounts and rates are those of the year `as_of`.
+@public
+def experience(
+    losses: Claims | Development | Column,
+    years: Column | None = None,
+    *,
+    as_of: YearPriced | None = None,
+    inflation: ArrayLike | None = None,
+    index: Yearly | None = None,
+    exposure: Yearly | None = None,
+    reporting_threshold: Yearly | None = None,
+    development: Yearly | None = None,
+    count_development: Yearly | None = None,
+    since: Day | None = None,
+    until: Day | None = None,
+    censored: Column | None = None,
+    where: Column | None = None,
+    year_starts: DayOfYear | None = None,
+    premium: Yearly | None = None,
+    rate_change: Yearly | None = None,
+    is_open: Column | None = None,
+    at_most: Column | float | None = None,
+) -> Experience:
+    """Bring dated claims to the prices and the exposure of the year to be priced.
 
-    Attributes:
-        sample: The claims at its prices, each truncated below at its own threshold.
-        years: The years on file, with or without claims.
-        factors: What brings an amount of each year's middle to its prices, with any development.
-        as_of: The year to be priced.
+    A reporting threshold rises with the claims, so older years hide more. No claim is dropped for that: each is
+    truncated below at its own year's threshold. Whatever is given by year is a dict or a pandas Series, keyed
+    by years, dates or periods.
+
+    Args:
+        losses: The result of `jt.read_claims` with dates, whose flags and bounds are used, and which is developed first
+            if it has valuations. Or the result of `jt.develop`. Or the ground-up amounts, at the prices of their time.
+        years: For such amounts: whole years, which stand for their middle; years with fractions; or dates.
+        as_of: The year to be priced. By default the last of `exposure`, or else the one after the listing.
+        inflation: A yearly rate, such as 0.05.
+        index: In its place, the price level of each year on file and of `as_of`.
+        exposure: Of each year on file and of `as_of`, in a measure that inflation does not move. By default equal.
+        reporting_threshold: The amount, at the prices of its time, below which no claim is on file. One, or by year.
+        development: For recent years, the factor that takes a claim's amount to its ultimate. It may be keyed by age
+            instead: the latest year on file then has the age 1, or 0, or the first age in months.
+        count_development: For recent years, the factor that takes the number of claims to its ultimate.
+        since: The first year or date that the listing covers. By default the first year with a claim or an exposure.
+        until: The last year or date. By default the last year with a claim, or with an exposure before `as_of`.
+        censored: True where the real loss is larger than the amount.
+        where: False for rows to leave out.
+        year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
+        premium: In place of `exposure`, the subject premium of each year, at the rates and the prices of its time.
+        rate_change: With it, the change of the premium rates since the year before, such as 0.05.
+        is_open: True where the amount is an estimate. `development` then moves only those claims.
+        at_most: An upper bound of a censored claim. For the frequency and the burning cost it gets a likely amount.
+
+    Warns:
+        TailWarning: If a key of a table is not used, or the table seems to hold something else than it should.
+
+    >>> import jaxtail as jt
+    >>> history = jt.experience([120.0, 150.0, 400.0], [2023, 2025, 2025], inflation=0.1, reporting_threshold=100.0)
+    >>> history.sample.values.round(1).tolist(), float(history.frequency(200.0).rate.round(3))
+    ([440.0, 165.0, 159.7], 0.333)
     """
+    terms = Options(experience, locals())
+    if isinstance(losses, Claims) and losses.has_valuations:
+        losses = develop(losses.between(since, until), reporting_threshold=reporting_threshold)
+    developed = losses if isinstance(losses, Development) else None
+    claims = losses if developed is None else developed._table
 
-    sample: Sample
-    years: Any
-    factors: Any
-    _evidence: Evidence
-    _scenarios: Scenarios | None
-    as_of: int = static()
+    history = (
+        _of_claims(claims, developed, terms) if isinstance(claims, Claims) else _of_columns(losses, developed, terms)
+    )
+    for text in history._schedule.warnings + history._schedule.unused:
+        warn(text, TailWarning)
+    return history
 
-    @property
-    def status(self) -> Array:
-        """That of the sample."""
-        return self.sample.status
 
-    @property
-    def exposure(self) -> Any:
-        """Each year's, over that of `as_of`. A part year counts in part, and so does one with claims to come."""
-        return self._of_years_on_file(self._evidence.exposure)
+def _of_claims(listed: Claims, developed: Development | None, terms: Options) -> Experience:
+    """Of the table that `jt.read_claims` gives. An error names the rows of its file."""
+    of_columns = "years", "censored", "where", "is_open", "at_most", "year_starts"
+    terms.refuse(of_columns, "is for plain columns; these claims have their own, from jt.read_claims")
+    dates = listed._dates
+    if listed.truncated_above is not None:
+        raise ValueError(f"{Option('date')} cannot be combined with {Option('truncated_above')}")
+    claims = listed.between(terms.since, terms.until)
+    terms = terms.replaced(reporting_threshold=reporting_threshold_of(claims, terms.reporting_threshold))
+    if developed is not None:
+        _refuse_against_development(developed, terms)
+        if len(claims) < len(listed):
+            raise ValueError("choose the period before the development, as in jt.develop(claims.between(since, until))")
 
-    @property
-    def thresholds(self) -> Any:
-        """Each year's highest reporting threshold."""
-        return self._of_years_on_file(self._evidence.thresholds)
+    def named(positions: np.ndarray) -> str:
+        return row_list(claims.rows[positions])
 
-    @property
-    def counts(self) -> Any:
-        """Each year's claims on file."""
-        return self._of_years_on_file(self._evidence.test.counts)
+    schedule = schedule_of(terms, claims.years, claims._bounds, claims._year_start, named)
+    refuse_decades_before(claims._dates, schedule.timeline.as_of)
+    _refuse_claims_against(schedule, claims)
 
-    def _of_years_on_file(self, column: Any) -> Any:
-        return on_host(column)[..., : np.shape(self.years)[-1]]
+    claims = claims._noting(*schedule.notes, *schedule.unused)._warning(*schedule.warnings)
+    if dates.are_years and claims._origin.options.given("year_starts"):
+        claims = claims._noting(f"the claims have years and no dates, so {Option('year_starts')} moves none of them")
+    if developed is not None and schedule.has_thresholds and not is_traced(developed):
+        count = np.count_nonzero(developed.losses < schedule.thresholds_of(claims))
+        if count:
+            claims = claims._noting(f"{count:,} claims end below the reporting threshold, and are left out of the fit")
+    if claims.paid is not None:
+        claims = paid_as_censored(claims, experience_on(schedule, claims, developed).sample)
+    return experience_on(schedule, claims, developed)
 
-    def frequency(self, amount: Any = None, model: Any = None) -> Frequency:
-        """The losses a year above an amount; by default all above the lowest threshold.
 
-        Without a model, each claim counts in inverse proportion to the exposure of the years that could have seen it.
-        With a model S of the losses, the rate is N / sum of e_y S(max(amount, t_y)) / S(amount), for the N claims above
-        the amount. Below the lowest threshold it is NaN. A censored claim is shared out among the larger ones.
-        """
-        amount = None if amount is None else as_floats(amount, "amount")
-        return frequency_of(self._evidence, amount, None if model is None else as_model(model))
+def _of_columns(losses: Any, developed: Development | None, terms: Options) -> Experience:
+    """Of plain columns, which may be traced. An error names a position in them."""
+    years, year_start = terms.years, as_year_start(terms.year_starts)
+    if developed is not None:
+        terms.refuse(("years", "is_open", "at_most"), "has no place, as the claims are developed already")
+        _refuse_against_development(developed, terms)
+        losses, years = developed.losses, developed.year
+    if years is None:
+        raise TypeError("experience needs years: the year or the date of each loss")
 
-    def count_test(self) -> CountTest:
-        """Test the years' counts for a trend and for overdispersion."""
-        return dataclasses.replace(
-            self._evidence.test, counts=self.counts, expected=self._of_years_on_file(self._evidence.test.expected)
+    losses = as_floats(losses, "losses")
+    # Developed claims are in treaty years already.
+    times, dates = as_times(years, year_start if developed is None else CALENDAR)
+    if np.ndim(losses) != 1 or np.shape(times) != np.shape(losses):
+        raise ValueError(
+            f"losses and years must be two columns of one length; got {np.shape(losses)} and {np.shape(times)}"
         )
+    is_kept = _rows_kept(terms.where, len(losses))
+    used = slice(None) if is_traced((times, is_kept)) else np.flatnonzero(is_kept)
 
-    def burning_cost(self, layer: Layer, limits: Any = None) -> BurningCost:
-        """What the claims would have cost a layer. Open claims count as they stand.
+    def named(positions: np.ndarray) -> str:
+        return f"years, position {np.arange(len(losses))[used][positions[0]]}"
 
-        `limits` caps each claim at its policy's limit, and is in the order of the input.
-        """
-        if not isinstance(layer, Layer):
-            raise TypeError("layer must be a jt.Layer(attachment, width)")
-        if limits is not None:
-            limits = as_column(limits, "limits", self.sample.size, self.sample.values.dtype)
-            limits = lengthened(limits, len(self._evidence.values), np.inf)
-        cost = burning_cost_of(self._evidence, terms_of(layer).layer, limits)
-        by_year, counts = map(self._of_years_on_file, (cost.by_year, cost.counts))
-        payments = on_host(cost.payments)
-        payments = (jnp.asarray(payments) if is_traced(self.sample.rows) else payments)[self.sample.rows]
-        return BurningCost(cost.mean, cost.frequency, self.years, by_year, counts, payments)
+    are_years = not is_traced(times) and bool(np.all(times[used] == np.floor(times[used])))
+    schedule = schedule_of(
+        terms, times[used], bounds_of(terms.since, terms.until, year_start, are_years), year_start, named
+    )
+    if dates is not None:
+        refuse_decades_before(dates[used], schedule.timeline.as_of)
 
-    def fit(self, prior: str = "losses") -> AveragedFit:
-        """`jt.fit_tail` of the sample."""
-        return fit_tail(self.sample, prior)
+    rows = np.arange(len(losses)) + 1
+    claims = Claims(
+        losses=losses, rows=rows, years=times, censored=terms.censored, is_open=terms.is_open, at_most=terms.at_most
+    )
+    return experience_on(schedule, claims, developed, terms.where)
 
-    def model(self, tail: TailFit) -> tuple[Distribution, Array]:
-        """The distribution of a loss and the losses a year, for `jt.price`, from a tail fit to `sample` at one k.
 
-        Below the fit's threshold the claims stand for themselves; with `jt.fit_tail`, up to where its curve leaves
-        them. They are weighted as in `frequency`, but without a jump where a claim passes another year's threshold.
-        """
-        if not isinstance(tail, TailFit) or tail._shape:
-            raise ValueError("tail must be a tail fit at one k, such as history.fit()")
-        if not is_traced(tail) and not tail._usable:
-            raise ValueError(f"the tail fit cannot be used: {tail.message}")
-        return rated(self._evidence, tail._for_programs())
+def _refuse_against_development(developed: Development, terms: Options) -> None:
+    terms.refuse(
+        ("development", "count_development"),
+        f"has no place, as the claims are developed already, by their valuations; see {Option('tail_factor')}",
+    )
+    if developed._has_thresholds != (terms.reporting_threshold is not None):
+        raise ValueError("give jt.develop and jt.experience the same reporting_threshold, or none to both")
 
-    def draws(
-        self, key: Array, fit: AveragedFit, n: int = 200, *, dispersion: Any = None
-    ) -> tuple[Distribution, Array]:
-        """n plausible results of `model`, from the posterior of the tail and of the frequency together.
 
-        The frequency is the less certain the more the years differ: by default by the `dispersion` of `count_test`.
-        For developed claims, the draws are shared among 20 futures of the open claims, each with a fit of its own.
-        """
-        if not isinstance(fit, AveragedFit):
-            raise ValueError("draws need the result of jt.fit_tail; for another fit use jt.bootstrap")
-        dispersion = None if dispersion is None else as_non_negative(dispersion, "dispersion")
-        if self._scenarios is not None:
-            return drawn_over_scenarios(as_key(key), self._scenarios, fit, dispersion, as_count(n, "n"))
-        return drawn_and_rated(as_key(key), self._evidence, fit, dispersion, as_count(n, "n"))
+def _refuse_claims_against(schedule: Schedule, claims: Claims) -> None:
+    """With valuations, a claim may have fallen below its threshold since it was listed."""
+    if schedule.has_thresholds and not claims.has_valuations:
+        refuse_losses_below(claims, schedule.thresholds_of(claims))
+    has_no_exposure = np.asarray(schedule.years.exposure)[schedule.places_of(claims)] == 0
+    claims._refuse(has_no_exposure, "a year with claims must have some exposure")
 
-    def _columns(self) -> dict[str, Any]:
-        columns = {"year": self.years, "claims": self.counts, "exposure": self.exposure}
-        return columns | {"factor": self.factors, "threshold": self.thresholds}
 
-    def _title(self) -> str:
-        return f"Experience at the prices of {self.as_of}"
+def experience_on(schedule: Schedule, claims: Claims, developed: Development | None, where: Any = None) -> Experience:
+    """The claims under a schedule. The bridge and the sensitivities call it again with another."""
+    (start, end, as_of), years, count = schedule.timeline, schedule.timeline.years, len(claims)
+    was_read = claims._origin.options is not None
+    losses = claims.losses if developed is None else developed.losses
+    if was_read and claims.censored is not None and (claims.at_most is not None or claims.expert_xi is not None):
+        # A claim is on file because it passed its threshold, whatever has been paid.
+        losses = np.where(claims.censored, np.maximum(losses, schedule.thresholds_of(claims)), losses)
+
+    listing, scenarios = _listing(schedule, claims, losses, where), None
+    if developed is not None:
+        listing, scenarios = _with_scenarios(listing, schedule.timeline, developed, claims.censored)
+    as_if, coverage, factors = restated(listing)
+    year_of_row, as_if = as_if.year, shortened(as_if, count)
+
+    reject(
+        as_if.is_outside_period,
+        f"claims must lie between {start:g} and {end:g}, which the listing covers",
+        claims.years,
+    )
+    reject(as_if.has_no_exposure, "a year with claims must have some exposure", claims.years)
+    if developed is None and not claims.has_valuations:
+        reject(as_if.is_below_threshold, "losses must not lie below the reporting threshold", losses)
+    else:
+        where = _rows_kept(where, count) & ~as_if.is_below_threshold
+
+    at_most = as_column(claims.at_most, "at_most", count, as_if.losses.dtype)
+    columns = Columns(
+        censored=claims.censored,
+        truncated_below=as_if.thresholds if schedule.has_thresholds else None,
+        where=where,
+        at_most=None if at_most is None else _scaled(at_most, as_if.factors),
+    )
+    sample = as_sample(as_if.losses, columns, keep_rows=True)
+    return Experience(
+        sample=sample,
+        years=years,
+        factors=shortened(factors, len(years)),
+        _evidence=evidence_of(completed(padded(sample)), coverage, year_of_row, len(schedule.years.exposure)),
+        _scenarios=scenarios,
+        as_of=as_of,
+        claims=claims if was_read else None,
+        _schedule=schedule,
+        _developed=developed,
+    )
+
+
+def _listing(schedule: Schedule, claims: Claims, losses: Any, where: Any) -> Listing:
+    (start, end, as_of), count = schedule.timeline, len(claims)
+    first = int(np.floor(start))
+    develops = np.ones(count, bool) if claims.is_open is None else as_column(claims.is_open, "is_open", count)
+    reject((develops != 0) & (develops != 1), "is_open must be 0 or 1 (False or True)", develops)
+
+    times: Any = claims.years
+    columns = as_floats(losses, "losses"), times - first, _rows_kept(where, count), develops != 0
+    losses, times, is_kept, develops = (lengthened(column, standard_size(count, columns), 0) for column in columns)
+    period = period_of(start - first, end - first, as_of - first)
+    return Listing(losses, times, is_kept, develops, schedule.years, period, schedule.prices, schedule.has_thresholds)
+
+
+def _scaled(bounds: Any, factors: Any) -> Any:
+    """A claim without a bound must not put NaN into the gradient of the factors."""
+    if not is_traced((bounds, factors)):
+        return bounds * factors
+    return jnp.where(bounds < np.inf, jnp.where(bounds < np.inf, bounds, 0) * factors, bounds)
+
+
+def _with_scenarios(
+    listing: Listing, period: Timeline, developed: Development, censored: Any
+) -> tuple[Listing, DevelopmentScenarios]:
+    years = period.years[0] + np.arange(len(listing.years.exposure))
+    places = developed._age_places(years)
+    # A valuation within the year counts the rest of that year among the claims to come. `until` has cut it off already.
+    is_cut = (years == developed.valued) & (period.end < developed.valued + 1)
+    shares = np.where(is_cut, developed._share_valued, 1)
+
+    def of_years(count_factors: Any) -> Any:
+        factors = on_host(count_factors)[..., places]
+        return (factors * np.broadcast_to(shares, factors.shape)).clip(min=1)
+
+    table = listing.years._replace(
+        count_development=of_years(developed.count_factors),
+        exposure=listing.years.exposure * (years <= developed.valued),
+    )
+    listing, size = dataclasses.replace(listing, years=table), len(listing.losses)
+    censored = lengthened(as_column(censored, "censored", len(developed.claim)), size, 0)
+    losses = lengthened(developed._first_futures(SCENARIOS).T, size, 0).T
+    return listing, DevelopmentScenarios(
+        listing, censored, losses, of_years(on_host(developed._count_factors_of_futures)[:SCENARIOS])
+    )
+
+
+def _rows_kept(where: Any, count: int) -> Any:
+    return np.ones(count, bool) if where is None else as_column(where, "where", count) != 0

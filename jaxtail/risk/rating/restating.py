@@ -31,6 +31,9 @@ class Inflation:
     def steeper(self, extra: float) -> "Inflation":
         return Inflation(self.rate + extra)
 
+    def flat(self) -> "Inflation":
+        return Inflation(0 * self.rate)
+
 
 @record
 class PriceIndex:
@@ -55,6 +58,9 @@ class PriceIndex:
     def steeper(self, extra: float) -> "PriceIndex":
         growth = (1 + extra) ** np.where(self.times < np.inf, self.times, 0)
         return PriceIndex(self.times, (self.levels * growth).astype(self.levels.dtype), self.count)
+
+    def flat(self) -> "PriceIndex":
+        return PriceIndex(self.times, np.ones_like(self.levels), self.count)
 
 
 class Years(NamedTuple):
@@ -88,18 +94,19 @@ class Period(NamedTuple):
     part_share: Any
 
 
-class DatedClaims(NamedTuple):
-    """In the order of the input. `is_kept` is False for rows that are left out, and `develops` for closed claims."""
+@record
+class Listing:
+    """What `restated` needs, as a program takes it. The first four are the claims' columns, padded.
+
+    Attributes:
+        is_kept: False for rows that are left out.
+        develops: False for closed claims.
+    """
 
     losses: Any
     times: Any
     is_kept: Any
     develops: Any
-
-
-@record
-class Listing:
-    claims: DatedClaims
     years: Years
     period: Period
     prices: Inflation | PriceIndex
@@ -138,7 +145,7 @@ def period_of(start: float, end: float, priced: int) -> Period:
 @program
 def restated(listing: Listing) -> tuple[Restated, Coverage, Array]:
     """With what the listing could have seen, and the factor of each year's middle."""
-    claims, years, period, prices = listing.claims, listing.years, listing.period, listing.prices
+    years, period, prices = listing.years, listing.period, listing.prices
 
     def log_rise_since(times: Array) -> Array:
         return prices.log_level(jnp.asarray(period.priced + 0.5)) - prices.log_level(times)
@@ -147,28 +154,28 @@ def restated(listing: Listing) -> tuple[Restated, Coverage, Array]:
         return jnp.exp(log_rise_since(times) + share_developing * jnp.log(years.development[year]))
 
     # Whole years stand for their middle.
-    are_whole = jnp.all((claims.times == jnp.floor(claims.times)) | ~claims.is_kept)
-    times = jnp.where(claims.is_kept, claims.times + 0.5 * are_whole, (period.start + period.end) / 2)
+    are_whole = jnp.all((listing.times == jnp.floor(listing.times)) | ~listing.is_kept)
+    times = jnp.where(listing.is_kept, listing.times + 0.5 * are_whole, (period.start + period.end) / 2)
     first, last = jnp.where(are_whole, 0, period.start), jnp.where(are_whole, period.years, period.end)
     year = jnp.clip(jnp.floor(times).astype(jnp.int32), 0, period.years - 1)
 
     is_outside_period = ~((times >= first) & (times <= last))
-    is_below_threshold = claims.is_kept & (claims.losses < years.thresholds[year]) & listing.has_thresholds
-    has_no_exposure = claims.is_kept & (years.exposure[year] == 0)
-    factors = factors_at(jnp.where(is_outside_period, period.start, times), year, claims.develops)
+    is_below_threshold = listing.is_kept & (listing.losses < years.thresholds[year]) & listing.has_thresholds
+    has_no_exposure = listing.is_kept & (years.exposure[year] == 0)
+    factors = factors_at(jnp.where(is_outside_period, period.start, times), year, listing.develops)
 
     # A year's threshold moves as its claims do on average.
     kept, closed = (
         jax.ops.segment_sum(flags.astype(factors.dtype), year, len(years.exposure))
-        for flags in (claims.is_kept, claims.is_kept & ~claims.develops)
+        for flags in (listing.is_kept, listing.is_kept & ~listing.develops)
     )
     developing = 1 - closed / jnp.maximum(kept, 1)
 
     # A NaN among the amounts must not reach the gradient of the factors.
-    is_finite = jnp.isfinite(claims.losses)
-    losses = jnp.where(is_finite, jnp.where(is_finite, claims.losses, 0) * factors, claims.losses)
+    is_finite = jnp.isfinite(listing.losses)
+    losses = jnp.where(is_finite, jnp.where(is_finite, listing.losses, 0) * factors, listing.losses)
     losses = jnp.where(is_outside_period | has_no_exposure, jnp.nan, losses)
-    dtype = claims.losses.dtype
+    dtype = listing.losses.dtype
     thresholds = (years.thresholds[year] * factors).astype(dtype)
 
     part = period.part_year

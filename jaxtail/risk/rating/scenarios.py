@@ -28,8 +28,8 @@ SCENARIOS = 20
 
 
 @record
-class Scenarios:
-    """`losses` and `count_factors` take the place of the listing's own, with a row for each future."""
+class DevelopmentScenarios:
+    """`losses` and `count_factors` take the place of the listing's own, with a row for each scenario."""
 
     listing: Listing
     censored: Any
@@ -38,40 +38,38 @@ class Scenarios:
 
     def _one(self, losses: Array, count_factors: Array) -> tuple[Sample, Evidence]:
         listing = dataclasses.replace(
-            self.listing,
-            claims=self.listing.claims._replace(losses=losses),
-            years=self.listing.years._replace(count_development=count_factors),
+            self.listing, losses=losses, years=self.listing.years._replace(count_development=count_factors)
         )
         claims, coverage, _ = restated(listing)
         claims = jax.tree.map(on_host, claims)
         columns = {
             "censored": self.censored,
             "truncated_below": claims.thresholds if listing.has_thresholds else None,
-            "where": listing.claims.is_kept & ~claims.is_below_threshold,
+            "where": listing.is_kept & ~claims.is_below_threshold,
         }
         sample = as_sample(claims.losses, columns, keep_rows=True)  # type: ignore[arg-type]
         evidence = evidence_of(sample, coverage, claims.year, len(listing.years.exposure))
         return dataclasses.replace(sample, rows=None), evidence
 
 
-def in_each_scenario(scenarios: Scenarios) -> tuple[Sample, Evidence]:
-    """With a first axis for the futures."""
-    return map_programs(lambda future: scenarios._one(*future), (scenarios.losses, scenarios.count_factors))
+def in_each_scenario(scenarios: DevelopmentScenarios) -> tuple[Sample, Evidence]:
+    """With a first axis for the scenarios."""
+    return map_programs(lambda scenario: scenarios._one(*scenario), (scenarios.losses, scenarios.count_factors))
 
 
 def drawn_over_scenarios(
-    key: Array, scenarios: Scenarios, fit: AveragedFit, dispersion: Any, count: int
+    key: Array, scenarios: DevelopmentScenarios, fit: AveragedFit, dispersion: Any, count: int
 ) -> tuple[Batch, Array]:
-    """As `drawn_and_rated`, with each future fitted as `fit` was, and an equal share of the draws from each."""
+    """As `drawn_and_rated`, with each scenario fitted as `fit` was, and an equal share of the draws from each."""
     each = -(-count // SCENARIOS)
 
-    def of_one(future: tuple[Array, Array, Array]) -> tuple[Any, Any, Array]:
-        number, losses, count_factors = future
+    def of_one(scenario: tuple[Array, Array, Array]) -> tuple[Any, Any, Array]:
+        number, losses, count_factors = scenario
         sample, evidence = scenarios._one(losses, count_factors)
         return _drawn(key, number, evidence, averaged_fit(sample, *fit._settings), dispersion, each)
 
-    futures = np.arange(SCENARIOS, dtype=np.int32), scenarios.losses, scenarios.count_factors
-    tails, bodies, rates = map_programs(of_one, futures)
+    numbered = np.arange(SCENARIOS, dtype=np.int32), scenarios.losses, scenarios.count_factors
+    tails, bodies, rates = map_programs(of_one, numbered)
     return _in_one_batch(key, tails, bodies, rates, count)
 
 
@@ -85,15 +83,15 @@ def _drawn(
 
 @program(static=("count",))
 def _in_one_batch(key: Array, tails: Any, bodies: Any, rates: Array, count: int) -> tuple[Batch, Array]:
-    future, draw = positions(count) % SCENARIOS, positions(count) // SCENARIOS
-    tails, rates = jax.tree.map(lambda leaf: leaf[future, draw], (tails, rates))
+    scenario, draw = positions(count) % SCENARIOS, positions(count) // SCENARIOS
+    tails, rates = jax.tree.map(lambda leaf: leaf[scenario, draw], (tails, rates))
     of_bodies = jax.random.split(jax.random.fold_in(key, SCENARIOS), count)
-    return Batch((future, (of_bodies, tails)), bodies, _on_its_own_body), rates
+    return Batch((scenario, (of_bodies, tails)), bodies, _on_its_own_body), rates
 
 
 def _on_its_own_body(bodies: Any, member: tuple[Array, Any]) -> Spliced:
     return redrawn_on_claims(of_scenario(bodies, member[0]), member[1])
 
 
-def of_scenario(stacked: Any, future: Array) -> Any:
-    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[future], stacked)
+def of_scenario(stacked: Any, scenario: Array) -> Any:
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf)[scenario], stacked)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaxtail.numerics.checks import as_option, is_traced
-from jaxtail.numerics.option_names import flag
+from jaxtail.numerics.options import Option, Options
 from jaxtail.risk.rating.restating import Inflation, PriceIndex, Years
-from jaxtail.risk.rating.timeline import Bounds, Timeline, as_year_priced, timeline_of
 from jaxtail.risk.rating.yearly_tables import (
     ByYear,
     by_year,
@@ -20,23 +19,10 @@ from jaxtail.risk.rating.yearly_tables import (
     warnings_of_index,
     warnings_of_part_years,
 )
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.timing.period import Bounds, Timeline, timeline_of
 from jaxtail.sample.timing.times import YearStart
-
-
-@dataclasses.dataclass(frozen=True)
-class YearTerms:
-    """The keywords of `jt.experience` that give a figure for each year."""
-
-    as_of: Any
-    inflation: Any
-    index: Any
-    exposure: Any
-    premium: Any
-    rate_change: Any
-    reporting_threshold: Any
-    development: Any
-    count_development: Any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,87 +30,107 @@ class Schedule:
     """`notes` say how the terms were taken, `unused` what had no effect, and `warnings` what may not be meant.
 
     Attributes:
+        terms: The keywords of `jt.experience`.
         premium: That of the year to be priced, if premiums measure the exposure.
     """
 
+    terms: Options
     timeline: Timeline
     years: Years
     prices: Inflation | PriceIndex
-    has_thresholds: bool
     premium: Any
     notes: list[str]
     unused: list[str]
     warnings: list[str]
 
+    @property
+    def has_thresholds(self) -> bool:
+        return self.terms.reporting_threshold is not None
+
+    def places_of(self, claims: Claims) -> np.ndarray:
+        """Of each claim's year among the years on file."""
+        years = self.timeline.years
+        return np.clip(np.floor(np.asarray(claims.years)).astype(int) - years[0], 0, len(years) - 1)
+
+    def thresholds_of(self, claims: Claims) -> np.ndarray:
+        """Each claim's, at the prices of its time."""
+        return np.asarray(self.years.thresholds, float)[self.places_of(claims)]
+
+    def with_more_inflation(self, extra: float) -> "Schedule":
+        return dataclasses.replace(self, prices=self.prices.steeper(extra))
+
+    def without_inflation(self) -> "Schedule":
+        return dataclasses.replace(self, prices=self.prices.flat())
+
+    def without_exposure(self) -> "Schedule":
+        return self._with_ones_for("exposure", "exposure_priced", is_money=0.0)
+
+    def without_development(self) -> "Schedule":
+        return self._with_ones_for("development", "count_development")
+
+    def without_thresholds(self) -> "Schedule":
+        years = self.years._replace(thresholds=np.zeros_like(self.years.thresholds))
+        return dataclasses.replace(self, years=years, terms=self.terms.replaced(reporting_threshold=None))
+
+    def _with_ones_for(self, *columns: str, **others: float) -> "Schedule":
+        ones = {name: np.ones_like(getattr(self.years, name)) for name in columns}
+        return dataclasses.replace(self, years=self.years._replace(**ones, **others))
+
 
 def schedule_of(
-    terms: YearTerms,
-    times: Any,
-    bounds: Bounds,
-    year_start: YearStart,
-    named: Callable[[np.ndarray], str],
-    latest_on_file: float = -np.inf,
+    terms: Options, times: Any, bounds: Bounds, year_start: YearStart, named: Callable[[np.ndarray], str]
 ) -> Schedule:
-    """`times` are those of the claims in use. Ages count from `latest_on_file`, if a later claim was left out."""
+    """`times` are those of the claims in use, and `named` says which claims lie at some positions among them."""
     _refuse_conflicts(terms)
-    tables = {name: by_year(given, flag(name), year_start) for name, given in vars(terms).items() if is_by_year(given)}
     measure = "exposure" if terms.premium is None else "premium"
-    as_of = as_year_priced(terms.as_of)
-    timeline = timeline_of(times, as_of, sorted(tables[measure].values) if measure in tables else [], bounds, named)
+    given = getattr(terms, measure)
+    years_measured = sorted(by_year(given, measure, year_start).values) if is_by_year(given) else []
+    timeline = timeline_of(times, terms.as_of, years_measured, bounds, named)
 
-    reader = _Reader(terms, tables, timeline)
+    reader = _Reader(terms, timeline, year_start)
     prices = reader.prices()
-    valued = timeline.end if latest_on_file < np.ceil(timeline.end) else np.floor(latest_on_file) + 1
+    valued = timeline.end if bounds.latest_on_file < np.ceil(timeline.end) else np.floor(bounds.latest_on_file) + 1
     sizes = reader.sizes(measure, prices)
     columns = reader.thresholds(), reader.factors("development", valued), reader.factors("count_development", valued)
 
     size = standard_size(len(timeline.years))
     thresholds, of_amounts, of_counts, exposure = (lengthened(column, size, 1) for column in (*columns, sizes[:-1]))
     years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(measure == "premium"))
-    if as_of is None and measure in tables and timeline.as_of < timeline.end:
+    if terms.as_of is None and years_measured and timeline.as_of < timeline.end:
         reader.warnings.append(
-            f"{flag(measure)} ends with {timeline.as_of}, so the price is for that year, which has claims on file "
-            "already. Add the year to be priced to the table, or give --as-of"
+            f"{Option(measure).name} ends with {timeline.as_of}, so the price is for that year, which has claims on "
+            f"file already. Add the year to be priced to the table, or give {Option('as_of')}"
         )
     premium = sizes[-1] if measure == "premium" else None
-    return Schedule(
-        timeline,
-        years,
-        prices,
-        terms.reporting_threshold is not None,
-        premium,
-        reader.notes,
-        reader.unused,
-        reader.warnings,
-    )
+    return Schedule(terms, timeline, years, prices, premium, reader.notes, reader.unused, reader.warnings)
 
 
-def _refuse_conflicts(terms: YearTerms) -> None:
+def _refuse_conflicts(terms: Options) -> None:
     if terms.inflation is not None and terms.index is not None:
-        raise ValueError("give --inflation or --index, not both")
+        raise ValueError(f"give {Option('inflation')} or {Option('index')}, not both")
     if terms.exposure is not None and terms.premium is not None:
-        raise ValueError("give --exposure or --premium, not both")
+        raise ValueError(f"give {Option('exposure')} or {Option('premium')}, not both")
     if terms.rate_change is not None and terms.premium is None:
-        raise ValueError("--rate-change brings premiums to today's rates, so it needs --premium")
+        raise ValueError(f"{Option('rate_change')} brings premiums to today's rates, so it needs {Option('premium')}")
 
 
 class _Reader:
     """Reads each term for the years of a timeline, and gathers the remarks."""
 
-    def __init__(self, terms: YearTerms, tables: dict[str, ByYear], timeline: Timeline) -> None:
-        self.terms, self.tables, self.timeline = terms, tables, timeline
+    def __init__(self, terms: Options, timeline: Timeline, year_start: YearStart) -> None:
+        self.terms, self.timeline, self.year_start = terms, timeline, year_start
         self.notes: list[str] = []
         self.unused: list[str] = []
         self.warnings: list[str] = []
 
     def table(self, name: str, years: np.ndarray, default: float) -> ByYear:
         """One number stands for every year."""
-        if name in self.tables:
-            return self.tables[name]
         given = getattr(self.terms, name)
+        if is_by_year(given):
+            return by_year(given, name, self.year_start)
         if np.ndim(given) or isinstance(given, str):
-            raise ValueError(f"{flag(name)} must map each year to a number, as a dict or a pandas Series does")
-        return ByYear(flag(name), dict.fromkeys(years.tolist(), default if given is None else given))
+            raise ValueError(f"{Option(name).name} must map each year to a number, as a dict or a pandas Series does")
+        return ByYear(Option(name).name, dict.fromkeys(years.tolist(), default if given is None else given))
 
     def prices(self) -> Inflation | PriceIndex:
         if self.terms.index is None:
@@ -153,7 +159,7 @@ class _Reader:
         table = factors_by_year(self.table(name, years, 1.0), self.timeline, valued, self.notes)
         factors = table.at(years, 1.0)
         table.refuse(years, factors <= 0, "positive")
-        if name in self.tables:
+        if is_by_year(getattr(self.terms, name)):
             self.warnings += warnings_of_development(table, self.timeline)
             self.unused += table.unused(years.tolist())
         return factors
@@ -165,12 +171,13 @@ class _Reader:
         sizes = table.at(years)
         table.refuse(years, sizes < 0, "finite and not negative")
         table.refuse(years[-1:], sizes[-1:] <= 0, "positive for the year to be priced")
-        if measure in self.tables:
+        is_given = is_by_year(getattr(self.terms, measure))
+        if is_given:
             self.unused += table.unused(years.tolist())
             self.warnings += warnings_of_part_years(table, self.timeline, self.notes)
         if measure == "premium":
             return sizes * self._to_todays_rates(years)
-        if measure in self.tables and not is_traced(prices):
+        if is_given and not is_traced(prices):
             self.warnings += warnings_of_exposure(table, self.timeline, prices.mean_rate)
         return sizes
 

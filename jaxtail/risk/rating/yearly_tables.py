@@ -6,16 +6,17 @@ A table that can be read, but seems to hold something else than it should, gets 
 import dataclasses
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import as_floats, is_traced
+from jaxtail.numerics.checks import HasArray, as_floats, is_traced
+from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import amount
-from jaxtail.risk.rating.timeline import Timeline
 from jaxtail.sample.timing.moment import FIRST_YEAR, Convention
+from jaxtail.sample.timing.period import Timeline
 from jaxtail.sample.timing.reader import Cells, are_plain_years, read_cells
 from jaxtail.sample.timing.times import CALENDAR, YearStart
 
@@ -68,6 +69,10 @@ class ByYear:
         return [f"{self.name} is not used for {years_in_words(others)}, outside the years priced"] if others else []
 
 
+# A figure for each year: a dict or a pandas Series, keyed by years, dates or periods. One number stands for all.
+Yearly = Mapping[Any, Any] | HasArray | ByYear | float
+
+
 def years_in_words(years: list[int]) -> str:
     """Such as "2010 to 2015, 2019"."""
     runs = np.split(years, np.flatnonzero(np.diff(years) != 1) + 1)
@@ -79,10 +84,11 @@ def is_by_year(values: Any) -> bool:
     return isinstance(values, ByYear) or hasattr(values, "items")
 
 
-def by_year(values: Any, name: str, year_start: YearStart) -> ByYear:
+def by_year(values: Any, keyword: str, year_start: YearStart) -> ByYear:
     """From a dict or a pandas Series. Its keys are numbers, text, dates or periods."""
     if isinstance(values, ByYear):
         return values
+    name = Option(keyword).name
     if not hasattr(values, "items") or hasattr(values, "columns"):
         raise ValueError(f"{name} must map each year to a number, as a dict or a pandas Series does")
     keys = [int(key) if isinstance(key, str) and key.strip().isdecimal() else key for key, _ in values.items()]
@@ -95,7 +101,7 @@ def by_year(values: Any, name: str, year_start: YearStart) -> ByYear:
         years = [int(key) for key in keys]
     else:
         cells = [str(key) if isinstance(key, np.datetime64) else key for key in keys]
-        years = years_of_keys(Cells(cells, np.arange(len(keys)), lambda _: f"a key of {name}"), year_start)
+        years = years_of_keys(Cells(cells, np.arange(len(keys)), lambda _: f"a key of {Option(keyword)}"), year_start)
     if len(set(years)) < len(years):
         raise ValueError(f"{name} has two entries for {max(years, key=years.count)}")
     found = dict(zip(years, (value for _, value in values.items()), strict=True))
@@ -208,12 +214,12 @@ def warnings_of_exposure(exposure: ByYear, timeline: Timeline, yearly_inflation:
         return []
     return [
         f"{exposure.name} may be money: {sign}. Unless it is at one price level, inflation then counts twice and the "
-        "price is too high; give it as --premium"
+        f"price is too high; give it as {Option('premium')}"
     ]
 
 
 def warnings_of_part_years(exposure: ByYear, timeline: Timeline, notes: list[str]) -> list[str]:
-    """The table is taken to hold whole years. A figure that looks cut already is a doubt, and any other a note."""
+    """The table is taken to hold whole years. A figure that looks cut already gets a warning, and any other a note."""
     years, found = timeline.years, []
     sizes = exposure.at(years)
     shares = np.diff(np.clip(np.append(years, years[-1] + 1), timeline.start, timeline.end))

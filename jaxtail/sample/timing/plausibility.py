@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxtail.sample.timing.reader import HOW_TO_SETTLE
+from jaxtail.numerics.options import Option
+from jaxtail.sample.timing.reader import how_to_settle
 from jaxtail.sample.timing.times import Times
 
 # A gap of at least so many years sets apart a share of the claims up to this, if chance explains it so rarely.
@@ -38,11 +39,12 @@ def stray_dates(
 def refuse_strays(strays: Strays | None, named: Callable[[np.ndarray], str]) -> None:
     """`named` says which claims lie at some positions."""
     if strays is not None:
-        option, verb = ("--since", "begin") if strays.furthest < strays.nearest else ("--until", "end")
+        option, verb = ("since", "begin") if strays.furthest < strays.nearest else ("until", "end")
         raise ValueError(
             f"{named(strays.positions)}: a date in {strays.furthest} lies far from the others, which {verb} in "
-            f"{strays.nearest}. If it is a placeholder, correct it or leave it out with {option} {strays.nearest}; "
-            f"if it is right, give {option} {strays.furthest}"
+            f"{strays.nearest}. If it is a placeholder, correct it or leave it out with "
+            f"{Option(option, strays.nearest)}; "
+            f"if it is right, give {Option(option, strays.furthest)}"
         )
 
 
@@ -66,5 +68,5 @@ def refuse_decades_before(times: Times, priced: int) -> None:
     if times.is_guessed.all() and years.max() < priced - _DECADES:
         raise ValueError(
             f"the dates were read as {int(years.min())} to {int(years.max())}, decades before {priced}, the year to be "
-            f"priced; {HOW_TO_SETTLE}. SAS and Stata count days from 1960, and R from 1970"
+            f"priced; {how_to_settle()}. SAS and Stata count days from 1960, and R from 1970"
         )

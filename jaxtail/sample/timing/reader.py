@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxtail.numerics.checks import reject
+from jaxtail.numerics.options import Option
 from jaxtail.sample.timing.moment import EPOCHS, ORDERS, Convention, Moment, Span, moment_of
 from jaxtail.sample.timing.times import ONE_DAY, Times
 
 _SPAN_OF_UNIT = {"Y": Span.YEAR, "M": Span.MONTH}
 # A year that a spreadsheet shows as a date becomes so many days after its epoch.
 _YEARS_SHOWN_AS_DAYS = 1950, 2100
-
-# Only claims can be left out so; a table of years cannot.
-OR_LEAVE_OUT = ", or leave such rows out with --where"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -183,7 +181,7 @@ def _likeliest(cells: Cells, readings: list[_Reading]) -> _Reading:
             first, second = (reading.convention.order for reading in (rivals[0], rival))
             raise ValueError(
                 f"{cells.place(position)}: {cells.shown(position)} can be read in two ways, and no other date settles "
-                f"it; pass --date-order {first} or --date-order {second}"
+                f"it; pass {Option('date_order', first)} or {Option('date_order', second)}"
             )
     return rivals[0]
 
@@ -198,9 +196,13 @@ def _refuse_the_unreadable(cells: Cells, reading: _Reading) -> None:
     first = int(positions[0])
     more = f"; nor can {len(positions) - 1:,} more" if len(positions) > 1 else ""
     is_count = cells.shown(first).strip("'").replace(".", "", 1).isdecimal() and len(positions) > len(cells.codes) / 2
-    advice = f". If it counts days, pass --date-epoch with one of {', '.join(map(str, EPOCHS))}" if is_count else ""
+    advice = (
+        f". If it counts days, pass {Option('date_epoch')} with one of {', '.join(map(str, EPOCHS))}"
+        if is_count
+        else ""
+    )
     if len(positions) < len(cells.codes) / 2:
-        advice = f". Correct it{OR_LEAVE_OUT}"
+        advice = f". Correct it{or_leave_out()}"
     raise ValueError(f"{cells.place(first)}: {cells.shown(first)} cannot be read as a year or a date{more}{advice}")
 
 
@@ -209,11 +211,20 @@ def _refuse_the_future(cells: Cells, reading: _Reading) -> None:
     position = int(np.argmax(starts))
     raise ValueError(
         f"{cells.place(position)}: {cells.shown(position)} would be {starts[position].astype('datetime64[D]')}, "
-        f"which is in the future; {HOW_TO_SETTLE}"
+        f"which is in the future; {how_to_settle()}"
     )
 
 
-HOW_TO_SETTLE = "write the years with four digits, or say how to read them with --date-order or --date-epoch"
+def or_leave_out() -> str:
+    """Only claims can be left out so; a table of years cannot."""
+    return f", or leave such rows out with {Option('where')}"
+
+
+def how_to_settle() -> str:
+    return (
+        f"write the years with four digits, or say how to read them with {Option('date_order')} or "
+        f"{Option('date_epoch')}"
+    )
 
 
 def years_behind_dates(times: Times) -> Times | None:

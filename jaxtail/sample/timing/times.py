@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxtail.numerics.options import Option
 from jaxtail.sample.timing.moment import Convention, Moment, Span, moment_of
 
 UNIT = "datetime64[us]"
@@ -117,5 +118,7 @@ def as_year_start(value: Any) -> YearStart:
         readings = {moment_of(f"{text.rstrip('.')} 2001", Convention(order)) for order in ("dmy", "mdy")} - {None}
     days = {YearStart(moment.start.month, moment.start.day) for moment in readings if moment}
     if len(days) != 1 or (2, 29) in days:
-        raise ValueError(f"--year-starts must be a month and a day, such as 07-01 or 1 July; got {value!r}")
+        raise ValueError(
+            f"{Option('year_starts').name} must be a month and a day, such as 07-01 or 1 July; got {value!r}"
+        )
     return days.pop()

@@ -3,9 +3,11 @@
 `python -m experiments.priors` learns them, and docs/appendix/automatic-fit.md explains them.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+
+from jaxtail.numerics.options import Kind
 
 # The fitted curve describes at least so many of the largest claims, unless the user asks for more.
 LEAST_K = 12
@@ -119,3 +121,6 @@ PARETO = Prior(
     ranks=RANKS,
 )
 PRIORS = {"losses": LOSSES, "pareto": PARETO}
+
+
+PriorName = Annotated[str, Kind(choices=PRIORS)]

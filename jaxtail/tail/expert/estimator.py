@@ -11,6 +11,7 @@ from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.prepare import Columns
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.expert.closed_forms import PENALTIES, closed_form_path
@@ -53,6 +54,9 @@ def expert_hill(
     >>> round(float(jt.expert_hill(loss, k=100, expert_xi=0.4, censored=censored).xi), 2)
     0.74
     """
+    claims = getattr(data, "claims", data)
+    if expert_xi is None and isinstance(claims, Claims):
+        expert_xi = claims.expert_xi
     if expert_xi is None:
         raise TypeError("expert_hill needs expert_xi, the expert's opinion of xi")
     per_claim = np.ndim(expert_xi) > 0 or np.ndim(strength) > 0

@@ -1,22 +1,31 @@
-"""The time that a listing covers, and the year to be priced. A time is a year with its fraction."""
+"""The period that a listing covers, and the year to be priced. A time is a year with its fraction."""
 
+import datetime
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
+from jaxtail.numerics.options import Kind, Option
 from jaxtail.sample.timing.moment import Convention, Span, moment_of
 from jaxtail.sample.timing.plausibility import refuse_strays, stray_dates
 from jaxtail.sample.timing.reader import are_plain_years, read_times
-from jaxtail.sample.timing.times import CALENDAR, Times, YearStart
+from jaxtail.sample.timing.times import CALENDAR, Times, YearStart, as_year_start
 
 
 class Bounds(NamedTuple):
-    """Where the user says that the listing begins and ends, or None."""
+    """Where the user says that the listing begins and ends, or None.
 
-    since: float | None
-    until: float | None
+    Attributes:
+        latest_on_file: The time of the latest claim, even if that lies after `until`. Ages count from its year.
+        years_on_file: How many years have claims, inside the period or not.
+    """
+
+    since: float | None = None
+    until: float | None = None
+    latest_on_file: float = -np.inf
+    years_on_file: int = 0
 
     def contain(self, times: np.ndarray) -> np.ndarray:
         """A mere year counts if any part of it does."""
@@ -40,7 +49,7 @@ class Timeline(NamedTuple):
 def as_times(years: Any, year_start: YearStart) -> tuple[Any, Times | None]:
     """Whole years stay whole. With the dates, unless the years came as plain numbers."""
     if is_traced(years) and year_start != CALENDAR:
-        raise ValueError("traced years must be treaty years already; drop --year-starts")
+        raise ValueError(f"traced years must be treaty years already; drop {Option('year_starts')}")
     if is_traced(years) or (year_start == CALENDAR and are_plain_years(years)):
         times = as_floats(years, "years")
         reject(negate(abs(times) < np.inf), "years must be finite", times)
@@ -52,8 +61,8 @@ def as_times(years: Any, year_start: YearStart) -> tuple[Any, Times | None]:
 def bounds_of(since: Any, until: Any, year_start: YearStart, are_years: bool) -> Bounds:
     """A day, a month or a year counts whole. `are_years` says that the claims have no dates."""
     return Bounds(
-        None if since is None else _edges(since, "--since", year_start, are_years)[0],
-        None if until is None else _edges(until, "--until", year_start, are_years)[1],
+        None if since is None else _edges(since, Option("since").name, year_start, are_years)[0],
+        None if until is None else _edges(until, Option("until").name, year_start, are_years)[1],
     )
 
 
@@ -71,7 +80,7 @@ def _edges(value: Any, name: str, year_start: YearStart, are_years: bool) -> tup
     return float(first[0]), float(last[0])
 
 
-def as_year_priced(as_of: Any) -> int | None:
+def as_year_priced(as_of: Any, name: str) -> int | None:
     """A treaty year such as "2026/27" is named by its first year."""
     if as_of is None:
         return None
@@ -81,7 +90,7 @@ def as_year_priced(as_of: Any) -> int | None:
         moment = moment_of(as_of, Convention(pairs_are_years=True))
         if moment is not None and moment.span == Span.YEAR:
             return moment.start.year
-    raise ValueError(f"--as-of must be the year to be priced, as a concrete whole number; got {as_of!r}")
+    raise ValueError(f"{name} must be the year to be priced, as a concrete whole number; got {as_of!r}")
 
 
 def timeline_of(
@@ -93,7 +102,10 @@ def timeline_of(
         refuse_strays(stray_dates(np.asarray(times), bounds.since is None, bounds.until is None, with_exposure), named)
         seen = [int(np.floor(np.min(times))), int(np.floor(np.max(times)))]
     if not (with_exposure or seen or None not in bounds):
-        raise ValueError("traced years need --exposure, or --since and --until, to say which years are covered")
+        raise ValueError(
+            f"traced years need {Option('exposure')}, or {Option('since')} and {Option('until')}, to say which years "
+            "are covered"
+        )
 
     if as_of is None and with_exposure:
         as_of = max(with_exposure)
@@ -105,3 +117,13 @@ def timeline_of(
     if not 0 < end - start < 1000:
         raise ValueError(f"the listing runs from {start:g} to {end:g}; years must be calendar years or dates")
     return Timeline(start, end, as_of)
+
+
+def _year_start(day: Any, _: str) -> Any:
+    as_year_start(day)
+    return day
+
+
+Day = Annotated[int | str | datetime.date, Kind("DATE")]
+DayOfYear = Annotated[int | str | datetime.date, Kind("DAY", _year_start)]
+YearPriced = Annotated[int | str, Kind("YEAR", as_year_priced)]

@@ -1,36 +1,14 @@
-"""The development of a listing with valuations, and its figures for the quote."""
+"""The development of a listing with valuations, as a quote shows it."""
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
-from jaxtail.files.claims import Claims
-from jaxtail.files.rows.by_claim import History
-from jaxtail.jobs.display.cells import Cell, Figure, Kind, Table
+from jaxtail.jobs.display.cells import Cell, Figure, FigureKind, Table
 from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.numerics.tables import amount
-from jaxtail.risk.development.developing import developed_from
-from jaxtail.risk.development.histories import histories_of
 from jaxtail.risk.development.result import Development
-
-
-def development_of(
-    claims: Claims, history: History, thresholds: np.ndarray, tail_factor: Any
-) -> tuple[Development, list[str]]:
-    """Its claims are in the order of `claims`. With what may make it mislead."""
-    places = {name: place for place, name in enumerate(np.asarray(claims.claim).tolist())}
-    of_rows = np.array([places.get(name, -1) for name in history.claim.tolist()])
-    rows = np.argsort(of_rows, kind="stable")[np.count_nonzero(of_rows < 0) :]
-
-    # A censored claim can be no more than a lower bound, so it is not moved.
-    is_open = history.is_open[rows]
-    if claims.censored is not None:
-        is_open = is_open & ~(claims.censored[of_rows[rows]] & (history.incurred[rows] >= claims.losses[of_rows[rows]]))
-    dates = claims._dates[of_rows[rows]]
-    histories = histories_of(history.claim[rows], dates, history.valued[rows], is_open, claims._year_start)
-    return developed_from(histories, history.incurred[rows], thresholds, tail_factor, None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,7 +74,7 @@ class DevelopmentFigures:
             ],
         }
 
-    def _triangle(self, rows: list[list[float]], kind: Kind) -> Table:
+    def _triangle(self, rows: list[list[float]], kind: FigureKind) -> Table:
         heading: list[Cell] = ["Year", *range(1, len(self.steps) + 1)]
         body: Table = [[year, *_cells(row, kind)] for year, row in zip(self.years, rows, strict=True)]
         return [heading, *body]
@@ -110,5 +88,5 @@ class DevelopmentFigures:
         )
 
 
-def _cells(values: list[float], kind: Kind) -> list[Cell]:
+def _cells(values: list[float], kind: FigureKind) -> list[Cell]:
     return ["" if math.isnan(value) else Figure(value, kind) for value in values]

@@ -1,0 +1,184 @@
+"""Every figure of a quote, by the names of the JSON's keys."""
+
+import dataclasses
+import functools
+from typing import Any, Self
+
+import numpy as np
+
+from jaxtail.inference.fit_check.result import FitCheck
+from jaxtail.jobs.bridge import BridgeRow, dated_bridge, undated_bridge
+from jaxtail.jobs.check_tables import CheckTables, check_tables
+from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
+from jaxtail.jobs.display.provenance import provenance_of
+from jaxtail.jobs.display.result import JobResult, as_a_job
+from jaxtail.jobs.quoting.exposure import ExposureRating
+from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
+from jaxtail.jobs.quoting.models import Model, sensitivities_of
+from jaxtail.jobs.quoting.treaty import PriceTerms
+from jaxtail.jobs.quoting.triangles import DevelopmentFigures
+from jaxtail.jobs.quoting.warnings import review
+from jaxtail.jobs.review import alpha_of, described_losses
+from jaxtail.numerics.options import Options
+from jaxtail.numerics.tables import printable
+from jaxtail.risk.development.result import Development
+from jaxtail.risk.rating.history import Experience
+from jaxtail.risk.treaty.layer import Layer
+
+CHECKED_QUANTILES = (0.99, 0.999)
+_OF_A_PROFILE = "what the insurer pays on each loss, after any deductible"
+
+
+@dataclasses.dataclass(frozen=True)
+class Year:
+    """One year on file, at the prices and the exposure of the year to be priced."""
+
+    year: int
+    claims: int
+    expected_claims: float
+    exposure: float
+    factor: float
+    threshold: float
+
+
+@dataclasses.dataclass(frozen=True)
+class CountFigures:
+    """Those of a `jt.CountTest`."""
+
+    trend: float
+    trend_se: float
+    trend_pvalue: float
+    dispersion: float
+    dispersion_pvalue: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuoteRecord(JobResult):
+    """What the tables and the documents are made from. `jt.Quotation` adds the methods that give those."""
+
+    model: str
+    prior: str | None
+    layers: list[LayerQuote]
+    q: float
+    describes: str
+    xi: float
+    alpha: float
+    infinite_mean: bool
+    dispersion: float
+    loading: float
+    sd_loading: float
+    level: float
+    replicates: int
+    seed: int
+    rate_is_given: bool
+    capped_at_limits: bool
+    check: CheckTables
+    distribution: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    as_of: int | None = None
+    inflation: float | None = None
+    years: list[Year] | None = None
+    count_test: CountFigures | None = None
+    subject_premium: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    n_open: int | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    development: DevelopmentFigures | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    exposure_rating: ExposureRating | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    developed: Development | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    fit: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    experience: Experience | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    _model: Model = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    _tower: list[Layer] = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    _terms: PriceTerms = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+
+    @classmethod
+    def _of(
+        cls,
+        model: Model,
+        rating: ExposureRating | None,
+        tower: list[Layer],
+        terms: PriceTerms,
+        layers: list[LayerQuote],
+        checks: list[FitCheck],
+        options: Options,
+    ) -> Self:
+        claims, history = model.claims, model.history
+        developed = None if history is None else history._developed
+        return cls(
+            source=claims._origin.name,
+            column=claims.column,
+            rows_left_out=claims.rows_left_out,
+            notes=claims.notes + ([] if rating is None else rating.notes),
+            n=len(claims),
+            n_censored=0 if claims.censored is None else int(claims.censored.sum()),
+            warnings=review(model, tower, terms, layers, checks, rating),
+            bridge=_bridge(model, tower, terms["limits"], layers),
+            model=model.choice.name,
+            prior=model.choice.prior,
+            layers=layers,
+            q=terms["q"],
+            describes=_OF_A_PROFILE if model.sample is None else described_losses(model.sample),
+            xi=model.xi,
+            alpha=alpha_of(model.xi),
+            infinite_mean=any(check.infinite_mean for check in checks),
+            dispersion=terms["dispersion"],
+            loading=terms["loading"],
+            sd_loading=terms["sd_loading"],
+            level=options.level,
+            replicates=model.replicates,
+            seed=model.seed,
+            rate_is_given=model.given_rate is not None,
+            capped_at_limits=terms["limits"] is not None,
+            check=check_tables(checks, CHECKED_QUANTILES, [(layer.attachment, layer.width) for layer in layers]),
+            distribution=model.estimate.distribution,
+            as_of=None if history is None else history.as_of,
+            inflation=None if options.inflation is None else float(options.inflation),
+            years=None if history is None else _years(history),
+            count_test=None if history is None else _count_figures(history),
+            subject_premium=subject_premium_of(history) if rating is None else rating.premium,
+            n_open=None if claims.is_open is None else int(claims.is_open.sum()),
+            development=None if developed is None else DevelopmentFigures.of(developed, options.tail_factor),
+            exposure_rating=rating,
+            developed=developed,
+            fit=model.fit,
+            experience=history,
+            _provenance=provenance_of("quote", claims._origin, options),
+            _model=model,
+            _tower=tower,
+            _terms=terms,
+        )
+
+    @property
+    def _heading(self) -> str:
+        return super()._heading if self.n else printable(f"{self.source}: a risk profile, without a listing")
+
+    @property
+    def _layer_names(self) -> list[str]:
+        """Layers that differ only in their annual terms get a number."""
+        names = [layer.name for layer in self.layers]
+        return [name if names.count(name) == 1 else f"{name} ({place})" for place, name in enumerate(names, 1)]
+
+    @functools.cached_property
+    def _changes(self) -> dict[str, dict[str, list[float]]]:
+        """Each layer's expected cost under other rates of inflation and other models."""
+        if not self.n:
+            return {}
+        quoted = [layer.annual_cost for layer in self.layers]
+        with as_a_job():
+            return sensitivities_of(self._model, self._tower, self._terms, quoted)
+
+
+def _bridge(model: Model, tower: list[Layer], limits: np.ndarray | None, layers: list[LayerQuote]) -> list[BridgeRow]:
+    if model.history is not None:
+        return dated_bridge(model.history, tower, limits)
+    if model.given_rate is not None:
+        return undated_bridge(model.claims, model.given_rate, tower, limits, [layer.burning_cost for layer in layers])
+    return []
+
+
+def _years(history: Experience) -> list[Year]:
+    counts, expected = np.asarray(history.counts, int), history.count_test().expected
+    columns = history.years, counts, expected, history.exposure, history.factors, history.thresholds
+    return [Year(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _count_figures(history: Experience) -> CountFigures:
+    return CountFigures(**{name: float(column[0]) for name, column in history.count_test().to_dict().items()})
