@@ -26,6 +26,7 @@ from jaxtail.distributions.gamma import Gamma, LogGamma
 from jaxtail.distributions.gev import GEV
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.half_logistic import HalfLogistic
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.lognormal import LogNormal
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixed_erlang import MixedErlang
@@ -76,7 +77,6 @@ from jaxtail.risk.rating.experience import experience
 from jaxtail.risk.rating.frequency import Frequency
 from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.simulation import SimulatedYears, simulate_years
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.risk.treaty.tower import simulate_tower

@@ -182,10 +182,3 @@ def one_of(value: Any, name: str, choices: Any) -> None:
     """Raise unless `value` is one of the named choices."""
     if not isinstance(value, str | int) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
-
-
-def as_layer(attachment: Any, width: Any) -> tuple[Any, Any]:
-    attachment, width = as_floats(attachment, "attachment"), as_floats(width, "width")
-    reject(negate(abs(attachment) < np.inf), "attachment must be finite", attachment)
-    reject(negate(width >= 0), "width must not be negative", width)
-    return attachment, width

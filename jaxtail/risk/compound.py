@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.layer import UNLIMITED
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_max
@@ -28,7 +29,13 @@ _GRIDS = 8
 
 @public
 def compound_poisson(
-    d: Any, rate: Any, *, dispersion: Any = 0.0, attachment: Any = 0.0, width: Any = np.inf, points: int | None = None
+    d: Any,
+    rate: Any,
+    *,
+    dispersion: Any = 0.0,
+    attachment: Any = 0.0,
+    width: Any = UNLIMITED,
+    points: int | None = None,
 ) -> AnnualLoss:
     """The distribution of a year's total payment. Quantiles are within 0.1%, and usually far closer.
 
@@ -38,12 +45,14 @@ def compound_poisson(
             The result of `fit.draws`, bare or spliced, gives a batch with a year for each tail.
         rate: Losses a year, of any size.
         dispersion: Above 0 the count is negative binomial, with variance rate + dispersion * rate^2.
-        attachment: Each loss pays min(max(X - attachment, 0), width).
-        width: See `attachment`.
+        attachment: Each loss pays min(max(X - attachment, 0), width). Or a `jt.Layer` without annual terms.
+        width: The most that one loss pays. By default there is no limit. A `jt.Layer` has its own.
         points: The cells of each grid, a power of 2. By default 8,192, or more for a high concrete rate.
 
     Raises:
         ValueError: If the grids are too coarse for the rate. A traced call gives the status COARSE_GRID.
+            Also if a `jt.Layer` has annual terms, which `jt.price` and `jt.simulate_tower` apply. A traced annual
+            deductible or limit gives the status INVALID_OPTION.
 
     >>> import jaxtail as jt
     >>> year = jt.compound_poisson(jt.Pareto(2.5, 1.0), rate=12)

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.layer import as_layer
 from jaxtail.distributions.model import as_model
 from jaxtail.distributions.numerical import times
 from jaxtail.distributions.spread import upper_square
@@ -92,27 +93,35 @@ def draws_of(d: Any) -> Batch | None:
 
 
 def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> list[Line]:
-    """One model or a list of them. Each option is one number for all, or one for each."""
+    """One model or a list of them. Each option is one for all, or one for each. An attachment may be a `Layer`."""
     models = [as_model(model) for model in (d if isinstance(d, list | tuple) else [d])]
     if not models:
         raise ValueError("there must be at least one line of business")
 
     def each(value: Any, name: str) -> Any:
-        if np.ndim(value) == 0:
+        if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             return [value] * len(models)
         if not isinstance(d, list | tuple) or len(value) != len(models):
             raise ValueError(f"{name} must be one number, or one for each model in a list; use jax.vmap for a batch")
         return value
 
-    columns = [
-        [as_non_negative(value, name) for value in each(values, name)]
-        for name, values in (("rate", rate), ("dispersion", dispersion), ("attachment", attachment))
-    ]
-    columns.append([as_option(value, "width", "positive", lambda w: w > 0) for value in each(width, "width")])
-    lines = list(map(Line, models, *columns))
-    for line in lines:
-        if line.model._shape:
-            raise ValueError(ONE_MODEL)
-        if not is_traced(reach := line.model.sf(line.attachment)) and np.isnan(reach):
-            raise ValueError(SILENT_AT_ATTACHMENT)
-    return lines
+    options = {"rate": rate, "dispersion": dispersion, "attachment": attachment, "width": width}
+    columns = [each(value, name) for name, value in options.items()]
+    return list(map(_checked_line, models, *columns))
+
+
+def _checked_line(model: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> Line:
+    attachment, width = as_layer(attachment, width, for_annual_total=True)
+    line = Line(
+        model,
+        rate=as_non_negative(rate, "rate"),
+        dispersion=as_non_negative(dispersion, "dispersion"),
+        attachment=as_non_negative(attachment, "attachment"),
+        width=as_option(width, "width", "positive", lambda w: w > 0),
+    )
+
+    if model._shape:
+        raise ValueError(ONE_MODEL)
+    if not is_traced(reach := model.sf(line.attachment)) and np.isnan(reach):
+        raise ValueError(SILENT_AT_ATTACHMENT)
+    return line

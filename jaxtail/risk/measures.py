@@ -6,11 +6,11 @@ A model is a distribution, a fit, a product-limit estimate, or a tail fit, which
 from typing import Any, NamedTuple, Unpack
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from jaxtail.distributions.layer import UNLIMITED, as_layer
 from jaxtail.distributions.model import as_model
-from jaxtail.numerics.checks import as_floats, as_layer, as_probability, negate, reject
+from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.accepted import accepted_sample
@@ -56,13 +56,23 @@ def _ratio(numerator: Array, denominator: Array) -> Array:
 
 
 @public
-def layer_cost(d: Any, attachment: Any, width: Any = np.inf) -> Array:
+def layer_cost(d: Any, attachment: Any, width: Any = UNLIMITED) -> Array:
     """E[min(max(X - attachment, 0), width)]: what the layer "width xs attachment" pays for each loss.
 
     Divide by `d.sf(attachment)` for the cost of each loss that reaches the layer.
 
+    Args:
+        d: The model of one loss.
+        attachment: Where the layer starts, or an array of such amounts. Or a `jt.Layer`, or a list of them.
+        width: The most that one loss pays. By default there is no limit. A `jt.Layer` has its own.
+
+    Warns:
+        TailWarning: If a `jt.Layer` has annual terms. The cost is before them; `jt.price` applies them.
+
     >>> import jaxtail as jt
     >>> float(jt.layer_cost(jt.Pareto(2.0, 1.0), 10.0, 10.0).round(4))
+    0.05
+    >>> float(jt.layer_cost(jt.Pareto(2.0, 1.0), jt.Layer(10.0, 10.0)).round(4))
     0.05
     """
     return _layer(as_model(d), *as_layer(attachment, width))
@@ -107,11 +117,14 @@ class LayerRatios(NamedTuple):
 
 
 @public
-def layer_ratios(d: Any, data: Any, attachment: Any, width: Any = np.inf, **columns: Unpack[Columns]) -> LayerRatios:
+def layer_ratios(d: Any, data: Any, attachment: Any, width: Any = UNLIMITED, **columns: Unpack[Columns]) -> LayerRatios:
     """Buch-Kromann's (2006) ratios R and S, which are near 1 where a model prices a layer well.
 
-    The layer is that of `jt.layer_cost`. Censored claims enter by the Kaplan-Meier estimate. A ratio is
-    NaN where the claims give no denominator.
+    The layer is that of `jt.layer_cost`: an attachment and a width, a `jt.Layer`, or a list of Layers. Censored claims
+    enter by the Kaplan-Meier estimate. A ratio is NaN where the claims give no denominator.
+
+    Warns:
+        TailWarning: If a `jt.Layer` has annual terms. The ratios are before them; `jt.price` applies them.
 
     >>> import jaxtail as jt
     >>> losses = jt.datasets.danish()

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.empirical import Empirical
+from jaxtail.distributions.layer import UNLIMITED
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
@@ -38,13 +38,14 @@ class SimulatedYears(Empirical):
 
     @property
     def totals(self) -> Array:
-        """The simulated years, largest first."""
-        return self._values
+        """The simulated years, largest first. They are NaN if the simulation failed."""
+        return jnp.where(self._valid[..., None], self._values, jnp.nan)
 
     @property
     def mean_se(self) -> Array:
         """The standard error of `mean()`. It means little if payments have no variance."""
-        return jnp.where(self._finite_mean, standard_error(self._values) / len(self._values) ** 0.5, jnp.inf)
+        se = jnp.where(self._finite_mean, standard_error(self._values) / len(self._values) ** 0.5, jnp.inf)
+        return jnp.where(self._valid, se, jnp.nan)
 
     def quantile_se(self, q: ArrayLike) -> Array:
         """The standard error of `quantile(q)`, from the order statistics around it; NaN too near either end."""
@@ -79,11 +80,14 @@ def simulate_years(
     *,
     dispersion: Any = 0.0,
     attachment: Any = 0.0,
-    width: Any = np.inf,
+    width: Any = UNLIMITED,
 ) -> SimulatedYears:
     """`jt.compound_poisson` by simulation, with the same arguments. Memory is linear in `years` alone.
 
     Gradients hold the counts fixed, so they cover the losses and the layer but not the rate.
+
+    `attachment` may be a `jt.Layer`. One with annual terms is refused, or gives NaN if they are traced:
+    `jt.simulate_tower` and `jt.price` apply them.
 
     >>> import jax, jaxtail as jt
     >>> years = jt.simulate_years(jax.random.key(0), jt.Pareto(2.5, 1.0), rate=12, years=20_000)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions.layer import UNLIMITED, as_layer
 from jaxtail.distributions.model import as_model
 from jaxtail.inference.fit_check import words
 from jaxtail.inference.fit_check.portfolio import has_covariates, portfolio
@@ -21,7 +22,7 @@ from jaxtail.inference.fit_check.rows import (
     tails,
 )
 from jaxtail.inference.fit_check.sides import claims_side, model_side
-from jaxtail.numerics.checks import as_layer, as_level, as_probability, is_traced, on_host, under_trace
+from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host, under_trace
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, failed, first_failure, inherited
@@ -40,7 +41,7 @@ def check_fit(
     *,
     q: Any = (0.99, 0.995, 0.999),
     attachment: Any = None,
-    width: Any = np.inf,
+    width: Any = UNLIMITED,
     covariate: Any = None,
     level: Any = 0.95,
     **columns: Unpack[Columns],
@@ -54,13 +55,15 @@ def check_fit(
         model: A distribution, a fit, a tail fit at one k, a conditional density or a tail regression.
         data: A Sample, or claims with the keywords of `jt.prepare`. They need not be those that were fitted.
         q: The levels of the quantiles.
-        attachment: Of one layer or several. By default two, around the largest 100 and the largest 10 claims.
-        width: Of those layers.
+        attachment: Where one layer starts, or each of several. Or a `jt.Layer`, or a list of them. By default there are
+            two layers, around the largest 100 and the largest 10 claims.
+        width: The most that one loss pays in each layer. By default there is no limit. A `jt.Layer` has its own.
         covariate: For a model that has covariates, those of these claims.
         level: Of each row's range. If the model is right, a warning has a chance of at most about 1 - level.
 
     Warns:
-        TailWarning: If concrete claims contradict the model. `status` and `message` say the same.
+        TailWarning: If concrete claims contradict the model. `status` and `message` say the same. Also if a
+            `jt.Layer` has annual terms. Its costs here are before them; `jt.price` applies them.
 
     >>> import jaxtail as jt
     >>> losses = jt.datasets.danish()

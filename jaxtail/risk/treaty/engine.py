@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.capped import Capped
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.numerical import times
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
@@ -16,7 +17,7 @@ from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
-from jaxtail.risk.treaty.layer import Layer, Terms
+from jaxtail.risk.treaty.layer import Terms
 from jaxtail.risk.treaty.payments import Payments, payments_of
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.risk.treaty.year import YearTotal, year_total

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.capped import Capped
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import as_model
 from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, negate, reject
@@ -18,7 +19,7 @@ from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
 from jaxtail.risk.treaty.engine import Basis, quote_of
-from jaxtail.risk.treaty.layer import Layer, Terms, as_tower, terms_of
+from jaxtail.risk.treaty.layer import Terms, as_tower, terms_of
 from jaxtail.risk.treaty.quote import Quote
 
 

@@ -4,11 +4,12 @@ from typing import Any
 
 from jax import Array
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.numerics.checks import as_count, as_key
 from jaxtail.numerics.public import public
 from jaxtail.risk.lines import as_lines
 from jaxtail.risk.simulation import SimulatedYears, simulate_tower_years
-from jaxtail.risk.treaty.layer import Layer, as_tower
+from jaxtail.risk.treaty.layer import as_tower
 
 
 @public
