@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import as_one_distribution
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtail.density.bandwidth import RULES
 from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import as_one_distribution
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.checks import as_positive, is_traced, one_of
 from jaxtail.numerics.compiling import program

@@ -9,10 +9,10 @@ from jax import Array
 
 from jaxtail.density.claims_body import ClaimsBody
 from jaxtail.distributions import evaluation, odds
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.base import Distribution, as_one_distribution
+from jaxtail.distributions.batch import Batch, batch_of
 from jaxtail.distributions.empirical import rounding
-from jaxtail.distributions.model import LossModel, as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.numerical import times
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.checks import is_traced
@@ -142,14 +142,14 @@ def splice(body: Any, tail_fit: TailFit) -> Distribution:
     >>> float(jt.splice(losses, jt.hill(losses, k=100)).quantile(0.5).round(3))
     1.778
     """
-    if not isinstance(tail_fit, TailFit) or (tail_fit._shape and tail_fit._batch is None):
+    if not isinstance(tail_fit, TailFit) or (tail_fit._shape and batch_of(tail_fit) is None):
         raise ValueError("tail_fit must be a tail fit at one k; pick one with fit.at(k)")
     if not is_traced(tail_fit) and not np.all(tail_fit._usable):
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
     if not isinstance(body, LossModel):
         body = product_limit(padded(as_sample(body, {})))
 
-    draws = tail_fit._batch
+    draws = batch_of(tail_fit)
     if draws is not None:
         body = as_one_distribution(body, "body")
         _checked(joined(body, draws._first), draws._first)

@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 
 from jaxtail.density.bands import band
 from jaxtail.density.kernel_estimate import KernelEstimate
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import LossModel, as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.numerics.checks import as_level, as_non_negative, is_traced, one_of
 from jaxtail.numerics.compiling import program

@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxtail.distributions import evaluation, numerical, odds, spread
-from jaxtail.distributions.model import LossModel
+from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, as_range
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
@@ -82,7 +83,7 @@ class Distribution(LossModel):
         return evaluation.sample(self, key, shape)
 
     @property
-    def _described(self) -> "tuple[Distribution, Any]":
+    def _described(self) -> "tuple[Distribution, ArrayLike]":
         return self, 1
 
     def _jointly_valid(self) -> Any:
@@ -204,3 +205,12 @@ class Distribution(LossModel):
         """This and the arrays, with the parameters and the arrays broadcast to one shape."""
         parts = jnp.broadcast_arrays(*arrays, *(getattr(self, name) for name in self._ranges))
         return self._replaced(**dict(zip(self._ranges, parts[len(arrays) :], strict=True))), *parts[: len(arrays)]
+
+
+def as_one_distribution(d: Any, name: str) -> Distribution:
+    """`as_model`, for a part of another distribution: neither a tail nor a batch."""
+    if not isinstance(d, LossModel) or not d._is_whole:
+        raise TypeError(f"{name} must be a distribution, such as jt.Pareto(2.0, 1.0); got {d!r}")
+    if d._shape:
+        raise ValueError(f"{name} is a batch of shape {d._shape}; use jax.vmap over it")
+    return as_model(d)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
@@ -33,10 +34,6 @@ class Batch(Distribution):
     @property
     def _shape(self) -> tuple[int, ...]:
         return jnp.shape(jax.tree.leaves(self.varying)[0])[: self.axes]
-
-    @property
-    def _batch(self) -> "Batch | None":
-        return self if self.axes == 1 else None
 
     def __repr__(self) -> str:
         return f"Batch of {self._shape[0]} distributions"
@@ -69,6 +66,12 @@ class Batch(Distribution):
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return _draw_from_each(self, key, shape)
+
+
+def batch_of(model: LossModel) -> Batch | None:
+    """The members one by one, if they are plausible models of the same losses."""
+    members = model._members
+    return members if isinstance(members, Batch) and members.axes == 1 else None
 
 
 @program(static=("function",))

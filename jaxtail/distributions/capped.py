@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import evaluation, numerical
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum, suffix_sum

@@ -8,8 +8,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from jaxtail.distributions import evaluation, odds
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.numerics.checks import as_positive
 from jaxtail.numerics.roots import implicit_root
 

@@ -1,17 +1,13 @@
 """The one interface of whatever stands for a distribution: a family, a fit, a tail, the claims' own curve, a batch."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.numerics.checks import as_floats, as_key, as_probability, as_shape
 from jaxtail.numerics.public import public_methods
-
-if TYPE_CHECKING:
-    from jaxtail.distributions.base import Distribution
-    from jaxtail.distributions.batch import Batch
 
 
 @public_methods
@@ -100,12 +96,12 @@ class LossModel:
         return self._law._shape
 
     @property
-    def _batch(self) -> "Batch | None":
-        """The members one by one, if they are plausible models of the same losses."""
-        return None
+    def _members(self) -> "LossModel":
+        """A model that does not broadcast gives its members as a `Batch`. Any other stands for itself."""
+        return self
 
     @property
-    def _described(self) -> "tuple[Distribution, Any]":
+    def _described(self) -> "tuple[LossModel, ArrayLike]":
         """The distribution of the losses that it describes, and their share of all."""
         return self._law._described
 
@@ -120,12 +116,3 @@ def as_model(d: Any) -> Any:
     if not isinstance(d, LossModel):
         raise TypeError(f"expected a distribution or a fit, not {type(d).__name__}; for claims use jt.product_limit")
     return d._law
-
-
-def as_one_distribution(d: Any, name: str) -> "Distribution":
-    """`as_model`, for a part of another distribution: neither a tail nor a batch."""
-    if not isinstance(d, LossModel) or not d._is_whole:
-        raise TypeError(f"{name} must be a distribution, such as jt.Pareto(2.0, 1.0); got {d!r}")
-    if d._shape:
-        raise ValueError(f"{name} is a batch of shape {d._shape}; use jax.vmap over it")
-    return as_model(d)

@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import evaluation, numerical, odds
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.numerics.checks import as_option
 
 

@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
-from jaxtail.distributions.model import as_one_distribution
 from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
 from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions import evaluation
-from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.batch import Batch, batch_of
 from jaxtail.distributions.layer import as_layer
 from jaxtail.distributions.model import as_model
 from jaxtail.distributions.numerical import times
@@ -89,7 +89,7 @@ def measured(lines: list[Line]) -> list[MeasuredLine]:
 
 def draws_of(d: Any) -> Batch | None:
     """The plausible models that `d` holds, if it does. A list of models holds none."""
-    return None if isinstance(d, list | tuple) else as_model(d)._batch
+    return None if isinstance(d, list | tuple) else batch_of(as_model(d))
 
 
 def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> list[Line]:

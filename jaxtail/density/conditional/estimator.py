@@ -14,8 +14,7 @@ from jaxtail.density.conditional.priors import OwnPrior, median_regression
 from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, on_unit_cube
 from jaxtail.density.conditional.smoother import Smoother
-from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.model import as_one_distribution
+from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.checks import as_count, is_traced, one_of

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.batch import Batch, batch_of
 from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import as_model
@@ -57,7 +57,7 @@ def price(
     24.98
     """
     model, tower = as_model(d), as_tower(layer)
-    if model._shape and model._batch is None:
+    if model._shape and batch_of(model) is None:
         raise ValueError(ONE_MODEL)
     rate = _as_rates(rate, model._shape)
     basis = Basis(
@@ -90,7 +90,7 @@ def _as_rates(rate: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None) -> Quote:
-    layer, draws = terms.layer, model._batch
+    layer, draws = terms.layer, batch_of(model)
     may_be_unbounded = is_traced(layer) or layer.width == layer.annual_limit == np.inf
 
     def on_grids_of(cells: int) -> Quote:

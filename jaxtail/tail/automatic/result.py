@@ -92,10 +92,6 @@ class AveragedFit(TailFit):
         """A curve does not broadcast, so fits that were drawn or came out of vmap answer one by one."""
         return Batch(self, axes=len(self._shape))
 
-    @property
-    def _batch(self) -> Batch | None:
-        return self._members._batch
-
     def _evaluate(self, function: str, *arguments: Any) -> Array:
         if function == "inverse":
             self._warn_beyond_reach(arguments[1])
