@@ -59,14 +59,15 @@ def curve_of(prior: Prior, bands: Bands) -> Curve:
 
 def log_quantile(curve: Curve, depth: Any) -> tuple[Array, Array, Array]:
     """With how far its interval reaches below it and above."""
-    return jnp.log(curve.lowest) + curve.height_at(depth), *curve.log_margins(depth, jnp.asarray(_Z, depth.dtype))
+    height = curve.pieces._height_at(depth)
+    return jnp.log(curve.lowest) + height, *curve.log_margins(depth, jnp.asarray(_Z, depth.dtype))
 
 
 def layer_cost(curve: Curve, log_attachment: Any, log_top: Any) -> Array:
     """By Gauss's rule in log(x), which is near enough and far quicker than the exact sum over the pieces."""
     width = log_top - log_attachment
     logs = log_attachment + width * (1 + _NODES.astype(width.dtype)) / 2
-    depths = jax.vmap(curve.depth_at)(logs - jnp.log(curve.lowest))
+    depths = curve.pieces._depth_at(logs - jnp.log(curve.lowest))
     return width * jnp.sum(_NODE_WEIGHTS.astype(width.dtype) / 2 * jnp.exp(logs - depths))
 
 

@@ -16,7 +16,7 @@ from jaxtail.numerics.special import expm1_ratio
 class PiecewisePareto(Distribution):
     """Piece i starts where -log P(X > x) = depth[i], and has the index local_xi[i]. The last has no end.
 
-    `depth` rises from 0, where x = scale. Pieces may be empty.
+    `depth` rises from x = scale on, where it is 0 if all losses are larger. Pieces may be empty.
     """
 
     depth: Any
@@ -29,33 +29,35 @@ class PiecewisePareto(Distribution):
         """log(x / scale) where each piece starts."""
         return jnp.pad(short_sums(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
 
+    def _height_at(self, depth: Array) -> Array:
+        """log(x / scale) where -log P(X > x) = depth, and 0 before the first piece."""
+        piece = _piece(self.depth, depth)
+        return self._height[piece] + _beyond(self.depth[piece], depth) * self.local_xi[piece]
+
+    def _depth_at(self, height: Array) -> Array:
+        """The inverse of `_height_at`."""
+        starts = self._height
+        piece = _piece(starts, height)
+        return self.depth[piece] + _beyond(starts[piece], height) / self.local_xi[piece]
+
     def _support(self) -> tuple[Any, Any]:
         return self.scale, jnp.inf
 
     def _inner_point(self, like: Array) -> Any:
         return 2 * self.scale
 
-    def _locate(self, x: Array) -> tuple[Array, Array]:
-        """The piece of each point, and log(x / scale)."""
-        height = log_ratio(x, self.scale)
-        return _piece(self._height, height), height
-
-    def _logsf_in(self, piece: Array, height: Array) -> Array:
-        return -self.depth[piece] - (height - self._height[piece]) / self.local_xi[piece]
-
     def _logsf(self, x: Array) -> Array:
-        return self._logsf_in(*self._locate(x))
+        return -self._depth_at(log_ratio(x, self.scale))
 
     def _logpdf(self, x: Array) -> Array:
-        piece, height = self._locate(x)
-        return self._logsf_in(piece, height) - jnp.log(self.local_xi[piece]) - jnp.log(x)
+        piece = _piece(self._height, log_ratio(x, self.scale))
+        return self._logsf(x) - jnp.log(self.local_xi[piece]) - jnp.log(x)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
         return self._logpdf(self.scale), -jnp.inf
 
     def _inverse_logsf(self, log_p: Array) -> Array:
-        piece = _piece(self.depth, -log_p)
-        return self.scale * jnp.exp(self._height[piece] - (log_p + self.depth[piece]) * self.local_xi[piece])
+        return self.scale * jnp.exp(self._height_at(-log_p))
 
     def _layer(self, low: Array, high: Array) -> Array:
         """The sum over the pieces of the part of each that lies in the layer."""
@@ -87,4 +89,10 @@ class PiecewisePareto(Distribution):
 
 
 def _piece(starts: Array, points: Array) -> Array:
+    """The last piece that starts at or before each point. So a point on a run of empty pieces lies in none of them."""
     return jnp.maximum(count_below(starts, points, inclusive=True) - 1, 0)
+
+
+def _beyond(start: Array, point: Array) -> Array:
+    """max(point - start, 0). `jnp.maximum` would halve the gradient of a point that lies exactly at the start."""
+    return jnp.where(point < start, 0, point - start)

@@ -70,7 +70,7 @@ def _path(sample: Sample) -> Estimate:
 def _kernel_path(sample: Sample, kernel: str) -> Estimate:
     uncensored = uncensored_counts(sample)[:-1]
     count = jnp.maximum(uncensored, 1)
-    xi = kernel_means(event_spacings(sample), kernel)[count - 1]
+    xi = kernel_means(event_spacings(sample).spacings, kernel)[count - 1]
     status = first_failure(
         (sample.values[1:] <= 0, Status.NONPOSITIVE_THRESHOLD),
         (uncensored == 0, Status.ALL_CENSORED),

@@ -4,9 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.prefix import prefix_sum
-from jaxtail.numerics.special import divide, polynomial
-from jaxtail.tail.selection.events import EventSpacings
+from jaxtail.numerics.prefix import positions, prefix_sum
+from jaxtail.numerics.special import divide
 
 # K(s) on [0, 1) as a polynomial in s^2.
 KERNELS = {
@@ -16,17 +15,14 @@ KERNELS = {
 }
 
 
-def kernel_mean(events: EventSpacings, kernel: str, count: Array) -> Array:
-    """The mean of the first `count` spacings, of which the j-th has the weight K(j / count)."""
-    share = jnp.minimum(events.rank / count, 1)
-    weights = jnp.where(share < 1, polynomial(KERNELS[kernel], share**2), 0)
-    return jnp.sum(weights * events.spacings) / jnp.maximum(weights.sum(), 1e-6)
+def kernel_means(spacings: Array, kernel: str) -> Array:
+    """For a count of 1, 2, ..., the mean of the first `count` spacings, of which the j-th has the weight K(j / count).
 
-
-def kernel_means(events: EventSpacings, kernel: str) -> Array:
-    """`kernel_mean` for a count of 1, 2, ..., from prefix sums of the powers of j. The first is 0."""
+    They come from prefix sums of the powers of j. The first is 0.
+    """
+    rank = (positions(len(spacings)) + 1).astype(spacings.dtype)
     # In these units the sixth power stays inside float32.
-    scaled = events.rank / len(events.rank) ** 0.5
+    scaled = rank / len(rank) ** 0.5
 
     def weighted_sums(terms: Array) -> Array:
         # The last spacing has no weight. Leaving it out spares a sum that would cancel.
@@ -36,7 +32,7 @@ def kernel_means(events: EventSpacings, kernel: str) -> Array:
             total += coefficient * divide(moments, scaled ** (2 * power))
         return total
 
-    return weighted_sums(events.spacings) / jnp.maximum(weighted_sums(jnp.ones_like(scaled)), 1e-6)
+    return weighted_sums(spacings) / jnp.maximum(weighted_sums(jnp.ones_like(scaled)), 1e-6)
 
 
 def kernel_se(xi: Array, kernel: str, count: Array) -> Array:

@@ -76,7 +76,7 @@ def _is_too_light(trend: _Trend, bands: Bands, curve: Curve) -> Array:
     span = furthest - trend.depth
     rise = jnp.log1p(trend.local_xi * span * expm1_ratio(xi * span))
     margin, _ = curve.log_margins(furthest, jnp.asarray(_Z_OF_95, xi.dtype))
-    overshoot = curve.height_at(furthest) - curve.height_at(trend.depth) - rise
+    overshoot = curve.pieces._height_at(furthest) - curve.pieces._height_at(trend.depth) - rise
     return is_lighter & (overshoot > jnp.minimum(margin, math.log(_THREAT)))
 
 

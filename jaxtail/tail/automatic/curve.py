@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.tail.automatic.bands import Bands
@@ -60,22 +59,9 @@ class Curve:
     noise_index: Array
 
     @property
-    def height(self) -> Array:
-        """log(x / lowest) where each piece starts."""
-        return jnp.pad(short_sums(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
-
-    def height_at(self, depth: Array) -> Array:
-        """log(x / lowest) at any depths from the lowest claim's on."""
-        # A sum over the pieces keeps its gradient where a depth lies on a run of empty ones, as the anchor's does.
-        shape = (1,) * depth.ndim + (-1,)
-        starts, ends = self.depth.reshape(shape), jnp.append(self.depth[1:], jnp.inf).reshape(shape)
-        return jnp.sum(self.local_xi.reshape(shape) * (jnp.clip(depth[..., None], starts, ends) - starts), -1)
-
-    def depth_at(self, height: Array) -> Array:
-        """The inverse of `height_at`, at one height."""
-        starts = self.height
-        piece = jnp.maximum(jnp.sum(starts <= height) - 1, 0)
-        return self.depth[piece] + jnp.maximum(height - starts[piece], 0) / self.local_xi[piece]
+    def pieces(self) -> PiecewisePareto:
+        """The whole curve, which turns a depth into a height log(x / lowest), and back."""
+        return PiecewisePareto(self.depth, self.local_xi, self.lowest)
 
     def above(self, amount: Array, depth: Array) -> PiecewisePareto:
         """The distribution of the losses above an amount, which lies at this depth."""
@@ -89,7 +75,7 @@ class Curve:
         tables = jnp.stack([self.rise_se, self.noise_index, self.depth_variance])
         rise_se, noise_index, depth_variance = jax.vmap(lambda table: jnp.interp(depth, self.depth, table))(tables)
         rise_se += self.far_se * self.local_xi[-1] * jnp.maximum(depth - self.depth[-1], 0)
-        rise = jnp.maximum(self.height_at(depth) - self.height_at(self.anchor.depth), _LEAST_INDEX)
+        rise = jnp.maximum(self.pieces._height_at(depth) - self.pieces._height_at(self.anchor.depth), _LEAST_INDEX)
 
         of_depth = (critical_value * noise_index) ** 2 * depth_variance
         log_factor = critical_value * rise_se / rise

@@ -23,7 +23,7 @@ from jaxtail.tail.automatic.result import AveragedFit, on_the_curve
 from jaxtail.tail.automatic.threshold import level_rank
 from jaxtail.tail.cut import Cut, cut_at_every_k
 from jaxtail.tail.estimate import Estimate
-from jaxtail.tail.kernels import kernel_mean, kernel_se
+from jaxtail.tail.kernels import kernel_means, kernel_se
 from jaxtail.tail.selection.events import EventSpacings, event_spacings
 from jaxtail.tail.selection.select import obstacles, raise_if_no_choice, whole_sample
 from jaxtail.tail.tail_fit import TailFit
@@ -31,7 +31,7 @@ from jaxtail.tail.tail_fit import TailFit
 # The threshold leaves at least this share of the claims above it, so that the fit serves the usual quantiles.
 _LEAST_SHARE = 0.055
 # "The largest claims", whose index `top` gives, are so many and a tenth of all.
-_TOP_CLAIMS, _TOP_KERNEL = 50, "biweight"
+_TOP_CLAIMS, _TOP_PARTS, _TOP_KERNEL = 50, 10, "biweight"
 
 
 @public
@@ -125,10 +125,12 @@ def _cut_below(sample: Sample, events: EventSpacings, spacings: Array) -> tuple[
 
 def _top_fit(sample: Sample, events: EventSpacings, failure: Array) -> TailFit:
     """`jt.hill` with a kernel, at a k that depends only on the number of claims."""
-    spacings = jnp.clip(_TOP_CLAIMS + events.count // 10, 1, jnp.maximum(events.count, 1))
+    spacings = jnp.clip(_TOP_CLAIMS + events.count // _TOP_PARTS, 1, jnp.maximum(events.count, 1))
     cut, cut_status = _cut_below(sample, events, spacings)
     count = spacings.astype(events.spacings.dtype)
-    xi = kernel_mean(events, _TOP_KERNEL, count)
+    # No count reaches further than this, so the rest of a long sample need not be summed.
+    most_spacings = _TOP_CLAIMS + len(events.spacings) // _TOP_PARTS
+    xi = kernel_means(events.spacings[:most_spacings], _TOP_KERNEL)[spacings - 1]
     status = first_failure(inherited(failure), (xi <= 0, Status.TOO_TIED), inherited(cut_status))
     estimate = Estimate(xi, status, kernel_se(xi, _TOP_KERNEL, count))
     return TailFit(estimate.masked(status), cut, f"hill, {_TOP_KERNEL}")

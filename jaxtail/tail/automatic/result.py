@@ -154,7 +154,7 @@ def on_the_curve(cut: Cut, curve: Curve) -> Cut:
     """The cut with the curve's probability of exceeding its threshold, so that no figure depends on the cut."""
     is_known = (cut.threshold > 0) & ~jnp.isnan(cut.mass)
     height = jnp.log(jnp.where(is_known, cut.threshold, curve.lowest) / curve.lowest)
-    return dataclasses.replace(cut, mass=jnp.where(is_known, jnp.exp(-curve.depth_at(height)), jnp.nan))
+    return dataclasses.replace(cut, mass=jnp.where(is_known, jnp.exp(-curve.pieces._depth_at(height)), jnp.nan))
 
 
 @program(static=("count",))
@@ -179,7 +179,7 @@ def _quantile_interval(fit: AveragedFit, p: Array, level: Array) -> tuple[Array,
     usable = fit._usable & share_of_tail(p, fit.mass)[0]
     curve = fit._curve
     depth = -jnp.log(harmless_where(~usable | (p == 0), p))
-    quantile = curve.lowest * jnp.exp(curve.height_at(depth))
+    quantile = curve.lowest * jnp.exp(curve.pieces._height_at(depth))
     below, above = curve.log_margins(depth, critical_value(level, p.dtype))
 
     def end(log_factor: Array) -> Array:
