@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import jaxtail as jt
-from tests.helpers import slope
+from tests.helpers import slope, stacked
 
 X = np.array([1e-6, 0.01, 0.3, 0.9])
 # b and g: ordinary ones, each limiting case, their neighbours, and extremes.
@@ -184,3 +184,36 @@ def test_the_blend_weighs_by_one_over_the_variances(rng, dtype):
     assert_allclose(found.cost, [120, 100], rtol=0.01)
     assert_allclose([found.low[1], found.high[1]], 100 * np.exp(np.array([-1.96, 1.96]) * 0.3 * 0.8**0.5), rtol=0.01)
     assert found.disagrees.tolist() == [True, False]
+
+
+def beside_a_bad_input(function, shared, good, bad):
+    """The values for a good and a bad input, and the gradient in `shared` with the bad one and without."""
+
+    def total(shared, inputs):
+        values = jax.vmap(function, (None, 0))(shared, inputs)
+        return jnp.nansum(values), values
+
+    gradient = jax.jit(jax.grad(total, has_aux=True))
+    (with_bad, values), (twice_good, _) = (gradient(shared, stacked([good, other])) for other in (bad, good))
+    return values, with_bad, twice_good / 2
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    "bad", [{"experience": np.nan}, {"experience": -1.0}, {"exposure": -1.0}, {"draws": np.full(4, np.nan)}]
+)
+def test_a_traced_blend_of_bad_costs_is_nan_and_spares_its_batch(bad):
+    good = {"experience": 2.0, "draws": np.array([1.0, 2.0, np.nan, 4.0]), "exposure": 3.0}
+    values, *gradients = beside_a_bad_input(lambda e, own: jt.blend(**own, error=e).cost, 0.4, good, good | bad)
+    assert_allclose(values, [jt.blend(**good).cost, np.nan])
+    assert_allclose(*gradients, equal_nan=False)
+
+
+@pytest.mark.exhaustive
+def test_a_traced_curve_with_a_bad_sum_insured_spares_its_batch():
+    def curve(x, sum_insured):
+        return jt.exposure_curve(jt.Pareto(2.0), x, sum_insured=sum_insured)
+
+    values, *gradients = beside_a_bad_input(curve, 0.1, 100.0, -1.0)
+    assert_allclose(values, [1.9 / 1.99, np.nan])
+    assert_allclose(*gradients, equal_nan=False)

@@ -52,7 +52,10 @@ def blend(experience: Any, draws: Any, exposure: Any, error: Any = EXPOSURE_ERRO
         draws: Plausible values of it, along a first axis, as from `Experience.draws`.
         exposure: The cost from a risk profile.
         error: The standard deviation of the logarithm of that. It is a judgement: 0.4 is about 40%.
-        level: Of the interval.
+        level: The confidence level of the interval.
+
+    Raises:
+        ValueError: If a cost is negative or NaN, or `error` is out of range. A traced call gives NaN.
 
     >>> import jaxtail as jt
     >>> draws = jt.LogNormal(0.0, 0.4).quantile(np.linspace(0.001, 0.999, 999))
@@ -72,16 +75,35 @@ def blend(experience: Any, draws: Any, exposure: Any, error: Any = EXPOSURE_ERRO
 
 @program
 def _blended(experience: Array, draws: Array, exposure: Array, error: Array, level: Array) -> Blend:
-    """The spread is read off two quantiles, as some draws may be 0 or infinite."""
-    limits = jnp.finfo(draws.dtype)
-    low, high = jnp.nanquantile(jnp.log(jnp.clip(draws, limits.tiny, limits.max)), _ONE_SD.astype(draws.dtype), axis=0)
-    experience, exposure, error, spread = jnp.broadcast_arrays(experience, exposure, error, (high - low) / 2)
+    """Traced input that `blend` would refuse gives NaN, by way of harmless numbers that spare the gradients."""
+    inputs = jnp.broadcast_arrays(experience, exposure, error, _log_spread(draws))
+    experience, exposure, error, spread = inputs
+    # An infinite cost from experience has no weight, whatever its draws.
+    has_weight = ~jnp.isnan(spread) | (experience == jnp.inf)
+    is_valid = (experience >= 0) & (exposure >= 0) & (error > 0) & (error < 3) & has_weight
+
+    experience, exposure, error, spread = (jnp.where(is_valid, own, 1) for own in inputs)
+    found = _weighed(experience, exposure, error, spread, critical_value(level, draws.dtype))
+    figures = found.credibility, found.cost, found.low, found.high, found.experience_error
+    credibility, cost, low, high, spread = (jnp.where(is_valid, figure, jnp.nan) for figure in figures)
+    return Blend(credibility, cost, low, high, spread, found.disagrees & is_valid)
+
+
+def _log_spread(draws: Array) -> Array:
+    """The standard deviation of log(draws), read off two quantiles, as some may be 0 or infinite. NaN is left out."""
+    limits, is_missing = jnp.finfo(draws.dtype), jnp.isnan(draws)
+    logs = jnp.log(jnp.clip(jnp.where(is_missing, 1, draws), limits.tiny, limits.max))
+    low, high = jnp.nanquantile(jnp.where(is_missing, jnp.nan, logs), _ONE_SD.astype(draws.dtype), axis=0)
+    return (high - low) / 2
+
+
+def _weighed(experience: Array, exposure: Array, error: Array, spread: Array, critical: Array) -> Blend:
     weight = jnp.where(experience < jnp.inf, error**2 / (error**2 + spread**2), 0)
     cost = weight * jnp.where(experience < jnp.inf, experience, 0) + (1 - weight) * exposure
 
     # The errors are in logarithms, which would give the geometric mean. The interval is drawn around both means.
+    limits = jnp.finfo(critical.dtype)
     logs = [jnp.log(jnp.clip(own, limits.tiny, limits.max)) for own in (experience, exposure)]
-    critical = critical_value(level, draws.dtype)
     margin = jnp.exp(critical * jnp.sqrt(1 - weight) * error)
     centre = jnp.where((experience > 0) & (exposure > 0), jnp.exp(weight * logs[0] + (1 - weight) * logs[1]), 0)
     disagrees = abs(logs[0] - logs[1]) > critical * jnp.hypot(error, spread)

@@ -39,10 +39,15 @@ def exposure_curve(d: Any, x: Any, *, sum_insured: Any = None) -> Array:
 
 @program
 def _capped_curve(model: Any, x: Array, sum_insured: Array) -> Array:
-    return _share_of(model.limited_mean(jnp.minimum(x, 1) * sum_insured), model.limited_mean(sum_insured))
+    is_known = ~jnp.isnan(sum_insured)
+    sum_insured = jnp.where(is_known, sum_insured, 1)
+    whole = jnp.where(is_known, model.limited_mean(sum_insured), jnp.nan)
+    return _share_of(model.limited_mean(jnp.minimum(x, 1) * sum_insured), whole)
 
 
 @program
 def _share_of(part: Array, whole: Array) -> Array:
+    """Where there is no share, harmless numbers are divided, which keeps the NaN out of the gradients."""
     part, whole = jnp.broadcast_arrays(part, whole)
-    return jnp.where((whole > 0) & (whole < jnp.inf) & (part >= 0), part / whole, jnp.nan)
+    is_known = (whole > 0) & (whole < jnp.inf) & (part >= 0)
+    return jnp.where(is_known, jnp.where(is_known, part, 0) / jnp.where(is_known, whole, 1), jnp.nan)
