@@ -22,7 +22,6 @@ NOT_ESTIMATORS = {
     "test_monte_carlo.py, as it takes no claims": "monte_carlo",
     "test_conditional.py, as it takes two columns of claims": "joint_density",
     "test_maxima.py and test_clusters.py": "block_maxima extremal_index",
-    "test_development.py and test_exposure.py, as they take other columns": "develop exposure_curve blend",
     "tests/jobs and tests/files; they cannot be traced": "read_claims analyze quote compare enable_cache",
 }
 
@@ -215,6 +214,44 @@ def peaks_tail(x, **columns):
     return jt.hill(jt.decluster(*shuffled_in_time(jt.prepare(x, **columns)), run=1), 10)
 
 
+def developed(x, **columns):
+    """A third of the rows are open claims of 2024, a third are those closed a year on, and the rest are new claims."""
+    incurred, _ = shuffled_in_time(jt.prepare(x, **columns))
+    third = len(incurred) // 3
+    counts = third, third, len(incurred) - 2 * third
+    claim = np.append(np.arange(third), np.arange(len(incurred) - third))
+    year, valued = np.repeat([2024, 2024, 2025], counts), np.repeat([2024, 2025, 2025], counts)
+    return jt.develop(claim, year, valued, incurred, is_open=np.repeat([True, False, True], counts))
+
+
+@jax.jit
+def growth(development):
+    latest = development.latest
+    return over(jnp.stack([development.mean[-1], development.losses.sum()]), latest.sum()), development.status
+
+
+@jax.jit
+def amounts_by_rank(sample):
+    """A low claim, a high one, and fifty in between. A bad sample gives negative amounts, which are not valid."""
+    values = jnp.where(sample.status == 0, sample.values, -1.0)
+    return values[100], values[9], values[30:80]
+
+
+def own_exposure_curve(x, **columns):
+    low, high, _ = amounts_by_rank(jt.prepare(x, **columns))
+    return jt.exposure_curve(jt.Pareto(2.0, low), np.array([0.1, 0.6]), sum_insured=high)
+
+
+def own_blend(x, **columns):
+    low, high, between = amounts_by_rank(jt.prepare(x, **columns))
+    return jt.blend(low, between, high)
+
+
+@jax.jit
+def blended(blend):
+    return bare(jnp.stack([blend.credibility, over(blend.low, blend.cost), over(blend.high, blend.cost)]))
+
+
 def at_ks(estimator, **options):
     return lambda x, **columns: estimator(x, KS, **options, **columns)
 
@@ -270,6 +307,9 @@ ESTIMATORS = [
     ),
     Estimator("experience", dated, rated, "censored"),
     Estimator("price", priced, lambda result: bare(per_width(*result)), "censored", accuracy=1e-7),
+    Estimator("develop", developed, growth, "complete"),
+    Estimator("exposure_curve", own_exposure_curve, bare, "complete"),
+    Estimator("blend", own_blend, blended, "complete"),
     Estimator("decluster", peaks_tail, tail, "complete"),
     Estimator("bootstrap", bootstrap_hill, resampled),
 ]

@@ -33,7 +33,7 @@ COMPILED_FOR_EACH_N = {
     "layer_ratios",
     "check_fit",
 }
-OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to", "shuffled_in_time"
+OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to", "shuffled_in_time", "amounts_by_rank"
 ON_DEVICE_STEPS = "broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze", "_reduce_all"
 # The others are slow to compile, or much like one of these.
 QUICK = {"product_limit", "hill-complete", "hill", "gpd", "fit_tail"}
