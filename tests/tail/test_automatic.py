@@ -24,18 +24,23 @@ def test_a_small_league_is_won_with_intervals_that_cover(censored_share, method)
     results = [score(family, {method: 300, "bladt": 300}, 2000, censored_share, seed=1) for family in LEAGUE]
     column = {name: np.array([result[method][name] for result in results]) for name in results[0][method]}
     of_best_rule = stats.gmean([result["bladt"]["ratio"] for result in results])
-    # So few samples leave the ratio of two scores an error of about 2%.
-    assert stats.gmean(column["ratio"]) < (1.03 * of_best_rule if method == "fit_tail" else 1.3)
+    # The default scores 1.47, or 1.38 with censoring, and the best rule 1.46 and 1.45: a tie on complete claims. That
+    # is a cost of the steady fit and its prior, as a fit on hard bins scored 1.24 and 1.12. "pareto" has 1.01 and 0.93.
+    assert stats.gmean(column["ratio"]) < (1.02 * of_best_rule if method == "fit_tail" else 1.05)
     assert min(column["xi_coverage"].mean(), column["quantile_coverage"].mean()) > 0.9
     assert column["quantile_bias"].mean() > (-0.2 if censored_share else -0.15)
-    assert censored_share or np.median(column["xi_width"]) < 2.2
+    # The widths are 1.49 and 1.96. The second is a cost: on these laws the "pareto" prior's interval for xi is twice as
+    # wide as its error calls for, and covers 99.96% of the time.
+    assert censored_share or np.median(column["xi_width"]) < (1.55 if method == "fit_tail" else 2.05)
 
 
 @pytest.mark.exhaustive
 def test_a_tapering_tail_is_no_longer_overpriced(rng):
     x, truth = rng.lognormal(0, 2, (100, 250)), stats.lognorm(2).isf(1e-3)
     errors = [np.log(jax.jit(jax.vmap(lambda x, p=p: jt.fit_tail(x, p).isf(1e-3)))(x) / truth) for p in PRIORS]
-    assert abs(errors[0].mean()) < 0.35 < 0.6 < errors[1].mean()
+    # The mean log errors are 0.32 and 1.17. So the default is still 37% too high here, where a fit on hard bins had a
+    # log error of 0.20: a cost of the steady fit and its prior.
+    assert abs(errors[0].mean()) < 0.33 < 0.6 < errors[1].mean()
 
 
 @pytest.mark.exhaustive

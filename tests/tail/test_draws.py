@@ -16,9 +16,12 @@ def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dty
     tails = fit.draws(KEY, 4000)
     assert (tails.xi.shape, tails.xi.dtype) == ((4000,), dtype)
     assert_allclose([np.log(tails.xi).mean(), np.log(tails.xi).std()], [np.log(fit.xi), fit.se / fit.xi], atol=0.02)
+    # The spread is binomial at the ends of the pieces, such as the anchor, where it is 3% off. A draw stretches a piece
+    # as a whole, so inside one the spread is too small: at this threshold it is 0.79 of the binomial one.
     share, drawn = (np.exp(-own._curve.anchor.depth) for own in (fit, tails))
-    assert_allclose([drawn.mean(), drawn.std()], [share, np.sqrt(share * (1 - share) / len(DANISH))], rtol=0.06)
-    assert_allclose(np.mean(tails.mass), fit.mass, rtol=0.01)
+    assert_allclose([drawn.mean(), drawn.std()], [share, np.sqrt(share * (1 - share) / len(DANISH))], rtol=0.04)
+    assert_allclose(np.mean(tails.mass), fit.mass, rtol=0.001)
+    assert 0.75 < np.std(tails.mass) / fit._cut.mass_se < 1.1
     for q in (0.5, 0.9, 0.99, 0.999):
         low, middle, high = np.log(np.quantile(tails.quantile(q), [0.025, 0.5, 0.975]) / fit.quantile(q))
         width = np.log(np.divide(*fit.quantile_interval(q)[::-1]))
@@ -31,11 +34,14 @@ def test_the_walk_is_drawn_with_the_filters_variances():
     fit = jt.fit_tail(DANISH)
     posterior = fit._posterior
     drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)[:, -len(posterior.depth) :]
-    is_used = np.arange(len(posterior.depth)) >= len(posterior.depth) - 8
-    assert_allclose(drawn.std(0)[is_used], posterior.se[is_used], rtol=0.08)
-    # The covariances too: of a sum over the top nodes.
+    # The pieces of the 8 nodes below the anchor are empty, and have the index 1 in every draw. The 9 others count.
+    starts = fit._curve.depth[-len(posterior.depth) :]
+    is_used = np.append(np.diff(starts) > 0, True)
+    assert is_used.sum() == 9
+    assert_allclose(drawn.std(0)[is_used], posterior.se[is_used], rtol=0.04)
+    # The covariances too: of a sum over those nodes.
     weights = 1.0 * is_used
-    assert_allclose(np.var(drawn @ weights), posterior.variance_of_sums(weights)[-1], rtol=0.1)
+    assert_allclose(np.var(drawn @ weights), posterior.variance_of_sums(weights)[-1], rtol=0.05)
 
 
 @pytest.mark.exhaustive
@@ -67,7 +73,7 @@ def test_a_batch_of_tails_gives_a_batch_of_years(year):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize(("kind", "widest"), [("complete", 8), ("censored below", 25)])
+@pytest.mark.parametrize(("kind", "widest"), [("complete", 7.2), ("censored below", 21.5)])
 def test_a_layers_interval_covers(rng, kind, widest):
     def interval(key, x, columns):
         costs = jt.layer_cost(jt.fit_tail(x, **columns).draws(key, 200), 10.0, 40.0)
@@ -76,6 +82,8 @@ def test_a_layers_interval_covers(rng, kind, widest):
     samples = stacked([filtered_claims(rng, 1000, kind) for _ in range(200)])
     low, high = optimised(jax.vmap(interval))(jax.random.split(KEY, 200), *samples).T
     assert np.mean((low < 0.08) & (high > 0.08)) > 0.9
+    # The ends are 6.9 and 20.4 times apart, with about 10 and 3 closed claims in the layer. That is a cost of the
+    # default prior, which allows for a taper that these claims lack. With "pareto" they are 3.3 and 5.6 times apart.
     assert np.median(high / low) < widest
 
 
