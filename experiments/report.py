@@ -73,7 +73,7 @@ class Report:
         self.claims.append(_judged(text, cases, what))
 
     def question(self, text: str, cases: Any, what: str) -> None:
-        """Likewise for a statement of our own."""
+        """A statement of our own, from whether it is true in each case."""
         self.questions.append(_judged(text, cases, what))
 
     def write(self) -> str:

@@ -62,7 +62,7 @@ class JointDensity(HasStatus):
         return _evaluate(self, self._as_points(x), False)[1]
 
     def conditional_pdf_se(self, x: ArrayLike) -> Array:
-        """Likewise for `conditional_pdf`, as in Theorem 4."""
+        """The standard error of `conditional_pdf`, as in Theorem 4."""
         return _evaluate(self, self._as_points(x), True)[1]
 
     def pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
@@ -70,7 +70,7 @@ class JointDensity(HasStatus):
         return band(*_evaluate(self, self._as_points(x), False), as_level(level))
 
     def conditional_pdf_interval(self, x: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """Likewise for `conditional_pdf`."""
+        """A pointwise band for `conditional_pdf`. It allows for chance, not for the bias of smoothing."""
         return band(*_evaluate(self, self._as_points(x), True), as_level(level))
 
     def _as_points(self, points: Any) -> Any:

@@ -176,8 +176,8 @@ class Distribution(LossModel):
         """In place of `_start`, from the first n of the descending values."""
         return None
 
-    def _rival(self, values: Array, n: Array) -> "Distribution | None":
-        """A law at the edge of the range, which may be likelier than any summit."""
+    def _alternative(self, values: Array, n: Array) -> "Distribution | None":
+        """A law at the edge of the range, which may be likelier than any local maximum."""
         return None
 
     def _step_limits(self) -> tuple[Any, Any] | None:

@@ -80,7 +80,7 @@ class GEV(Distribution):
         """Below xi = -1 the likelihood has no bound, and a search would not end."""
         return jnp.stack([-1 - self.xi, -3, -6]), jnp.stack([5 - self.xi, 1.5, 6])
 
-    def _rival(self, values: Array, n: Array) -> "GEV":
+    def _alternative(self, values: Array, n: Array) -> "GEV":
         """The best at xi = -1, which ends just past the largest value."""
         scale = jnp.sum(jnp.where(values > -jnp.inf, values[0] - values, 0)) / n.astype(values.dtype)
         room = 4 * jnp.finfo(values.dtype).eps * (scale + jnp.abs(values[0]))

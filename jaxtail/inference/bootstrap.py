@@ -89,7 +89,7 @@ def bootstrap(
         block: For a series in time order, draw runs of so many neighbouring values, which keeps their dependence
             (Politis and Romano, 1992). It should be several times the length of a cluster. None draws single values.
         chunk: Resamples that a device computes at once. It changes memory and speed, not the result.
-        devices: As in `jt.monte_carlo`: by default all.
+        devices: The devices that share the replicates, as in `jt.monte_carlo`. By default all.
         progress: Called with the size of each chunk that is done, as the `update` of a tqdm bar expects.
 
     Warns:

@@ -28,9 +28,9 @@ from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import positive_claims, whole
 from jaxtail.sample.sample import Sample
 
-# A search that ends this many units or e-folds from its start, and at no summit, is running away.
+# A search that ends this many units or e-folds from its start, and at no local maximum, is running away.
 _FAR = 3.0
-# A summit is no maximum if the log-likelihood rises this much above it along a ridge.
+# A local maximum does not count if the log-likelihood rises this much above it along a ridge.
 _MARGIN = 2.0
 
 
@@ -140,7 +140,7 @@ def _fit(
 
     best = maximise_from_each(lambda point: loglik(point) / count, space.starts, space.low, space.high, _MARGIN / count)
     total = count * best.height
-    # Where a loss has almost no chance of being on file, large terms cancel, and their rounding can pass for a summit.
+    # Where a loss has almost no chance of being on file, large terms cancel, and rounding can pass for a maximum.
     cancelled = lax.stop_gradient(log_chance_on_file(distribution(best.point), sample)).min()
     found = best.converged & ~best.flat & (-200 * cancelled * jnp.finfo(dtype).eps < best.least_curvature)
     on_a_limit = jnp.any(best.held & ~(space.reachable & (best.point <= space.low)))
@@ -152,8 +152,8 @@ def _fit(
         (on_a_limit | (~found & (best.converged | (jnp.abs(best.point).max() > _FAR))), Status.NO_MAXIMUM),
         (~found, Status.NOT_CONVERGED),
     )
-    rival = None if held else start._rival(lax.stop_gradient(sample.values), sample.n)
-    is_beaten = rival is not None and reporting is None and log_likelihoods(rival, sample).sum() > total
+    alternative = None if held else start._alternative(lax.stop_gradient(sample.values), sample.n)
+    is_beaten = alternative is not None and reporting is None and log_likelihoods(alternative, sample).sum() > total
     sizes = jnp.abs(lax.stop_gradient(space.parameters(best.point)))
     sizes = jnp.where((sizes > 0) & (status == 0), sizes, 1)
     covariance = covariance_at(best, count, lambda point: space.parameters(point) / sizes, ~best.held & (status == 0))

@@ -34,7 +34,7 @@ class GoodnessOfFit(Tabular):
         ks: Kolmogorov and Smirnov's distance.
         ad: Anderson and Darling's statistic, which weighs the tails more.
         ks_pvalue: The share of replicates with a distance at least as large, counting the data as one.
-        ad_pvalue: Likewise.
+        ad_pvalue: The share of replicates with an `ad` at least as large, counting the data as one.
         failed: The replicates whose fit failed. The p-values leave them out.
     """
 

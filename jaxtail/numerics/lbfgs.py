@@ -14,7 +14,7 @@ _MOST_STEPS, _SHORTEST = 500, 1e-9
 def maximise_many(objective: Objective, start: Array, reach: float) -> Optimum:
     """A local maximum within `reach` of 0, with implicit derivatives.
 
-    L-BFGS finds it. Newton's method then takes the last digits, and checks that it is a summit.
+    L-BFGS finds it. Newton's method then takes the last digits, and checks that it is a local maximum.
     """
     # optax takes a third of a second to load, which most users need not wait for.
     import optax

@@ -97,7 +97,7 @@ def maximise(objective: Objective, start: Array, low: Any, high: Any, *, allow_f
 
 
 def maximise_from_each(objective: Objective, starts: Array, low: Any, high: Any, margin: Any) -> Optimum:
-    """The highest summit from any row of `starts`, unless a search that finds none climbs `margin` higher."""
+    """The highest local maximum from any row of `starts`, unless a search that finds none climbs `margin` higher."""
     traced = trace(objective, starts[0])
     plain, starts, low, high = lax.stop_gradient((traced, starts, low, high))
     if len(starts) == 1:

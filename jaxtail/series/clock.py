@@ -30,8 +30,8 @@ class Clock:
     Attributes:
         order: The rows of the input.
         ticks: When each value was taken.
-        spread: The same in finer ticks, with values of one instant spread over their step in a random order.
-        tick: Its length in seconds, or None without dates.
+        spread: Those times in finer ticks, with values of one instant spread over their step in a random order.
+        tick: A tick's length in seconds, or None without dates.
         ticks_of_a_step: A step is the usual time from one value to the next.
     """
 

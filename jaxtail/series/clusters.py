@@ -110,7 +110,7 @@ def decluster(series: Any, threshold: Any, run: Any = None, *, times: Any = None
 
     Args:
         series: The values. NaN or a masked value is a missing one, and counts as no exceedance.
-        threshold: One amount.
+        threshold: The one amount that a value must exceed to belong to a cluster.
         run: A cluster ends when the next exceedance is more than so many steps away, or more than a length of time such
             as "48h". A step is the usual time between values. None chooses the run that leaves as many clusters as the
             extremal index suggests (Ferro and Segers, 2003).

@@ -33,12 +33,12 @@ class MaximaReturnLevels(HasStatus, Tabular):
     """The result of `jt.maxima_return_level`. All but `fit` have the shape of the period.
 
     Attributes:
-        period: In blocks.
+        period: The return period, in blocks.
         estimate: The level that one block's maximum exceeds with probability 1 / period.
         low: The lower end of its interval.
-        high: The upper end.
+        high: The upper end of its interval.
         status: Unless it is OK the ends are NaN, and so is the estimate if the fit failed.
-        fit: The GEV's.
+        fit: The fit of the GEV to the maxima.
     """
 
     period: Array

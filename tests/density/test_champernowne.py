@@ -62,7 +62,7 @@ def test_it_reaches_a_multi_start_search_in_any_unit(rng, name, dtype):
 
 
 @pytest.mark.parametrize("name", ["danish", "soa", "secura", "norwegianfire", "belgian_fire"])
-def test_likewise_on_real_claims(name, dtype):
+def test_it_reaches_a_multi_start_search_on_real_claims(name, dtype):
     assert_reaches_scipy(outside_data(f"{name}.csv")["loss"], dtype)
 
 

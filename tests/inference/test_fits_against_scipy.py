@@ -61,7 +61,7 @@ def draw(rng, law, side, n=300):
 
 
 def scipys_best(rng, terms, truth, x, censored, side, bound):
-    """The highest log-likelihood from several starts, and whether it is a clear summit."""
+    """The highest log-likelihood from several starts, and whether it is a clear local maximum."""
 
     def loss(t):
         with np.errstate(all="ignore"):
@@ -88,7 +88,7 @@ def scipys_best(rng, terms, truth, x, censored, side, bound):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_fit_is_as_likely_as_scipys_best(name, side, rng):
     family, terms, truth, law = FAMILIES[name]
-    summits = 0
+    maxima = 0
 
     def fitted(x, censored, bound):
         return jt.fit(family, x, censored=censored, **{f"truncated_{side}": bound})
@@ -97,13 +97,13 @@ def test_a_fit_is_as_likely_as_scipys_best(name, side, rng):
     fitted = optimised(fitted) if name == "burr" else fitted
     for _ in range(8):
         (x, censored, bound), unit = draw(rng, law, side), rng.choice([1e-6, 1, 1e9])
-        height, is_summit = scipys_best(rng, terms, truth, x, censored, side, bound)
+        height, is_maximum = scipys_best(rng, terms, truth, x, censored, side, bound)
         fit = fitted(unit * x, censored, unit * bound)
-        summits += is_summit
-        assert fit.ok or not is_summit
+        maxima += is_maximum
+        assert fit.ok or not is_maximum
         if fit.ok:
-            assert fit.loglik + np.sum(~censored) * np.log(unit) > height - (1e-5 if is_summit else 2)
-    assert summits >= 1 or (name, side) == ("burr", "above")
+            assert fit.loglik + np.sum(~censored) * np.log(unit) > height - (1e-5 if is_maximum else 2)
+    assert maxima >= 1 or (name, side) == ("burr", "above")
 
 
 @pytest.mark.exhaustive

@@ -88,7 +88,7 @@ def test_a_fit_counts_total_losses_and_deductibles(rng, dtype):
 @pytest.mark.exhaustive
 def test_a_fit_of_tiny_shares_with_no_total_loss(dtype):
     shares = jt.MBBEFD(20.0, 20_000.0).sample(jax.random.key(0), 3000)
-    # Such shares say so little of b that single precision sees no summit.
+    # Such shares say so little of b that single precision sees no maximum.
     for fixed in ({"b": 20.0}, {})[: 1 + (dtype == np.float64)]:
         fit = jt.fit(jt.MBBEFD, shares, fixed=fixed)
         assert fit.status == jt.Status.OK

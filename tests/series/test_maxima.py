@@ -108,7 +108,7 @@ def test_a_moving_location_reaches_scipys_maximum(rng):
 
 
 @pytest.mark.exhaustive
-def test_a_summit_below_the_edge_of_the_range_says_so(rng):
+def test_a_local_maximum_below_the_edge_of_the_range_says_so(rng):
     batch = stats.genextreme.rvs(0.7, size=(300, 15), random_state=rng)
     fits = jax.vmap(lambda x: jt.fit(jt.GEV, x))(batch)
     # At xi = -1 the law is an exponential that falls from the largest value.

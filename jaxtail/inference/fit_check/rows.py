@@ -29,7 +29,7 @@ class CheckRows:
         observed: What the claims give.
         fitted: What the model gives.
         low: The least that the claims would give by chance, if the model were right.
-        high: The most.
+        high: The most that the claims would give by chance, if the model were right.
         contradicted: Whether the two differ by more than 10%, and by more than chance explains in so many rows.
     """
 

@@ -22,7 +22,7 @@ class ClaimsSide:
 
     Attributes:
         exposure: The claims on file at or above the value, over their estimated probability. n if complete.
-        worth: The same, or fewer where Greenwood's variance says that the estimate is less certain than that.
+        worth: The exposure, or less where Greenwood's variance says that the estimate is less certain than that.
     """
 
     curve: ProductLimit

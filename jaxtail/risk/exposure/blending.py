@@ -26,8 +26,8 @@ class Blend(Tabular):
     Attributes:
         credibility: The weight of experience.
         cost: The weighted mean of the two costs.
-        low: Its interval's lower end.
-        high: The upper.
+        low: The lower end of the interval for the cost.
+        high: The upper end of the interval for the cost.
         experience_error: The standard deviation of the logarithm of the cost from experience.
         disagrees: Whether the two costs differ by more than their errors allow, at the interval's level.
     """
@@ -51,7 +51,7 @@ def blend(experience: Any, draws: Any, exposure: Any, error: Any = EXPOSURE_ERRO
         experience: The cost from the claims: of one layer, or of each of a tower.
         draws: Plausible values of it, along a first axis, as from `Experience.draws`.
         exposure: The cost from a risk profile.
-        error: The standard deviation of the logarithm of that. It is a judgement: 0.4 is about 40%.
+        error: The standard deviation of the logarithm of `exposure`. It is a judgement: 0.4 is about 40%.
         level: The confidence level of the interval.
 
     Raises:

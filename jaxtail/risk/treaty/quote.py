@@ -25,7 +25,7 @@ class Quote(HasStatus, Tabular):
         expected_loss: The mean of what is paid.
         sd: Its standard deviation.
         premium: What, with the reinstatement premiums that it brings, equals the expected loss on average.
-        loaded_premium: Likewise for the expected loss with its loadings.
+        loaded_premium: What, with its reinstatement premiums, equals the expected loss plus the loadings on average.
         rate_on_line: The loaded premium over the layer's width.
         attachment_probability: That anything is paid.
         exhaustion_probability: That the year's cover is used up; 0 if it has no limit.

@@ -29,14 +29,14 @@ class Bands:
 
     Attributes:
         count: The spacings in the band.
-        total: Their sum.
+        total: The sum of those spacings.
         height: The mean of log(claim / lowest).
         depth: The mean of -log P(X > claim).
         depth_variance: The sampling variance of that depth.
         depth_on_file: The depth among the positive claims on file, as if none were truncated.
         log_rank: The mean of log(rank).
         lowest: The lowest positive, uncensored claim.
-        lowest_depth: Its depth.
+        lowest_depth: The depth of that claim.
         lowest_variance: The sampling variance of that depth.
         top_depth: The depth of the largest uncensored claim.
         claims: How many claims are positive, censored ones included.

@@ -58,8 +58,8 @@ def censored_epd(data: Any, k: Any = None, rho: Any = -1.0, *, cap: bool = True,
 
     Args:
         data: Complete or censored claims.
-        k: As in `jt.epd`.
-        rho: As in `jt.epd`, for the observed values.
+        k: A whole number or an array of them. None gives every k.
+        rho: The second-order parameter of the observed values: negative, or "estimate", as in `jt.epd`.
         cap: Let the correction lower censored Hill's estimate but never raise it, as the authors' software does.
 
     >>> import jaxtail as jt

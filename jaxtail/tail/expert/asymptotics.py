@@ -37,12 +37,12 @@ def expert_hill_asymptotics(
     Args:
         k: The claims above the threshold u.
         xi: The losses' extreme value index.
-        censoring_xi: That of the censoring variable.
-        expert_xi: The opinion.
-        strength: Its strength.
+        censoring_xi: The extreme value index of the censoring variable.
+        expert_xi: The expert's opinion of xi.
+        strength: The weight of that opinion, as in `jt.expert_hill`.
         nu: The speed at which both tails turn Pareto: P(X > x) = C x^(-1/xi) (1 + D x^-nu).
         deviation: D u^-nu for the losses. At 0 only the opinion causes bias.
-        censoring_deviation: The same for the censoring variable.
+        censoring_deviation: D u^-nu for the censoring variable.
 
     >>> float(expert_hill_asymptotics(100, xi=0.5, censoring_xi=0.5, expert_xi=0.7).bias.round(3))
     0.1

@@ -42,7 +42,8 @@ def expert_hill(
         data: Censored claims, which may be left-truncated.
         k: A whole number or an array of them. None gives every k.
         expert_xi: The opinion (the paper's 1/beta): one, or one for each claim in the order of the input.
-        strength: The paper's lambda, likewise. 0 gives censored Hill, and a huge one gives the expert.
+        strength: The weight of the opinion (the paper's lambda): one, or one for each claim. 0 gives censored Hill,
+            and a huge one gives the expert.
         penalty: With r = expert_xi / xi, "entropy" is r - 1 - log r and "reversed_entropy" is that of 1/r;
             "squared" is (1/xi - 1/expert_xi)^2 / 2. Or your own traceable function of the scalars xi and
             expert_xi. With k=None and an opinion for each claim it must be smooth in the opinion, or the status is

@@ -43,10 +43,10 @@ def combined_quantile(
 
     Args:
         data: Censored claims.
-        k: As in `jt.expert_hill`.
+        k: A whole number or an array of them. None gives every k.
         q: The level, which broadcasts against k.
-        expert_xi: As in `jt.expert_hill`.
-        strength: Likewise. The paper's formula has 1.
+        expert_xi: The expert's opinion of xi: one, or one for each claim in the order of the input.
+        strength: The weight of that opinion, as in `jt.expert_hill`. The paper's formula has 1.
         ultimates: Each claim's expected final size, in the order of the input. EX is their empirical quantile.
         expert_quantile: Or EX itself, such as a distribution's `.quantile`. With neither, EX is KM.
 

@@ -86,8 +86,9 @@ def _rows(table: Array, rows: Array) -> Array:
 
 
 def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array, Array]:
-    """Each highest interior maximum as a column of a Solution's fields, its status, and its nearest rival's s, or -inf.
+    """Each highest interior maximum as a column of a Solution's fields, its status, and an alternative's s.
 
+    The alternative is the second highest local maximum, or else a place where the score grazes zero, or else -inf.
     There must be an uncensored claim above each threshold.
     """
     steps = steps.narrowed()

@@ -60,6 +60,6 @@ def grazes(nodes: Array, score: Array) -> tuple[Array, Array]:
     slopes = jnp.diff(score, axis=0) / widths
     before, after = slopes[:-1], slopes[1:]
     bend = (before - after) / (widths[:-1] + widths[1:])
-    doubt = bend * jnp.maximum(widths[:-1], widths[1:]) ** 2
-    grazing = (middle <= 0) & (before > 0) & (after <= 0) & (middle + doubt > 0)
+    possible_rise = bend * jnp.maximum(widths[:-1], widths[1:]) ** 2
+    grazing = (middle <= 0) & (before > 0) & (after <= 0) & (middle + possible_rise > 0)
     return grazing, nodes[1:-1] + (before / bend - widths[:-1]) / 2

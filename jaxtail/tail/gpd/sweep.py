@@ -30,7 +30,7 @@ from jaxtail.tail.gpd.steps import Steps
 _WINDOW_NODES, _HALF_WINDOW = 18, 1.5
 # With fewer steps than this, one small excess can make a maximum of its own, which only the direct solver sees.
 _FEWEST_STEPS, _FEWEST_STEPS_TO_RULE_OUT = 16, 64
-# Close nodes at the base's root and at its rival settle the thresholds at which the two nearly tie.
+# Close nodes at the base's root and at its alternative settle the thresholds at which the two nearly tie.
 _ZOOM = 32
 _NEWTON_STEPS = 5
 
@@ -57,12 +57,12 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
         follows = (neighbour < previous) & (table.status[neighbour] == 0)
         centre = jnp.where(is_first, first_centre, table.fits[0, neighbour])
 
-        table, centre, rival = loops.cond(
+        table, centre, alternative = loops.cond(
             (last > _FEWEST_STEPS) & (is_first | follows),
             lambda: (table, centre, jnp.full_like(centre, -jnp.inf)),
             lambda: _solve_lowest(steps, table, last),
         )
-        return _solve_block(steps, last, centre, rival, table), last
+        return _solve_block(steps, last, centre, alternative, table), last
 
     table = _Table(wanted, jnp.stack(blank_solution(steps.points[1:])), jnp.zeros(len(wanted), jnp.int8))
     table, _ = loops.while_loop(lambda loop: jnp.any(loop[0].is_open), solve_round, (table, jnp.int32(-1)))
@@ -70,7 +70,7 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
 
 
 def _solve_lowest(steps: Steps, table: _Table, last: Array) -> tuple[_Table, Array, Array]:
-    """Solve the lowest open thresholds directly. With the table come the root at `last` and its rival."""
+    """Solve the lowest open thresholds directly. With the table come the root at `last` and its alternative."""
     chosen, length = last[None], len(table.is_open)
     # On a short sample the smallest k are much of the work, so they go side by side.
     if steps.is_short:
@@ -78,12 +78,12 @@ def _solve_lowest(steps: Steps, table: _Table, last: Array) -> tuple[_Table, Arr
         chosen = lax.top_k(ranks, min(_FEWEST_STEPS, length))[0].astype(jnp.int32)
         chosen = jnp.where(chosen < 0, last, chosen)
 
-    fits, status, rivals = direct.solve(steps, steps.points[chosen + 1], chosen + 1)
+    fits, status, alternatives = direct.solve(steps, steps.points[chosen + 1], chosen + 1)
     table = _Table(
         table.is_open.at[chosen].set(False), table.fits.at[:, chosen].set(fits), table.status.at[chosen].set(status)
     )
-    centre = jnp.where(status[0] == 0, fits[0, 0], jnp.where(rivals[0] > -jnp.inf, rivals[0], 0))
-    return table, centre, rivals[0]
+    centre = jnp.where(status[0] == 0, fits[0, 0], jnp.where(alternatives[0] > -jnp.inf, alternatives[0], 0))
+    return table, centre, alternatives[0]
 
 
 def _reach(steps: Steps, step: Array) -> Array:
@@ -95,11 +95,15 @@ def _reach(steps: Steps, step: Array) -> Array:
     return 8 * (steps.points[step - step // 16] - steps.points[step + 1])
 
 
-def _solve_block(steps: Steps, last: Array, centre: Array, rival: Array, table: _Table) -> _Table:
+def _solve_block(steps: Steps, last: Array, centre: Array, alternative: Array, table: _Table) -> _Table:
     """Close what can be closed among the steps up to `last`, in the frame of its threshold."""
     frame = Frame(steps.points[0], steps.points[last + 1])
     coarse = search.grid(
-        frame, steps.points[last], last + 1, jnp.stack([rival, jnp.where(centre == rival, -jnp.inf, centre)]), _ZOOM
+        frame,
+        steps.points[last],
+        last + 1,
+        jnp.stack([alternative, jnp.where(centre == alternative, -jnp.inf, centre)]),
+        _ZOOM,
     )
     window = _HALF_WINDOW * chebyshev.nodes(_WINDOW_NODES).astype(centre.dtype)
     centre += jnp.where(jnp.abs(centre + window).min() < 10 * OFF_ZERO, 20 * OFF_ZERO, 0)

@@ -33,7 +33,7 @@ class Posterior(HasStatus, Tabular):
 
     Attributes:
         xi: Draws of the extreme value index.
-        alpha: Their reciprocals.
+        alpha: Draws of 1 / xi.
         mass: Draws of P(X > threshold).
         k: The claims above the threshold.
         threshold: The (k+1)-th largest claim.

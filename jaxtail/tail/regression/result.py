@@ -28,11 +28,11 @@ class TailRegression(HasStatus, Tabular):
         coefficients: A row for log(xi) in a Pareto tail; a row for xi and one for log(scale) in a GPD. Each
             holds the intercept, and then a slope for each covariate.
         covariance: The inverse observed information of the coefficients, row after row.
-        mass_coefficients: Likewise for the log odds of exceeding the threshold, among claims like those on file.
-            NaN if a claim is censored below the threshold, as it may or may not exceed it.
-        threshold: The same for every claim.
+        mass_coefficients: The intercept and slopes of the log odds of exceeding the threshold, among claims like those
+            on file. NaN if a claim is censored below the threshold, as it may or may not exceed it.
+        threshold: The amount above which the tail is fitted, the same for every claim.
         k: The claims above it.
-        loglik: Theirs, given that they exceed it.
+        loglik: The log-likelihood of those claims, given that they exceed it.
         status: A `jt.Status` code.
         model: "pareto" or "gpd".
         names: The covariates'. A data frame of new values is put in their order.
