@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.special import divide
@@ -23,16 +23,19 @@ def kernel_means(spacings: Array, kernel: str) -> Array:
     rank = (positions(len(spacings)) + 1).astype(spacings.dtype)
     # In these units the sixth power stays inside float32.
     scaled = rank / len(rank) ** 0.5
+    powers = [scaled ** (2 * power) for power in range(len(KERNELS[kernel]))]
 
-    def weighted_sums(terms: Array) -> Array:
+    def weighted_sums(moments: Array) -> Array:
         # The last spacing has no weight. Leaving it out spares a sum that would cancel.
-        total = jnp.zeros_like(terms)
-        for power, coefficient in enumerate(KERNELS[kernel]):
-            moments = jnp.pad(prefix_sum(terms * scaled ** (2 * power))[:-1], (1, 0))
-            total += coefficient * divide(moments, scaled ** (2 * power))
+        total = jnp.zeros_like(spacings)
+        for coefficient, moment, power in zip(KERNELS[kernel], moments, powers, strict=True):
+            total += coefficient * divide(jnp.pad(moment[:-1], (1, 0)), power)
         return total
 
-    return weighted_sums(spacings) / jnp.maximum(weighted_sums(jnp.ones_like(scaled)), 1e-6)
+    # One loop serves every prefix sum, as each loop takes time to compile.
+    moments = lax.map(prefix_sum, jnp.stack([*(power * spacings for power in powers), *powers]))
+    of_spacings, of_ones = jnp.split(moments, 2)
+    return weighted_sums(of_spacings) / jnp.maximum(weighted_sums(of_ones), 1e-6)
 
 
 def kernel_se(xi: Array, kernel: str, count: Array) -> Array:
