@@ -17,6 +17,7 @@ from typing import Any
 
 DOCS = Path(__file__).parent
 _ACCEPTED = re.compile(r"(?<=<!-- accepted claims -->\n).*?(?=<!-- end -->)", re.DOTALL)
+_FLAGS = re.compile(r"(<!-- flags of (\w+) -->\n).*?(?=<!-- end -->)", re.DOTALL)
 # A Python block with the output that follows it, or a command with its output.
 _EXAMPLE = re.compile(
     r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n.*?^```\n)?|^```console\n\$ (?P<command>.*?[^\\])\n.*?^```\n",
@@ -40,6 +41,34 @@ def _accepted_claims() -> str:
     return "\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows) + "\n"
 
 
+def _flags(marker: re.Match) -> str:
+    """A table for each group of a command's own flags; or for "both", of those with which both read their claims."""
+    import jaxtail as jt
+    from jaxtail.cli.main import _parser
+    from jaxtail.numerics.options import options_declared
+
+    (commands,) = (action.choices for action in _parser()._actions if action.dest == "command")
+    tables: dict[str, dict[str, str]] = {}
+    for parser in commands.values() if marker[2] == "both" else [commands[marker[2]]]:
+        for group in parser._action_groups[2:]:
+            for action in group._group_actions:
+                if (action.dest in options_declared(jt.read_claims)) == (marker[2] == "both"):
+                    flag = f"{action.option_strings[0]} {action.metavar or 'NAME' * bool(action.choices)}".strip()
+                    meaning = re.sub(r"--[a-z-]+", r"`\g<0>`", action.help.replace("%%", "%").replace("*", "\\*"))
+                    if action.choices and not all(f'"{choice}"' in meaning for choice in action.choices):
+                        meaning += f" One of {', '.join(f'`{choice}`' for choice in action.choices)}."
+                    tables.setdefault(group.title.capitalize(), {})[flag.replace("|", " or ")] = meaning
+    return (
+        marker[1]
+        + "".join(
+            f"\n| {title} | Meaning |\n|---|---|\n"
+            + "".join(f"| `{flag}` | {meaning} |\n" for flag, meaning in rows.items())
+            for title, rows in tables.items()
+        )
+        + "\n"
+    )
+
+
 def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
     """The page with fresh output, and the pictures that it saved."""
     from jaxtail.cli.main import main
@@ -60,14 +89,16 @@ def _with_output(page: Path) -> tuple[str, dict[str, bytes]]:
 
     os.environ["MPLBACKEND"] = "agg"
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        text = _EXAMPLE.sub(run, _ACCEPTED.sub(_accepted_claims(), page.read_text("utf-8")))
+        text = _FLAGS.sub(_flags, _ACCEPTED.sub(_accepted_claims(), page.read_text("utf-8")))
+        text = _EXAMPLE.sub(run, text)
         return text, {f"images/{path.name}": path.read_bytes() for path in Path().glob("*.png")}
 
 
 def fresh_files(pages: list[Path]) -> dict[str, bytes]:
     """By their path under docs/. Each page has a process of its own, as it may change JAX's settings."""
     # The longest start first, so that the two processes end together.
-    with_examples = [page for page in DOCS.rglob("*.md") if _EXAMPLE.search(page.read_text("utf-8"))]
+    texts = {page: page.read_text("utf-8") for page in DOCS.rglob("*.md")}
+    with_examples = [page for page, text in texts.items() if _EXAMPLE.search(text) or _FLAGS.search(text)]
     pages = [page.resolve() for page in pages or sorted(with_examples, key=lambda page: -page.stat().st_size)]
     files = {}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -45,7 +46,8 @@ def outcomes(listing: Listing, losses: np.ndarray, years: np.ndarray) -> np.ndar
     """
     rows = []
     for year in range(years.min() + _FIRST_YEARS, listing.until + 1):
-        before, terms = years < year, {"inflation": listing.inflation, "reporting_threshold": listing.threshold}
+        before = years < year
+        terms: dict[str, Any] = {"inflation": listing.inflation, "reporting_threshold": listing.threshold}
         history = jt.experience(losses[before], years[before], as_of=year, **terms)
         fit = history.fit()
         (model, rate), (models, rates) = history.model(fit), history.draws(jax.random.key(year), fit, _DRAWS)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.files.cells.notation import plain_number, typed_amount, typed_layer
 from jaxtail.files.reading import Epoch, Rules
 from jaxtail.files.rows.rules import condition
@@ -24,7 +25,6 @@ from jaxtail.numerics.options import (
     Whole,
     kind_of,
 )
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.series.clock import seconds_in
 
 

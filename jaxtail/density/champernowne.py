@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.density.champernowne_ml import conditional_likelihood, maximum_likelihood
 from jaxtail.density.kernel_estimate import kernel_estimate
@@ -15,11 +16,12 @@ from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.likelihood import quantiles
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_floats, as_non_negative, is_traced, negate, one_of, reject
+from jaxtail.numerics.checks import Values, as_floats, as_non_negative, is_traced, negate, one_of, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
@@ -29,11 +31,11 @@ from jaxtail.sample.sample import Sample
 
 @public
 def fit_champernowne(
-    data: Any,
+    data: Losses,
     method: str = "ml",
     *,
-    threshold: Any = None,
-    max_c: Any = 2.0,
+    threshold: Values | None = None,
+    max_c: ArrayLike = 2.0,
     free_median: bool | None = None,
     **columns: Unpack[Columns],
 ) -> Fit:

@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
@@ -15,7 +16,7 @@ PROBABILITIES = np.geomspace(0.5, 1e-6, 400)
 
 
 @public
-def crossover(tail: Any, model: Any, truth: Any) -> Array:
+def crossover(tail: LossModel, model: LossModel, truth: LossModel) -> Array:
     """The loss from which a tail fit's density stays nearer the true one than a model's. For simulation studies.
 
     It is sought from the truth's median to its 99.9999% quantile, and is inf if the model is the nearer there.

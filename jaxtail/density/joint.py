@@ -15,7 +15,7 @@ from jaxtail.density.bandwidth import NORMAL_SCALE, as_bandwidths
 from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.epanechnikov import mass_inside
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_floats, as_level, is_traced, negate, one_of, reject
+from jaxtail.numerics.checks import Column, Values, as_floats, as_level, is_traced, negate, one_of, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
@@ -85,12 +85,12 @@ class JointDensity(HasStatus):
 
 @public
 def joint_density(
-    observations: Any,
+    observations: Column,
     *,
     transform: bool = True,
     prior: Callable[[Array], Array] | None = None,
     kernel: str = "epanechnikov",
-    bandwidth: Any = None,
+    bandwidth: Values | None = None,
 ) -> JointDensity:
     """A product-kernel density of complete observations, with tail flattening and multiplicative correction.
 

@@ -9,19 +9,23 @@ from jaxtail.density.bandwidth import RULES
 from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.kernel_estimate import KernelEstimate, kernel_estimate
 from jaxtail.distributions.base import as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
-from jaxtail.numerics.checks import as_positive, is_traced, one_of
+from jaxtail.numerics.checks import Values, as_positive, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import only_right_truncated, whole
 
 
 @public
-def kmce(data: Any, start: Any = None, bandwidth: Any = None, **columns: Unpack[Columns]) -> KernelEstimate:
+def kmce(
+    data: Losses, start: LossModel | None = None, bandwidth: Values | None = None, **columns: Unpack[Columns]
+) -> KernelEstimate:
     """A fitted distribution, corrected by a kernel estimate on its own scale (Buch-Larsen et al., 2005).
 
         pdf(x) is proportional to T'(x) * sum of w_i K_b(T(x) - T(X_i)) / (the kernel's share inside [0, 1]),

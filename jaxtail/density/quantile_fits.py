@@ -1,6 +1,6 @@
 """Fits that match quantiles: Champernowne's quantile-mean method, and Hoaglin's for the g-and-h."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import whole
@@ -58,7 +59,7 @@ def quantile_mean(sample: Sample, max_c: Array) -> Fit:
 
 
 @public
-def fit_g_and_h(data: Any, **columns: Unpack[Columns]) -> Fit:
+def fit_g_and_h(data: Losses, **columns: Unpack[Columns]) -> Fit:
     """Hoaglin's fit of the g-and-h distribution to the letter values of complete claims.
 
     a is the median. Each pair of quantiles at p = 1/4, 1/8, ... and 1 - p gives a g, and their median is kept.

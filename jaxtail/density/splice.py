@@ -18,6 +18,7 @@ from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import ProductLimit, product_limit
@@ -126,7 +127,7 @@ class SplicedClaims(Spliced):
 
 
 @public
-def splice(body: Any, tail_fit: TailFit) -> Distribution:
+def splice(body: LossModel | Losses, tail_fit: TailFit) -> Distribution:
     """One distribution from a body up to a tail fit's threshold, and that fit above it.
 
     The tail keeps its own `mass`, and the body is scaled to the rest. A body of claims joins `jt.fit_tail` higher

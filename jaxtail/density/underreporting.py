@@ -12,7 +12,7 @@ from jaxtail.density.kernel_estimate import KernelEstimate
 from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.reweighted import as_reporting, reweighted
-from jaxtail.numerics.checks import as_level, as_non_negative, is_traced, one_of
+from jaxtail.numerics.checks import Values, as_level, as_non_negative, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
@@ -59,7 +59,7 @@ class Underreporting(LossModel, HasStatus, Tabular):
 
 @public
 def underreporting(
-    d: Any, reporting: Callable[[Array], Array], rate: Any = 1.0, *, of: str = "reported"
+    d: LossModel, reporting: Callable[[Array], Array], rate: Values = 1.0, *, of: str = "reported"
 ) -> Underreporting:
     """The distribution and the frequency of all losses: their density is that of the reported ones over `reporting`.
 

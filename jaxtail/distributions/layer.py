@@ -4,8 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.checks import Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.status import TailWarning
@@ -68,11 +69,11 @@ class Layer:
             return self.annual_limit
         return jnp.minimum(self.annual_limit, (len(self.reinstatements) + 1) * self.width)
 
-    def payment(self, loss: Any) -> Any:
+    def payment(self, loss: Values) -> Array:
         """What the layer pays on one loss, before the annual terms."""
         return jnp.clip(as_floats(loss, "loss") - self.attachment, 0, self.width)
 
-    def paid(self, total: Any) -> Any:
+    def paid(self, total: Values) -> Array:
         """What is paid in a year in which the losses' payments sum to `total`."""
         return jnp.clip(total - self.annual_deductible, 0, self.cover)
 

@@ -9,7 +9,7 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.parameter_transforms import Landmarks
 from jaxtail.distributions.ranges import POSITIVE, Range
-from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
+from jaxtail.numerics.checks import Values, as_floats, is_traced, negate, reject
 from jaxtail.numerics.special import expm1_ratio, log1p_ratio
 
 # Beyond this the Swiss Re curve's b is too small for single precision.
@@ -32,7 +32,7 @@ class MBBEFD(Distribution):
     _ranges: ClassVar = {"b": POSITIVE, "g": Range(1, np.inf, "finite and at least 1", 2.0, includes_low=True)}
 
     @classmethod
-    def swiss_re(cls, c: Any) -> "MBBEFD":
+    def swiss_re(cls, c: Values) -> "MBBEFD":
         """Swiss Re's curves have c = 1.5, 2, 3 and 4, from small risks to large ones. c = 5 is Lloyd's for industry."""
         c = as_floats(c, "c")
         reject(

@@ -20,6 +20,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.tables import Tabular, columns_by_leaf
 from jaxtail.numerics.tracing import TracedFunction, trace
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 
@@ -64,7 +65,7 @@ class Bootstrap(Tabular):
 def bootstrap(
     key: Array,
     statistic: Callable[[Sample], Any],
-    data: Any,
+    data: Losses,
     replicates: int = 1000,
     top: int | None = None,
     *,

@@ -13,6 +13,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status
 from jaxtail.numerics.tables import Tabular
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import ALL_LOSSES, window
@@ -71,7 +72,7 @@ class Comparison(HasStatus, Tabular):
 
 
 @public
-def compare(fits: Mapping[str, Any] | Sequence[Any], q: float = 0.995, *, claims: Any = None) -> Comparison:
+def compare(fits: Mapping[str, Any] | Sequence[Any], q: float = 0.995, *, claims: Losses | None = None) -> Comparison:
     """A table of models by AIC, with a high quantile of each: models that fit alike can differ widely there.
 
     Args:

@@ -23,6 +23,7 @@ from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import positive_claims, whole
@@ -37,7 +38,7 @@ _MARGIN = 2.0
 @public
 def fit(
     family: type[Distribution] | Distribution,
-    data: Any,
+    data: Losses,
     *,
     fixed: Mapping[str, Any] | None = None,
     reporting: Callable[[Array], Array] | None = None,

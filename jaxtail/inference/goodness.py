@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import Distribution, as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_replicates, run_all
 from jaxtail.inference.fitting import fit
-from jaxtail.numerics.checks import as_option, as_replicate_key, is_traced
+from jaxtail.numerics.checks import Values, as_option, as_replicate_key, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.random_bits import fine_uniforms
@@ -21,6 +22,7 @@ from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.numerics.tracing import TracedFunction, trace
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, prepare
 from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
@@ -50,7 +52,13 @@ class GoodnessOfFit(Tabular):
 
 @public
 def goodness_of_fit(
-    key: Array, model: Any, data: Any, replicates: int = 200, *, threshold: Any = None, **columns: Unpack[Columns]
+    key: Array,
+    model: type[Distribution] | LossModel | Callable[[Sample], LossModel],
+    data: Losses,
+    replicates: int = 200,
+    *,
+    threshold: Values | None = None,
+    **columns: Unpack[Columns],
 ) -> GoodnessOfFit:
     """Test whether a model could have produced the claims, allowing for its fitted parameters.
 

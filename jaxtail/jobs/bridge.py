@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.jobs.display.cells import Figure, Table
 from jaxtail.jobs.display.plain_data import ONLY_IF_GIVEN, Columns, as_columns
 from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.claims import Claims, Step
 
 

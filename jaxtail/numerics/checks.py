@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 
 class HasArray(Protocol):
@@ -14,6 +15,8 @@ class HasArray(Protocol):
 
 # One value for each claim: a NumPy or JAX array, a list, or a pandas or polars column.
 Column = HasArray | Sequence[Any]
+# One number, or several in any of those forms.
+Values = ArrayLike | Column
 
 
 def is_traced(tree: Any) -> bool:

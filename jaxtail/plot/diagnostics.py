@@ -1,6 +1,6 @@
 """Plots of the claims themselves, weighted by the product-limit estimate."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.requirements import refuse
@@ -40,7 +41,9 @@ def plotting_positions(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
 
 @public
-def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None, **columns: Unpack[Columns]) -> "Axes":
+def pareto_qq(
+    data: Losses, ax: "Axes | None" = None, *, fit: TailFit | None = None, **columns: Unpack[Columns]
+) -> "Axes":
     """The positive, uncensored claims on a log axis against -log P(X > claim), which is Kaplan and Meier's.
 
     A Pareto tail is a straight line of slope xi. `fit`, a fit at one k, is drawn over it.
@@ -62,7 +65,7 @@ def pareto_qq(data: Any, ax: "Axes | None" = None, *, fit: TailFit | None = None
 
 
 @public
-def exponential_qq(data: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+def exponential_qq(data: Losses, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against -log P(X > claim). A tail heavier than the exponential bends upwards."""
     sample = as_sample(data, columns)
     values, survival = plotting_positions(sample)
@@ -90,7 +93,7 @@ def tail_probabilities(fit: TailFit, smallest: float) -> np.ndarray:
 
 
 @public
-def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns: Unpack[Columns]) -> "Axes":
+def mean_excess(data: Losses, ax: "Axes | None" = None, *, k: int | None = None, **columns: Unpack[Columns]) -> "Axes":
     """E[X - u | X > u] against u. A GPD tail is a straight line of slope xi / (1 - xi).
 
     The three highest thresholds, which rest on too few claims, are left out. If the largest claim is censored,
@@ -116,7 +119,9 @@ def mean_excess(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns
 
 
 @public
-def uncensored_share(data: Any, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]) -> "Axes":
+def uncensored_share(
+    data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
+) -> "Axes":
     """The uncensored share of the k largest claims, with Wilson's band. Random censoring leaves it level."""
     sample = refuse(as_sample(data, columns), "uncensored_share", at_most="use jt.plot.survival")
     k = thinned(int(sample.n) - 1) + 1

@@ -1,14 +1,17 @@
 """Exposure curves beside the claims' own."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import axes, legend, plain_numbers
 from jaxtail.plot.models import labelled
 from jaxtail.risk.exposure.curve import exposure_curve
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
 
@@ -20,7 +23,12 @@ _SMALL_SHARES = 0.02
 
 
 @public
-def exposure_curves(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+def exposure_curves(
+    data: Losses,
+    d: LossModel | Sequence[LossModel] | Mapping[str, LossModel] = (),
+    ax: "Axes | None" = None,
+    **columns: Unpack[Columns],
+) -> "Axes":
     """The exposure curve of losses as shares of their sums insured, and that of a model, a list of them or a dict.
 
     With deductibles, all curves are those of the losses above the lowest. `data` may be None, for the models alone.

@@ -1,13 +1,14 @@
 """The Gertensgarbe plot, which looks for a threshold as a change point."""
 
 import bisect
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from jaxtail.numerics.checks import as_count
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, legend
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
 
@@ -18,7 +19,7 @@ _MOST_CLAIMS = 20_000
 
 
 @public
-def gertensgarbe(data: Any, ax: "Axes | None" = None, *, k: Any = None, **columns: Unpack[Columns]) -> "Axes":
+def gertensgarbe(data: Losses, ax: "Axes | None" = None, *, k: int | None = None, **columns: Unpack[Columns]) -> "Axes":
     """Mann and Kendall's trend statistic of the gaps between sorted claims, run upwards and downwards.
 
     Gertensgarbe and Werner (1989) put the threshold where the two curves cross. They need not cross, and under a

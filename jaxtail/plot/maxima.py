@@ -1,12 +1,13 @@
 """The return-level plot."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.series.return_levels import maxima_return_level
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 @public
 def maxima_return_levels(
-    data: Any, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
+    data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
 ) -> "Axes":
     """Block maxima against their return period, with a GEV's return levels and their profile intervals."""
     sample = as_sample(data, columns)

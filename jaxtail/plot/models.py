@@ -1,17 +1,18 @@
 """Fitted models beside the claims."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from jaxtail.density import crossover as crossing
-from jaxtail.distributions.model import as_model
+from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
 from jaxtail.risk import measures
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample
@@ -41,7 +42,12 @@ def _window(model: Any, sample: Sample) -> tuple[float, float]:
 
 
 @public
-def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+def survival(
+    data: Losses,
+    d: LossModel | Sequence[LossModel] | Mapping[str, LossModel] = (),
+    ax: "Axes | None" = None,
+    **columns: Unpack[Columns],
+) -> "Axes":
     """P(X > x) on logarithmic axes: the claims' own, and that of a model, a list of them or a dict by name."""
     sample = as_sample(data, columns)
     values, probabilities = plotting_positions(sample)
@@ -60,7 +66,7 @@ def survival(data: Any, d: Any = (), ax: "Axes | None" = None, **columns: Unpack
 
 
 @public
-def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+def qq(data: Losses, d: LossModel, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against a model's quantiles. Points above the line are losses that it underrates."""
     sample, model = as_sample(data, columns), as_model(d)
     values, probabilities = plotting_positions(sample)
@@ -79,7 +85,7 @@ def qq(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) 
 
 
 @public
-def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
+def transformed_density(data: Losses, d: LossModel, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """A histogram of the claims on the scale of a model's cdf, where a true model is flat.
 
     For a `jt.kmce` the scale is that of its start, and the kernel's correction is drawn too, with its 95% band.
@@ -113,7 +119,7 @@ def transformed_density(data: Any, d: Any, ax: "Axes | None" = None, **columns: 
 
 
 @public
-def tail_value_at_risk(d: Any, ax: "Axes | None" = None, *, q: tuple[float, float] = (0.9, 0.999)) -> "Axes":
+def tail_value_at_risk(d: LossModel, ax: "Axes | None" = None, *, q: tuple[float, float] = (0.9, 0.999)) -> "Axes":
     """The TVaR (solid) and the VaR (dashed) between two levels, of a model, a list of them or a dict by name."""
     from matplotlib import ticker
 
@@ -135,7 +141,7 @@ def tail_value_at_risk(d: Any, ax: "Axes | None" = None, *, q: tuple[float, floa
 
 
 @public
-def crossover(tail: Any, model: Any, truth: Any, ax: "Axes | None" = None) -> "Axes":
+def crossover(tail: LossModel, model: LossModel, truth: LossModel, ax: "Axes | None" = None) -> "Axes":
     """How far the densities of a tail fit and of a model lie from a known truth, with their `jt.crossover`."""
     ax, x = axes(ax), np.asarray(truth.isf(crossing.PROBABILITIES))
     for label, estimate in labelled([tail, model]):

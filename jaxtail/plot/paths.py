@@ -7,6 +7,7 @@ import numpy as np
 from jaxtail.numerics.checks import one_of, reject
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.tail.gpd.estimator import gpd
 from jaxtail.tail.hill import hill as fit_hill
@@ -24,7 +25,7 @@ def path(
     ax: "Axes | None" = None,
     *,
     level: float = 0.95,
-    k: Any = None,
+    k: int | None = None,
     against: str = "k",
     label: str | None = None,
 ) -> "Axes":
@@ -75,7 +76,7 @@ def _readable_range(k: np.ndarray, xi: np.ndarray, low: np.ndarray, high: np.nda
 
 @public
 def hill(
-    data: Any, ax: "Axes | None" = None, *, level: float = 0.95, k: Any = None, **columns: Unpack[Columns]
+    data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, k: int | None = None, **columns: Unpack[Columns]
 ) -> "Axes":
     """The Hill plot, of claims or of `jt.hill(data)`. Look for a stretch of k over which it is level."""
     ax = path(_fitted(fit_hill, data, columns), ax, level=level, k=k)
@@ -85,7 +86,7 @@ def hill(
 
 @public
 def gpd_stability(
-    data: Any, ax: "Axes | None" = None, *, level: float = 0.95, k: Any = None, **columns: Unpack[Columns]
+    data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, k: int | None = None, **columns: Unpack[Columns]
 ) -> "Axes":
     """The GPD's xi against the threshold, of claims or of `jt.gpd(data)`. It is level where the GPD holds."""
     ax = path(_fitted(gpd, data, columns), ax, level=level, k=k, against="threshold")

@@ -6,15 +6,16 @@ added exactly.
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.batch import Batch
-from jaxtail.distributions.layer import UNLIMITED
-from jaxtail.numerics.checks import is_traced
+from jaxtail.distributions.layer import UNLIMITED, Layer
+from jaxtail.distributions.model import LossModel
+from jaxtail.numerics.checks import Values, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_max
 from jaxtail.numerics.public import public, warn
@@ -29,12 +30,12 @@ _GRIDS = 8
 
 @public
 def compound_poisson(
-    d: Any,
-    rate: Any,
+    d: LossModel | Sequence[LossModel],
+    rate: Values,
     *,
-    dispersion: Any = 0.0,
-    attachment: Any = 0.0,
-    width: Any = UNLIMITED,
+    dispersion: Values = 0.0,
+    attachment: Values | Layer | Sequence[Layer] = 0.0,
+    width: Values = UNLIMITED,
     points: int | None = None,
 ) -> AnnualLoss:
     """The distribution of a year's total payment. Quantiles are within 0.1%, and usually far closer.

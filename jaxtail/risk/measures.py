@@ -3,24 +3,26 @@
 A model is a distribution, a fit, a product-limit estimate, or a tail fit, which gives NaN below its threshold.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Unpack
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.distributions.layer import UNLIMITED, as_layer
-from jaxtail.distributions.model import as_model
-from jaxtail.numerics.checks import as_floats, as_probability, negate, reject
+from jaxtail.distributions.layer import UNLIMITED, Layer, as_layer
+from jaxtail.distributions.model import LossModel, as_model
+from jaxtail.numerics.checks import Values, as_floats, as_probability, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import as_distribution, survival_curve
 from jaxtail.sample.requirements import whole
 
 
 @public
-def value_at_risk(d: Any, q: Any = 0.995) -> Array:
+def value_at_risk(d: LossModel, q: Values = 0.995) -> Array:
     """The quantile at level q.
 
     >>> import jaxtail as jt
@@ -31,7 +33,7 @@ def value_at_risk(d: Any, q: Any = 0.995) -> Array:
 
 
 @public
-def tail_value_at_risk(d: Any, q: Any = 0.995) -> Array:
+def tail_value_at_risk(d: LossModel, q: Values = 0.995) -> Array:
     """The mean of the quantiles above level q: E[X | X > VaR] where there is no atom. inf if the mean is.
 
     >>> import jaxtail as jt
@@ -56,7 +58,7 @@ def _ratio(numerator: Array, denominator: Array) -> Array:
 
 
 @public
-def layer_cost(d: Any, attachment: Any, width: Any = UNLIMITED) -> Array:
+def layer_cost(d: LossModel, attachment: Values | Layer | Sequence[Layer], width: Values = UNLIMITED) -> Array:
     """E[min(max(X - attachment, 0), width)]: what the layer "width xs attachment" pays for each loss.
 
     Divide by `d.sf(attachment)` for the cost of each loss that reaches the layer.
@@ -84,7 +86,7 @@ def _layer(model: Any, attachment: Any, width: Any) -> Array:
 
 
 @public
-def mean_excess(d: Any, threshold: Any) -> Array:
+def mean_excess(d: LossModel, threshold: Values) -> Array:
     """E[X - threshold | X > threshold]. NaN where no loss exceeds it.
 
     >>> import jaxtail as jt
@@ -95,7 +97,7 @@ def mean_excess(d: Any, threshold: Any) -> Array:
 
 
 @public
-def return_level(d: Any, rate: Any, years: Any) -> Array:
+def return_level(d: LossModel, rate: Values, years: Values) -> Array:
     """The single loss that is exceeded on average once in so many years, with `rate` losses a year.
 
     For the year's total that is exceeded as rarely, take a quantile of `jt.compound_poisson`.
@@ -117,7 +119,13 @@ class LayerRatios(NamedTuple):
 
 
 @public
-def layer_ratios(d: Any, data: Any, attachment: Any, width: Any = UNLIMITED, **columns: Unpack[Columns]) -> LayerRatios:
+def layer_ratios(
+    d: LossModel,
+    data: Losses,
+    attachment: Values | Layer | Sequence[Layer],
+    width: Values = UNLIMITED,
+    **columns: Unpack[Columns],
+) -> LayerRatios:
     """Buch-Kromann's (2006) ratios R and S, which are near 1 where a model prices a layer well.
 
     The layer is that of `jt.layer_cost`: an attachment and a width, a `jt.Layer`, or a list of Layers. Censored claims

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,10 +12,11 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.empirical import Empirical
-from jaxtail.distributions.layer import UNLIMITED
+from jaxtail.distributions.layer import UNLIMITED, Layer
+from jaxtail.distributions.model import LossModel
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics import loops
-from jaxtail.numerics.checks import as_count, as_key, as_probability, is_traced
+from jaxtail.numerics.checks import Values, as_count, as_key, as_probability, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
@@ -74,13 +76,13 @@ class SimulatedYears(Empirical):
 @public
 def simulate_years(
     key: Array,
-    d: Any,
-    rate: Any,
+    d: LossModel | Sequence[LossModel],
+    rate: Values,
     years: int = 100_000,
     *,
-    dispersion: Any = 0.0,
-    attachment: Any = 0.0,
-    width: Any = UNLIMITED,
+    dispersion: Values = 0.0,
+    attachment: Values | Layer | Sequence[Layer] = 0.0,
+    width: Values = UNLIMITED,
 ) -> SimulatedYears:
     """`jt.compound_poisson` by simulation, with the same arguments. Memory is linear in `years` alone.
 

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import as_numbers, float_dtype, is_traced, on_device, reject
+from jaxtail.numerics.checks import Column, Values, as_numbers, float_dtype, is_traced, on_device, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
 from jaxtail.numerics.status import Status, first_failure
+from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.padding import ABSENT
 from jaxtail.sample.sample import Sample
 
@@ -36,12 +37,12 @@ class _Claims(NamedTuple):
 
 @public
 def prepare(
-    x: Any,
-    censored: Any = None,
-    truncated_below: Any = None,
-    truncated_above: Any = None,
-    where: Any = None,
-    at_most: Any = None,
+    x: Column | Tabular,
+    censored: Column | None = None,
+    truncated_below: Values | None = None,
+    truncated_above: Values | None = None,
+    where: Column | None = None,
+    at_most: Values | None = None,
 ) -> Sample:
     """Check and sort claims once, for any number of estimators.
 

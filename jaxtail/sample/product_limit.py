@@ -16,6 +16,7 @@ from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import refuse, whole
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
@@ -76,7 +77,7 @@ class ProductLimit(LossModel, HasStatus, Tabular):
 
 
 @public
-def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
+def product_limit(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     """The product-limit estimate of P(X > x), in O(n log n).
 
     For complete claims it is the empirical survival function, and for censored ones Kaplan and Meier's:
@@ -102,7 +103,7 @@ def product_limit(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
 
 
 @public
-def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
+def woodroofe(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     """Woodroofe's (1985) estimate for right-truncated claims, in O(n log n).
 
         F(x) = product over claims X_i > x of exp(-1 / #{j: X_j <= X_i <= Y_j}),
@@ -113,7 +114,7 @@ def woodroofe(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
 
 
 @public
-def lynden_bell(data: Any, **columns: Unpack[Columns]) -> ProductLimit:
+def lynden_bell(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
     return _right_truncated(accepted_sample("lynden_bell", data, columns), "lynden_bell")
 

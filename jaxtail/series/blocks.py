@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_count, as_option, is_traced, one_of, reject
+from jaxtail.numerics.checks import Column, as_count, as_option, is_traced, one_of, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
@@ -16,6 +16,7 @@ from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
 from jaxtail.sample.timing.moment import Span
+from jaxtail.sample.timing.period import DayOfYear
 from jaxtail.sample.timing.times import CALENDAR, UNIT, Times, YearStart, as_year_start
 from jaxtail.series.completeness import time_covered
 from jaxtail.series.values import are_dates, as_series, as_times_of_series, dates_of
@@ -61,13 +62,13 @@ class BlockMaxima(Tabular):
 
 @public
 def block_maxima(
-    series: Any,
+    series: Column | Claims,
     size: int | None = None,
     *,
-    labels: Any = None,
+    labels: Column | None = None,
     by: str = _BY_DEFAULT,
     least_share: float = 0.9,
-    year_starts: Any = None,
+    year_starts: DayOfYear | None = None,
 ) -> BlockMaxima:
     """The maximum of each block, such as a year. An incomplete block's is too low, so fits leave it out.
 

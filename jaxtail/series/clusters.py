@@ -1,6 +1,7 @@
 """How large values cluster in time (Ferro and Segers, 2003), and the peak of each cluster."""
 
 import dataclasses
+import datetime
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, on_device, on_host, reject
+from jaxtail.numerics.checks import (
+    Column,
+    Values,
+    as_floats,
+    as_non_negative,
+    as_option,
+    is_traced,
+    on_device,
+    on_host,
+    reject,
+)
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum
 from jaxtail.numerics.public import public, warn
@@ -17,7 +28,9 @@ from jaxtail.numerics.searching import count_above
 from jaxtail.numerics.sorting import order_on_device, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.sample.timing.times import Times
 from jaxtail.series.clock import Clock, clock_of, is_length_of_time
 from jaxtail.series.gaps import gap_sums
 from jaxtail.series.values import as_series, as_times_of_series, dates_of
@@ -78,7 +91,9 @@ class Clusters(HasStatus, Tabular):
 
 
 @public
-def extremal_index(series: Any, threshold: Any = None, *, times: Any = None) -> ExtremalIndex:
+def extremal_index(
+    series: Column | Claims, threshold: Values | None = None, *, times: Column | Times | None = None
+) -> ExtremalIndex:
     """The intervals estimate of Ferro and Segers (2003), from the N - 1 gaps T between exceedances:
 
         theta = min(1, 2 (sum of (T - 1))^2 / ((N - 1) sum of (T - 1)(T - 2))),
@@ -105,7 +120,13 @@ def extremal_index(series: Any, threshold: Any = None, *, times: Any = None) -> 
 
 
 @public
-def decluster(series: Any, threshold: Any, run: Any = None, *, times: Any = None) -> Clusters:
+def decluster(
+    series: Column | Claims,
+    threshold: Values,
+    run: int | str | datetime.timedelta | None = None,
+    *,
+    times: Column | Times | None = None,
+) -> Clusters:
     """Group the values above a threshold into clusters. Their peaks are about independent, and go into any estimator.
 
     Args:

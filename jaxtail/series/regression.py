@@ -9,7 +9,7 @@ from jax import Array, lax
 from jaxtail.distributions.gev import GEV
 from jaxtail.inference.fit_result import covariance_at
 from jaxtail.inference.likelihood import log_likelihoods
-from jaxtail.numerics.checks import as_floats, on_host
+from jaxtail.numerics.checks import Values, as_floats, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
@@ -18,6 +18,7 @@ from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates, covariate_names
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import whole
@@ -41,7 +42,7 @@ class GEVRegression(HasStatus, Tabular):
     status: Array
     names: tuple[str, ...] = static()
 
-    def given(self, covariate: Any) -> GEV:
+    def given(self, covariate: Values) -> GEV:
         """The law of a maximum at these covariates, which lie along the last axis if there are several."""
         x, count = as_floats(covariate, "covariate"), len(self.names) - 3
         if count > 1 and np.shape(x)[-1:] != (count,):
@@ -57,7 +58,7 @@ class GEVRegression(HasStatus, Tabular):
 
 
 @public
-def gev_regression(data: Any, covariate: Any, **columns: Unpack[Columns]) -> GEVRegression:
+def gev_regression(data: Losses, covariate: Values, **columns: Unpack[Columns]) -> GEVRegression:
     """Fit a GEV whose location is linear in the covariates, by maximum likelihood.
 
     Args:

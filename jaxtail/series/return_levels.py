@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.distributions.gev import GEV
 from jaxtail.inference.fit_result import Fit
 from jaxtail.inference.fitting import fit, landmarks
 from jaxtail.inference.likelihood import log_likelihoods
 from jaxtail.numerics import loops
-from jaxtail.numerics.checks import as_floats, as_level, negate, reject
+from jaxtail.numerics.checks import Values, as_floats, as_level, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
@@ -21,6 +22,7 @@ from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
@@ -53,7 +55,9 @@ class MaximaReturnLevels(HasStatus, Tabular):
 
 
 @public
-def maxima_return_level(data: Any, period: Any, level: Any = 0.95, **columns: Unpack[Columns]) -> MaximaReturnLevels:
+def maxima_return_level(
+    data: Losses, period: Values, level: ArrayLike = 0.95, **columns: Unpack[Columns]
+) -> MaximaReturnLevels:
     """The level that a block's maximum exceeds once in `period` blocks, from a GEV, with its profile interval.
 
     `jt.return_level` is another thing: it takes a model of single losses, and their number in a year.

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
-from jaxtail.numerics.checks import on_device, on_host
+from jaxtail.numerics.checks import Values, on_device, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
@@ -15,6 +15,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
@@ -43,7 +44,7 @@ class UpperBoundTest(HasStatus, Tabular):
 
 
 @public
-def upper_bound_test(data: Any, k: Any = None, **columns: Unpack[Columns]) -> UpperBoundTest:
+def upper_bound_test(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> UpperBoundTest:
     """Does a Pareto tail stop at some largest loss? This is the test of Beirlant, Fraga Alves and Gomes (2016).
 
     With Hill's estimate H, and E the mean of (u / X)^(1/H) over the k claims above u, the statistic is

@@ -1,16 +1,18 @@
 """A Pareto tail that is cut at an unknown end point."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.numerics.checks import Values
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root, value_and_slope
 from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
@@ -21,7 +23,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def bounded_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def bounded_hill(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood index of a Pareto tail cut at an unknown point (Aban, Meerschaert and Panorska, 2006).
 
     With R = u / (the largest claim) and Hill's estimate H, xi solves H = xi + R^(1/xi) log R / (1 - R^(1/xi)).

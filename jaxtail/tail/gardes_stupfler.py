@@ -1,15 +1,16 @@
 """Gardes and Stupfler's (2015) estimator for right-truncated claims."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.checks import Values, is_traced
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
@@ -19,7 +20,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def gardes_stupfler(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def gardes_stupfler(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """1/xi = 1/H(claims) - 1/H(truncation points), with both Hill estimates at the same k.
 
     It needs a finite `truncated_above` for every claim, from a Pareto-type law. `jt.truncated_hill` does not.

@@ -1,13 +1,14 @@
 """Hill's estimator."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 
-from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.checks import Values, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.estimate import Estimate
@@ -21,7 +22,12 @@ from jaxtail.tail.within_bounds import fit_within_bounds
 
 @public
 def hill(
-    data: Any, k: Any = None, *, threshold: Any = None, kernel: str = "indicator", **columns: Unpack[Columns]
+    data: Losses,
+    k: Values | None = None,
+    *,
+    threshold: Values | None = None,
+    kernel: str = "indicator",
+    **columns: Unpack[Columns],
 ) -> TailFit:
     """The maximum-likelihood Pareto tail above the (k+1)-th largest claim u.
 

@@ -1,15 +1,17 @@
 """The moment and generalized Hill estimators, which serve xi of either sign."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxtail.numerics.checks import Values
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate, gpd_estimate
@@ -19,7 +21,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def moment(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def moment(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The moment estimator of Dekkers, Einmahl and de Haan (1989), with a generalized Pareto tail.
 
         xi = (H + 1 - 1 / (2 (1 - H^2 / M))) / p,
@@ -35,7 +37,7 @@ def moment(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
 
 
 @public
-def generalized_hill(data: Any, k: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def generalized_hill(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The generalized Hill estimator of Beirlant, Vynckier and Teugels (1996), with a generalized Pareto tail.
 
         xi = (mean over j <= k of log(UH_j / UH_k+1)) / p,

@@ -13,15 +13,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
-from jaxtail.numerics.checks import as_level, as_probability, one_of
+from jaxtail.numerics.checks import Values, as_level, as_probability, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import following
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.risk_steps import risk_steps
@@ -41,7 +43,13 @@ _Curve = Callable[[Array], tuple[Array, Array, Array]]
 
 @public
 def profile_interval(
-    data: Any, k: Any, q: Any = None, level: Any = 0.95, *, model: str = "gpd", **columns: Unpack[Columns]
+    data: Losses,
+    k: Values,
+    q: Values | None = None,
+    level: ArrayLike = 0.95,
+    *,
+    model: str = "gpd",
+    **columns: Unpack[Columns],
 ) -> tuple[Array, Array]:
     """The profile-likelihood interval for xi or, given q, for that loss quantile.
 

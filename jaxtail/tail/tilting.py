@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logit, logsumexp
+from jax.typing import ArrayLike
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import broadcast_tree, map_in_chunks
-from jaxtail.numerics.checks import as_level, as_probability
+from jaxtail.numerics.checks import Values, as_level, as_probability
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log_ratio, softplus
 from jaxtail.numerics.newton import following
@@ -19,6 +20,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import critical_value
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
@@ -30,7 +32,7 @@ _ZOOMS, _ZOOM_POINTS = 10, 9
 
 @public
 def tilting_interval(
-    data: Any, k: Any, q: Any = 0.999, level: Any = 0.95, **columns: Unpack[Columns]
+    data: Losses, k: Values, q: Values = 0.999, level: ArrayLike = 0.95, **columns: Unpack[Columns]
 ) -> tuple[Array, Array]:
     """An interval for the quantile of a Pareto tail, from reweighting the claims.
 

@@ -1,18 +1,19 @@
 """The kernel estimator of Benchaira, Meraghni and Necir (2016) for right-truncated claims."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.checks import is_traced, one_of
+from jaxtail.numerics.checks import Values, is_traced, one_of
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.special import divide, polynomial
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import right_truncated_risk, survival_curve
 from jaxtail.sample.sample import Sample
@@ -24,7 +25,9 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def truncated_hill(data: Any, k: Any = None, kernel: str = "triweight", **columns: Unpack[Columns]) -> TailFit:
+def truncated_hill(
+    data: Losses, k: Values | None = None, kernel: str = "triweight", **columns: Unpack[Columns]
+) -> TailFit:
     """The tail index of losses that are on file only if they lie below their own `truncated_above`.
 
         xi = sum of a_i g(S(Z_i) / S(u)) log(Z_i / u) / sum of a_i,

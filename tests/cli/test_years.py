@@ -105,12 +105,12 @@ def test_tables_that_hold_something_else_are_named(as_json, refused, command):
     assert "--exposure has a gap: it lacks 2016" in refused(
         *command(exposure=("year,exposure", ALL_YEARS[1:], [1] * 10))
     )
-    doubts = {
+    warnings = {
         "--premium": {"exposure": ("year,GNPI", ALL_YEARS, [7] * 11)},
         "ends with 2025": {"exposure": ("year,exposure", ALL_YEARS[:-1], [7] * 10)},
         "shares of the ultimate": {"development": ("year,amount", (2025, 2024), (0.667, 0.8))},
     }
-    for message, tables in doubts.items():
+    for message, tables in warnings.items():
         assert message in " ".join(as_json(*command(**tables))["warnings"])
 
 

@@ -1,6 +1,7 @@
 """The public conditional density."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import jax
@@ -15,15 +16,17 @@ from jaxtail.density.conditional.result import ConditionalDensity
 from jaxtail.density.conditional.scales import CovariateScale, covariate_scale, loss_start, on_unit_cube
 from jaxtail.density.conditional.smoother import Smoother
 from jaxtail.distributions.base import Distribution, as_one_distribution
+from jaxtail.distributions.model import LossModel
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import as_count, is_traced, one_of
+from jaxtail.numerics.checks import Values, as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import positive_claims, refuse
@@ -36,13 +39,13 @@ _FEWEST_CELLS_IN_A_BANDWIDTH = 3
 
 @public
 def conditional_density(
-    data: Any,
-    covariate: Any,
+    data: Losses,
+    covariate: Values,
     *,
     method: str | None = None,
     transform: bool = True,
-    prior: Any = "median_regression",
-    bandwidth: Any = None,
+    prior: Callable[[Array], LossModel] | str | None = "median_regression",
+    bandwidth: Values | None = None,
     points: int = 257,
     **columns: Unpack[Columns],
 ) -> ConditionalDensity:
@@ -89,10 +92,11 @@ def conditional_density(
     start, start_status = loss_start(sample, transform)
     guided, filtered = prior is not None, method == "filtered"
     smoother, survival = _smoother(sample, start, scales, covariates, bandwidth, shape, filtered, guided)
+    guide: Any = None
     prior_status = status
     if callable(prior):
         example = np.ones(() if count == 1 else (count,), covariates.dtype)
-        prior = OwnPrior(
+        guide = OwnPrior(
             trace(
                 lambda x, function=prior: as_one_distribution(function(x), "the prior's result"),
                 example,
@@ -102,9 +106,9 @@ def conditional_density(
     elif guided:
         one_of(prior, "prior, if it is not a function or None,", ("median_regression", "lognormal"))
         wide = smoother if filtered else dataclasses.replace(smoother, bandwidths=2 * smoother.bandwidths)
-        prior, prior_status = median_regression(sample, start, wide, survival, prior == "lognormal")
+        guide, prior_status = median_regression(sample, start, wide, survival, prior == "lognormal")
     result = _estimate(
-        sample, start, scales, covariates, smoother, survival, prior, [status, start_status, prior_status]
+        sample, start, scales, covariates, smoother, survival, guide, [status, start_status, prior_status]
     )
     if not is_traced(result.status) and int(result.status) != Status.OK:
         raise ValueError(f"no conditional density: {Status(int(result.status)).message}")

@@ -15,13 +15,14 @@ from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import Fit, covariance_at
 from jaxtail.inference.two_parts import TAILS, Tail
-from jaxtail.numerics.checks import as_count, as_positive, is_traced, on_device, one_of
+from jaxtail.numerics.checks import Values, as_count, as_positive, is_traced, on_device, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import Optimum, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
@@ -66,7 +67,12 @@ class ErlangFit(Fit):
 
 @public
 def fit_mixed_erlang(
-    data: Any, *, threshold: Any = None, tail: str = "pareto", max_components: int = 6, **columns: Unpack[Columns]
+    data: Losses,
+    *,
+    threshold: Values | None = None,
+    tail: str = "pareto",
+    max_components: int = 6,
+    **columns: Unpack[Columns],
 ) -> ErlangFit:
     """A mixture of Erlang distributions, alone or spliced to a tail (Reynkens, Verbelen, Beirlant and Antonio, 2017).
 

@@ -104,7 +104,7 @@ def _usual_width(lines: list[str], separator: str) -> tuple[int, float]:
 
 
 def _unless_part_of_the_text(lines: list[str], separator: str) -> str:
-    """A separator in every line may only be part of an address, say. Then its cells hide numbers that a rival parts."""
+    """A separator in every line may only be part of an address, say. Then its cells hide numbers that another parts."""
 
     def cells(line: str, mark: str) -> list[str]:
         with contextlib.suppress(csv.Error):
@@ -115,24 +115,26 @@ def _unless_part_of_the_text(lines: list[str], separator: str) -> str:
         rows, width = [cells(line, mark) for line in lines[: first or 1]], _usual_width(lines, mark)[0]
         return any(len(row) == width and not any(map(is_number, row)) for row in rows)
 
-    for rival in "\t;|,".partition(separator)[2]:
+    for alternative in "\t;|,".partition(separator)[2]:
         hiding = [
             any(
-                rival in cell and not is_number(cell) and any(map(is_number, cell.split(rival)))
+                alternative in cell and not is_number(cell) and any(map(is_number, cell.split(alternative)))
                 for cell in cells(line, separator)
             )
             for line in lines
         ]
-        width = _usual_width(lines, rival)[0]
+        width = _usual_width(lines, alternative)[0]
         if (
             sum(hiding) < 0.9 * (len(lines) - (first := hiding.index(True) if any(hiding) else 0))
             or width < 2
             or 2 * sum(hiding) < len(lines)
         ):
             continue
-        if len(suited := [mark for mark in (separator, rival) if suits_a_header(mark)]) == 1:
+        if len(suited := [mark for mark in (separator, alternative) if suits_a_header(mark)]) == 1:
             return suited[0]
-        names = [str(Option("delimiter", name)) for name, mark in DELIMITERS.items() if mark in (separator, rival)]
+        names = [
+            str(Option("delimiter", name)) for name, mark in DELIMITERS.items() if mark in (separator, alternative)
+        ]
         raise ValueError(f"the columns may be parted in two ways; pass {' or '.join(names)}")
     return separator
 

@@ -9,7 +9,7 @@ from jaxtail.files.cells.words import ClaimNumbers
 from jaxtail.files.rows.roles import AMOUNTS
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import row_list
-from jaxtail.sample.claims import Claims, Step
+from jaxtail.sample.claims import Claims
 from jaxtail.sample.timing.times import Times
 
 # A column with fewer different values names kinds of claims, and not claims.
@@ -76,12 +76,14 @@ def one_row_for_each_claim(rows: Claims) -> Claims:
         return rows
 
     claims = _added_up(rows)
-    if rows._valued is not None:
-        claims = _at_latest_valuation(claims)
-        when, of_claim = _valuation_numbers(rows), Grouping.by(rows._claim_numbers)
-        latest_rows = rows.losses[when == when[of_claim.least(-when)][of_claim.of_rows]]
-        claims = claims._with(_steps=(*rows._steps, Step("earlier valuations left out", latest_rows)))
-    return claims if rows._origin.options.claim is None else claims._after("rows added up by claim")
+    if rows._valued is None:
+        return claims._after("rows added up by claim")
+
+    when, of_claim = _valuation_numbers(rows), Grouping.by(rows._claim_numbers)
+    is_latest = when == when[of_claim.least(-when)][of_claim.of_rows]
+    latest_rows = rows._take(is_latest)._after("earlier valuations left out")
+    claims = _at_latest_valuation(claims)._with(_steps=latest_rows._steps)
+    return claims._after("rows added up by claim") if len(claims) < len(latest_rows) else claims
 
 
 def _valuation_numbers(rows: Claims) -> np.ndarray:

@@ -1,14 +1,16 @@
 """`jt.check_fit`: any model beside the claims."""
 
 import dataclasses
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Any, Protocol, Unpack, cast
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxtail.distributions.layer import UNLIMITED, as_layer
-from jaxtail.distributions.model import as_model
+from jaxtail.distributions.layer import UNLIMITED, Layer, as_layer
+from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.inference.fit_check import words
 from jaxtail.inference.fit_check.portfolio import has_covariates, portfolio
 from jaxtail.inference.fit_check.result import FitCheck
@@ -22,11 +24,12 @@ from jaxtail.inference.fit_check.rows import (
     tails,
 )
 from jaxtail.inference.fit_check.sides import claims_side, model_side
-from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host, under_trace
+from jaxtail.numerics.checks import Values, as_level, as_probability, is_traced, on_host, under_trace
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates, as_points
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
@@ -34,16 +37,23 @@ from jaxtail.sample.requirements import only_right_truncated, refuse, whole
 from jaxtail.sample.sample import Sample
 
 
+class WithCovariates(Protocol):
+    """A conditional density or a tail regression."""
+
+    @property
+    def _range(self) -> tuple[Any, Any]: ...
+
+
 @public
 def check_fit(
-    model: Any,
-    data: Any,
+    model: LossModel | WithCovariates,
+    data: Losses,
     *,
-    q: Any = (0.99, 0.995, 0.999),
-    attachment: Any = None,
-    width: Any = UNLIMITED,
-    covariate: Any = None,
-    level: Any = 0.95,
+    q: Values = (0.99, 0.995, 0.999),
+    attachment: Values | Layer | Sequence[Layer] | None = None,
+    width: Values = UNLIMITED,
+    covariate: Values | None = None,
+    level: ArrayLike = 0.95,
     **columns: Unpack[Columns],
 ) -> FitCheck:
     """Set a model beside the claims: observed against fitted exceedances, quantiles and layer costs.
@@ -86,7 +96,7 @@ def check_fit(
         count = int(sample.n) if not is_traced(sample) else None
         sample, covariates, status = as_covariates(covariate, sample)
         used = on_host(covariates)[:count]
-        as_points(used[:, 0] if used.shape[1] == 1 else used, *model._range)
+        as_points(used[:, 0] if used.shape[1] == 1 else used, *cast(WithCovariates, model)._range)
         sample = dataclasses.replace(sample, status=status)
     if sample.truncated_above is not None:
         sample = only_right_truncated(sample, "check_fit")

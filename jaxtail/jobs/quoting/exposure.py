@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import jax
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.model import LossModel
 from jaxtail.files.profiles import ProfileTable, curve_named, read_profile
@@ -26,7 +27,7 @@ from jaxtail.numerics.tables import amount
 from jaxtail.risk.exposure.blending import EXPOSURE_ERROR, blend
 from jaxtail.risk.exposure.profile import RiskProfile
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import Layer, terms_of
+from jaxtail.risk.treaty.layer import terms_of
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims

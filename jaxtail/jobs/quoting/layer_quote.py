@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.inference.fit_check.words import layer_name
 from jaxtail.jobs.bridge import has_own_truncation_points, payments_on
@@ -18,7 +19,6 @@ from jaxtail.numerics.compiling import program
 from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.quote import Quote
 
 

@@ -15,6 +15,7 @@ from jaxtail.density.kernel_estimate import observable
 from jaxtail.density.kmce import kmce
 from jaxtail.density.splice import drawn_splices, splice
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.jobs.quoting.treaty import PriceTerms
@@ -27,7 +28,6 @@ from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.rating.scenarios import SCENARIOS, in_each_scenario, of_scenario
 from jaxtail.risk.rating.severity import level_factors
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.price import price
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import padded

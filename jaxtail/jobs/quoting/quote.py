@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import jax
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.files.formats.source import is_path
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import Tabulated, read_claims
@@ -47,7 +48,6 @@ from jaxtail.risk.development.paid import paid_as_censored
 from jaxtail.risk.rating.experience import experience
 from jaxtail.risk.rating.thresholds import truncated_at
 from jaxtail.risk.rating.yearly_tables import Yearly, is_by_year
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
@@ -195,7 +195,11 @@ def quote(
 
         # The wait is mostly for the compiler, which uses one core for each program.
         with in_background(lambda: _prices_of_draws(fitted, tower, terms)) as prices_of_draws:
-            checks = [check_fit(*fitted.checked, **_checking(layer, level)) for layer in tower if len(claims)]
+            checks = [
+                check_fit(*fitted.checked, q=CHECKED_QUANTILES, attachment=layer, level=level)
+                for layer in tower
+                if len(claims)
+            ]
             prices = [price(*fitted.estimate, layer, **terms) for layer in tower]
             observed = observed_in(tower, fitted, prices, checks, terms["limits"])
             drawn = prices_of_draws()
@@ -251,11 +255,6 @@ def _without_dates(claims: Claims, options: Options) -> Claims:
     """What is left of `jt.experience` where there are no years."""
     claims = truncated_at(claims, options.reporting_threshold)
     return claims if claims.paid is None else paid_as_censored(claims, claims.sample)
-
-
-def _checking(layer: Layer, level: float) -> dict[str, Any]:
-    """The keywords of `jt.check_fit`."""
-    return {"q": CHECKED_QUANTILES, "attachment": float(layer.attachment), "width": float(layer.width), "level": level}
 
 
 def _prices_of_draws(model: Model, tower: list[Layer], terms: PriceTerms) -> list[Quote | None]:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.bridge import BridgeRow, dated_bridge, undated_bridge
 from jaxtail.jobs.check_tables import CheckTables, check_tables
@@ -23,7 +24,6 @@ from jaxtail.numerics.options import Options
 from jaxtail.numerics.tables import printable
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import Layer
 
 CHECKED_QUANTILES = (0.99, 0.999)
 _OF_A_PROFILE = "what the insurer pays on each loss, after any deductible"

@@ -6,10 +6,11 @@ from typing import Annotated, Any, TypedDict
 
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.files.cells.notation import typed_layer
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.options import Kind, Option, Options
-from jaxtail.risk.treaty.layer import Layer, as_tower
+from jaxtail.risk.treaty.layer import as_tower
 from jaxtail.sample.claims import Claims
 
 _NO_TERMS = Layer(0.0, 1.0)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.files.rows.by_claim import Grouping
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.quoting.exposure import ExposureRating
@@ -15,7 +16,6 @@ from jaxtail.jobs.review import INFINITE_MEAN, contradictions, raised_by_censori
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.claims import Claims
 from jaxtail.tail.automatic.concerns import FURTHEST
 

@@ -27,7 +27,7 @@ class Histories:
         names: Each claim's own.
         times: When each happened, as a year that may have a fraction.
         source: For each claim and valuation, its latest row so far; -1 before its first.
-        is_open: Likewise, whether it is open.
+        is_open: For each claim and valuation, whether it is open.
         valued: The year of each valuation.
         share_valued: How much of its year has passed at a valuation.
         remarks: What was assumed, in words.

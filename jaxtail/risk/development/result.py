@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.records import attached, record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular
-from jaxtail.risk.treaty.layer import Layer
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.sample import Sample
 

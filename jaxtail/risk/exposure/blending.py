@@ -5,8 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxtail.numerics.checks import as_floats, as_level, negate, reject
+from jaxtail.numerics.checks import Values, as_floats, as_level, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
@@ -44,7 +45,9 @@ class Blend(Tabular):
 
 
 @public
-def blend(experience: Any, draws: Any, exposure: Any, error: Any = EXPOSURE_ERROR, level: Any = 0.95) -> Blend:
+def blend(
+    experience: Values, draws: Values, exposure: Values, error: ArrayLike = EXPOSURE_ERROR, level: ArrayLike = 0.95
+) -> Blend:
     """Weigh a layer's cost from experience and from exposure, each by one over the variance of its logarithm.
 
     Args:

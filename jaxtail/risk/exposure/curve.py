@@ -6,14 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.model import as_model
-from jaxtail.numerics.checks import as_floats, as_positive, negate, reject
+from jaxtail.distributions.model import LossModel, as_model
+from jaxtail.numerics.checks import Values, as_floats, as_positive, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
 
 @public
-def exposure_curve(d: Any, x: Any, *, sum_insured: Any = None) -> Array:
+def exposure_curve(d: LossModel, x: Values, *, sum_insured: Values | None = None) -> Array:
     """The share of the expected loss that lies below x: G(x) = E[min(X, x)] / E[X].
 
     Args:

@@ -1,6 +1,7 @@
 """`jt.RiskProfile`."""
 
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.model import LossModel, as_model
-from jaxtail.numerics.checks import as_floats, is_traced, negate, on_host, reject, under_trace
+from jaxtail.numerics.checks import Values, as_floats, is_traced, negate, on_host, reject, under_trace
 from jaxtail.numerics.records import checked_record
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.risk.exposure.payments import payments_of
@@ -59,13 +60,13 @@ class RiskProfile(Tabular):
     @classmethod
     def from_bands(
         cls,
-        lower: Any,
-        upper: Any,
-        premium: Any,
+        lower: Values,
+        upper: Values,
+        premium: Values,
         *,
-        risks: Any = None,
-        total_sum_insured: Any = None,
-        deductible: Any = 0.0,
+        risks: Values | None = None,
+        total_sum_insured: Values | None = None,
+        deductible: Values = 0.0,
     ) -> "RiskProfile":
         """Each band stands at its average sum insured, if `risks` and `total_sum_insured` give it; or at its middle."""
         lower, upper = as_floats(lower, "lower"), as_floats(upper, "upper")
@@ -83,7 +84,7 @@ class RiskProfile(Tabular):
         )
         return cls(average, premium, deductible)
 
-    def model(self, curve: Any, loss_ratio: Any) -> tuple[Distribution, Array]:
+    def model(self, curve: Values | LossModel | Sequence[LossModel], loss_ratio: Values) -> tuple[Distribution, Array]:
         """The distribution of one payment and the payments a year, for `jt.price`.
 
         A row with the sum insured s and the premium P costs the layer from a to a + w the amount

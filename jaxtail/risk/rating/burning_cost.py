@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.distributions.layer import Layer
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.tables import Tabular
 from jaxtail.risk.rating.evidence import Evidence
-from jaxtail.risk.treaty.layer import Layer
 
 
 @record

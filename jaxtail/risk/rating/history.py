@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.numerics.checks import Column, as_count, as_floats, as_key, as_non_negative, is_traced, on_host
 from jaxtail.numerics.records import attached, record, static
@@ -22,7 +23,7 @@ from jaxtail.risk.rating.frequency import Frequency, frequency_of
 from jaxtail.risk.rating.scenarios import DevelopmentScenarios, drawn_over_scenarios
 from jaxtail.risk.rating.schedule import Schedule
 from jaxtail.risk.rating.severity import drawn_and_rated, rated
-from jaxtail.risk.treaty.layer import Layer, terms_of
+from jaxtail.risk.treaty.layer import terms_of
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened
 from jaxtail.sample.prepare import as_column

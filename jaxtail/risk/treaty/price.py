@@ -6,13 +6,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch, batch_of
 from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
-from jaxtail.distributions.model import as_model
+from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.numerics.checks import as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.checks import Column, Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
@@ -25,15 +26,15 @@ from jaxtail.risk.treaty.quote import Quote
 
 @public
 def price(
-    d: Any,
-    rate: Any,
+    d: LossModel,
+    rate: Values,
     layer: Layer | list[Layer],
-    dispersion: Any = 0.0,
+    dispersion: Values = 0.0,
     *,
-    loading: Any = 0.0,
-    sd_loading: Any = 0.0,
-    q: Any = 0.995,
-    limits: Any = None,
+    loading: ArrayLike = 0.0,
+    sd_loading: ArrayLike = 0.0,
+    q: Values = 0.995,
+    limits: Column | None = None,
     points: int | None = None,
 ) -> Quote:
     """Quote a layer, or each layer of a tower. The figures are within 0.1%, and usually far closer.

@@ -1,11 +1,10 @@
 """What the layers of a tower pay together."""
 
-from typing import Any
-
 from jax import Array
 
 from jaxtail.distributions.layer import Layer
-from jaxtail.numerics.checks import as_count, as_key
+from jaxtail.distributions.model import LossModel
+from jaxtail.numerics.checks import Values, as_count, as_key
 from jaxtail.numerics.public import public
 from jaxtail.risk.lines import as_lines
 from jaxtail.risk.simulation import SimulatedYears, simulate_tower_years
@@ -14,7 +13,13 @@ from jaxtail.risk.treaty.layer import as_tower
 
 @public
 def simulate_tower(
-    key: Array, d: Any, rate: Any, layers: Layer | list[Layer], years: int = 100_000, *, dispersion: Any = 0.0
+    key: Array,
+    d: LossModel,
+    rate: Values,
+    layers: Layer | list[Layer],
+    years: int = 100_000,
+    *,
+    dispersion: Values = 0.0,
 ) -> SimulatedYears:
     """What the layers of a tower pay together in a year, each under its own annual terms.
 

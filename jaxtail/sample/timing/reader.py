@@ -163,27 +163,29 @@ def _likeliest(cells: Cells, readings: list[_Reading]) -> _Reading:
     if best.failures:
         _refuse_the_unreadable(cells, best)
     readable = [reading for reading in readings if not reading.failures]
-    rivals = [reading for reading in readable if not reading.is_in_the_future] or readable
+    alternatives = [reading for reading in readable if not reading.is_in_the_future] or readable
 
-    year_last = [reading for reading in rivals if reading.convention.order != "ymd"]
-    if year_last and len(year_last) < len(rivals):
+    year_last = [reading for reading in alternatives if reading.convention.order != "ymd"]
+    if year_last and len(year_last) < len(alternatives):
         # To take the day for the year would spread the claims over up to 31 years.
-        year_first, usual = rivals[-1], year_last[0]
+        year_first, usual = alternatives[-1], year_last[0]
         if 2 * year_first.years_spanned < usual.years_spanned:
-            rivals = [year_first]
+            alternatives = [year_first]
         elif 2 * usual.years_spanned < year_first.years_spanned or not _may_start_with_year(cells):
-            rivals = year_last
+            alternatives = year_last
 
-    for rival in [] if best.convention.is_year_enough else rivals[1:]:
-        differs = np.array([one != other for one, other in zip(rivals[0].moments, rival.moments, strict=True)])
+    for alternative in [] if best.convention.is_year_enough else alternatives[1:]:
+        differs = np.array(
+            [one != other for one, other in zip(alternatives[0].moments, alternative.moments, strict=True)]
+        )
         if differs.any():
             position = int(np.argmax(differs[cells.codes]))
-            first, second = (reading.convention.order for reading in (rivals[0], rival))
+            first, second = (reading.convention.order for reading in (alternatives[0], alternative))
             raise ValueError(
                 f"{cells.place(position)}: {cells.shown(position)} can be read in two ways, and no other date settles "
                 f"it; pass {Option('date_order', first)} or {Option('date_order', second)}"
             )
-    return rivals[0]
+    return alternatives[0]
 
 
 def _may_start_with_year(cells: Cells) -> bool:

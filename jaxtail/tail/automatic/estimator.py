@@ -11,6 +11,7 @@ from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
@@ -35,7 +36,7 @@ _TOP_CLAIMS, _TOP_PARTS, _TOP_KERNEL = 50, 10, "biweight"
 
 
 @public
-def fit_tail(data: Any, prior: str = "losses", *, least_k: int = LEAST_K, **columns: Unpack[Columns]) -> AveragedFit:
+def fit_tail(data: Losses, prior: str = "losses", *, least_k: int = LEAST_K, **columns: Unpack[Columns]) -> AveragedFit:
     """The tail, with no k to choose: a `TailFit` whose figures move smoothly with the claims.
 
     The local index m(t) = -d log(x) / d log(t) says how heavy the tail is at the tail probability t. In a Pareto

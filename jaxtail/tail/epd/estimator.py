@@ -6,12 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.stats import norm
+from jax.typing import ArrayLike
 
-from jaxtail.numerics.checks import as_option, one_of
+from jaxtail.numerics.checks import Values, as_option, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
@@ -25,7 +27,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
-def epd(data: Any, k: Any = None, rho: Any = -1.0, **columns: Unpack[Columns]) -> TailFit:
+def epd(data: Losses, k: Values | None = None, rho: ArrayLike | str = -1.0, **columns: Unpack[Columns]) -> TailFit:
     """Hill's estimate H less its leading bias, with an extended Pareto tail (Beirlant, Joossens and Segers, 2009).
 
         kappa = H (1 - 2 rho) (1 - rho)^3 / rho^4 * (E - 1 / (1 - rho)),    xi = H - kappa rho / (1 - rho),
@@ -48,7 +50,9 @@ def epd(data: Any, k: Any = None, rho: Any = -1.0, **columns: Unpack[Columns]) -
 
 
 @public
-def censored_epd(data: Any, k: Any = None, rho: Any = -1.0, *, cap: bool = True, **columns: Unpack[Columns]) -> TailFit:
+def censored_epd(
+    data: Losses, k: Values | None = None, rho: ArrayLike | str = -1.0, *, cap: bool = True, **columns: Unpack[Columns]
+) -> TailFit:
     """The bias-reduced censored Hill estimator of Beirlant, Bardoutsos, de Wet and Gijbels (2016).
 
         kappa = -H (1 - rho)^2 (1 - 2 rho) / rho^4 * (1 - E + rho C / p),    xi = (H + kappa (1 - E)) / p,

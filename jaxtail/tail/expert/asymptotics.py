@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_floats, negate, reject
+from jaxtail.numerics.checks import Values, as_floats, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 
@@ -20,15 +20,15 @@ class Asymptotics(NamedTuple):
 
 @public
 def expert_hill_asymptotics(
-    k: Any,
-    xi: Any,
-    censoring_xi: Any,
-    expert_xi: Any,
-    strength: Any = 1.0,
+    k: Values,
+    xi: Values,
+    censoring_xi: Values,
+    expert_xi: Values,
+    strength: Values = 1.0,
     *,
-    nu: Any = 1.0,
-    deviation: Any = 0.0,
-    censoring_deviation: Any = 0.0,
+    nu: Values = 1.0,
+    deviation: Values = 0.0,
+    censoring_deviation: Values = 0.0,
 ) -> Asymptotics:
     """The large-sample bias and variance of `jt.expert_hill` with the entropy penalty. Arguments broadcast.
 

@@ -1,17 +1,17 @@
 """The public estimator."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.checks import Values, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample
-from jaxtail.sample.claims import Claims
+from jaxtail.sample.claims import Claims, Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.expert.closed_forms import PENALTIES, closed_form_path
@@ -23,13 +23,13 @@ from jaxtail.tail.tail_fit import TailFit
 
 @public
 def expert_hill(
-    data: Any,
-    k: Any = None,
-    expert_xi: Any = None,
-    strength: Any = 1.0,
+    data: Losses,
+    k: Values | None = None,
+    expert_xi: Values | None = None,
+    strength: Values = 1.0,
     penalty: str | Callable[[Array, Array], Array] = "entropy",
     *,
-    threshold: Any = None,
+    threshold: Values | None = None,
     **columns: Unpack[Columns],
 ) -> TailFit:
     """Censored Hill, drawn towards an expert's view of the open claims (Bladt, Albrecher and Beirlant).

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_floats, as_probability, is_traced, reject
+from jaxtail.numerics.checks import Values, as_floats, as_probability, is_traced, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.requirements import check_per_claim, rows_in_use, whole
@@ -23,13 +24,13 @@ from jaxtail.tail.tail_fit import TailFit
 
 @public
 def combined_quantile(
-    data: Any,
-    k: Any = None,
+    data: Losses,
+    k: Values | None = None,
     *,
-    q: Any,
-    expert_xi: Any,
-    strength: Any = 1.0,
-    ultimates: Any = None,
+    q: Values,
+    expert_xi: Values,
+    strength: Values = 1.0,
+    ultimates: Values | None = None,
     expert_quantile: Callable[[Array], Array] | None = None,
     **columns: Unpack[Columns],
 ) -> Array:

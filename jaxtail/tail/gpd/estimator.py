@@ -9,11 +9,13 @@ from jax import Array
 from jax.custom_batching import sequential_vmap
 
 from jaxtail.numerics.batching import in_pieces
+from jaxtail.numerics.checks import Values
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.risk_steps import risk_steps
@@ -33,7 +35,9 @@ _THRESHOLDS_AT_ONCE = 16
 
 
 @public
-def gpd(data: Any, k: Any = None, *, threshold: Any = None, **columns: Unpack[Columns]) -> TailFit:
+def gpd(
+    data: Losses, k: Values | None = None, *, threshold: Values | None = None, **columns: Unpack[Columns]
+) -> TailFit:
     """The maximum-likelihood generalized Pareto tail, for xi of either sign.
 
         P(X > x) = mass * (1 + xi (x - u) / scale)^(-1/xi)

@@ -5,12 +5,13 @@ from typing import Any, Unpack
 import jax
 import jax.numpy as jnp
 
-from jaxtail.numerics.checks import one_of
+from jaxtail.numerics.checks import Values, one_of
 from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import value_and_slope
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
@@ -22,11 +23,11 @@ from jaxtail.tail.tail_fit import TailFit
 
 @public
 def bayes_hill(
-    data: Any,
-    k: Any = None,
+    data: Losses,
+    k: Values | None = None,
     prior: GammaPrior | UniformPrior | str = "mdi",
     *,
-    threshold: Any = None,
+    threshold: Values | None = None,
     **columns: Unpack[Columns],
 ) -> TailFit:
     """The reciprocal of a Bayesian estimate of alpha, from Hill's likelihood alpha^d exp(-alpha S).

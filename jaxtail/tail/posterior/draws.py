@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.inference.summaries import hpd
 from jaxtail.numerics.batching import broadcast_tree
-from jaxtail.numerics.checks import as_count, as_key, as_non_negative, as_positive, as_probability, one_of
+from jaxtail.numerics.checks import Values, as_count, as_key, as_non_negative, as_positive, as_probability, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.loops import varying_like
 from jaxtail.numerics.public import public
@@ -17,6 +17,7 @@ from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
@@ -68,8 +69,8 @@ class Posterior(HasStatus, Tabular):
 @public
 def pareto_posterior(
     key: Array,
-    data: Any,
-    k: Any,
+    data: Losses,
+    k: Values,
     draws: int = 4000,
     *,
     prior: GammaPrior | None = None,
@@ -78,7 +79,7 @@ def pareto_posterior(
     chains: int = 4,
     burn_in: int = 500,
     thin: int = 5,
-    step: Any = 2.0,
+    step: ArrayLike = 2.0,
     **columns: Unpack[Columns],
 ) -> Posterior:
     """Posterior draws of a Pareto tail above the (k+1)-th largest claim u.

@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.checks import as_non_negative, as_positive, negate, reject
@@ -27,7 +28,7 @@ class GammaPrior:
         vars(self).update(shape=as_non_negative(self.shape, "shape"), rate=as_non_negative(self.rate, "rate"))
 
     @classmethod
-    def from_moments(cls, mean: Any, variance: Any) -> "GammaPrior":
+    def from_moments(cls, mean: ArrayLike, variance: ArrayLike) -> "GammaPrior":
         """The prior under which alpha, not xi, has this mean and variance."""
         mean, variance = as_positive(mean, "mean"), as_positive(variance, "variance")
         return cls(mean**2 / variance, mean / variance)

@@ -7,16 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import covariance_at
-from jaxtail.numerics.checks import as_option, one_of
+from jaxtail.numerics.checks import Values, as_option, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates, covariate_names
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import whole
@@ -31,11 +33,11 @@ _FURTHEST = 25.0
 
 @public
 def tail_regression(
-    data: Any,
-    covariate: Any,
-    k: Any = None,
+    data: Losses,
+    covariate: Values,
+    k: ArrayLike | None = None,
     *,
-    threshold: Any = None,
+    threshold: Values | None = None,
     model: str = "pareto",
     **columns: Unpack[Columns],
 ) -> TailRegression:
@@ -60,7 +62,7 @@ def tail_regression(
     (1, 2)
     """
     one_of(model, "model", ("pareto", "gpd"))
-    if (k is None) == (threshold is None) or np.ndim(k):
+    if (k is None) == (threshold is None) or (k is not None and np.ndim(k)):
         raise ValueError("give one k or one threshold; jt.select_k can choose k")
     sample = whole(accepted_sample("tail_regression", data, columns, keep_rows=True), "tail_regression")
     if threshold is not None:

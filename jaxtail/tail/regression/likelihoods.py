@@ -8,12 +8,14 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.numerics.checks import as_floats, as_numbers, negate, reject
+from jaxtail.numerics.checks import Column, Values, as_floats, as_numbers, negate, reject
 from jaxtail.numerics.public import public
 
 
 @public
-def pareto_loglik(x: Any, threshold: Any, xi: Any, *, censored: Any = None, truncated_below: Any = None) -> Array:
+def pareto_loglik(
+    x: Values, threshold: Values, xi: Values, *, censored: Column | None = None, truncated_below: Values | None = None
+) -> Array:
     """The log-likelihood of each claim given that it exceeds the threshold, in a Pareto tail; 0 if it does not.
 
     Arguments broadcast, and keep the claims' order, so minus the mean can be the loss of any optax model of xi.
@@ -28,7 +30,13 @@ def pareto_loglik(x: Any, threshold: Any, xi: Any, *, censored: Any = None, trun
 
 @public
 def gpd_loglik(
-    x: Any, threshold: Any, xi: Any, scale: Any, *, censored: Any = None, truncated_below: Any = None
+    x: Values,
+    threshold: Values,
+    xi: Values,
+    scale: Values,
+    *,
+    censored: Column | None = None,
+    truncated_below: Values | None = None,
 ) -> Array:
     """`jt.pareto_loglik` for a generalized Pareto tail. It is -inf past the end of a bounded one.
 

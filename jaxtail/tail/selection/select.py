@@ -12,6 +12,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.requirements import whole
@@ -39,7 +40,7 @@ REFUSALS = {
 
 
 @public
-def select_k(data: Any, method: str = "bladt", *, key: Array | None = None, **columns: Unpack[Columns]) -> Array:
+def select_k(data: Losses, method: str = "bladt", *, key: Array | None = None, **columns: Unpack[Columns]) -> Array:
     """Choose k for Hill's estimator. Intervals at a chosen k cover poorly; those of `jt.fit_tail` allow for the choice.
 
     Args:
