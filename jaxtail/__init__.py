@@ -55,13 +55,11 @@ from jaxtail.jobs.quoting.result import Quotation
 from jaxtail.numerics.cache import enable_cache
 from jaxtail.numerics.status import NaNWarning, Status, TailWarning
 from jaxtail.numerics.version import __version__ as __version__
-from jaxtail.risk.annual_loss import AnnualLoss
-from jaxtail.risk.compound import compound_poisson
+from jaxtail.risk.compound import AnnualLoss, compound_poisson
 from jaxtail.risk.development.develop import develop
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.exposure.blending import Blend, blend
-from jaxtail.risk.exposure.curve import exposure_curve
-from jaxtail.risk.exposure.profile import RiskProfile
+from jaxtail.risk.exposure.profile import RiskProfile, exposure_curve
 from jaxtail.risk.measures import (
     LayerRatios,
     layer_cost,
@@ -71,15 +69,12 @@ from jaxtail.risk.measures import (
     tail_value_at_risk,
     value_at_risk,
 )
-from jaxtail.risk.rating.burning_cost import BurningCost
 from jaxtail.risk.rating.counts import CountTest
 from jaxtail.risk.rating.experience import experience
-from jaxtail.risk.rating.frequency import Frequency
-from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.simulation import SimulatedYears, simulate_years
+from jaxtail.risk.rating.history import BurningCost, Experience, Frequency
+from jaxtail.risk.simulation import SimulatedYears, simulate_tower, simulate_years
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
-from jaxtail.risk.treaty.tower import simulate_tower
 from jaxtail.sample import datasets
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.prepare import prepare

@@ -10,7 +10,7 @@ import numpy as np
 import jaxtail as jt
 from experiments.renewals import backtest, exposure, listings, open_claims
 from experiments.tables import markdown
-from jaxtail.inference.fit_check.words import layer_name
+from jaxtail.inference.fit_check.result import layer_name
 from jaxtail.numerics.tables import amount
 
 _SIMULATED = {"open": open_claims.simulated, "blend": exposure.simulated}

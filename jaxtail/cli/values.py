@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxtail.distributions.layer import Layer
-from jaxtail.files.cells.notation import plain_number, typed_amount, typed_layer
+from jaxtail.files.cells.spelling import plain_number, typed_amount, typed_layer
 from jaxtail.files.reading import Epoch, Rules
-from jaxtail.files.rows.rules import condition
+from jaxtail.files.rows.roles import condition
 from jaxtail.jobs.analysis.clustering import Pause
 from jaxtail.jobs.quoting.exposure import ExposureError, LossRatio
 from jaxtail.jobs.quoting.models import Replicates
@@ -25,7 +25,7 @@ from jaxtail.numerics.options import (
     Whole,
     kind_of,
 )
-from jaxtail.series.clock import seconds_in
+from jaxtail.series.values import seconds_in
 
 
 class Reader(NamedTuple):
@@ -43,12 +43,6 @@ class Reader(NamedTuple):
 def _amount(text: str) -> float:
     if math.isnan(typed_amount(text)):
         raise ValueError(f"must be an amount, such as 250000 or 250k; got {text!r}")
-    return typed_amount(text)
-
-
-def _not_negative(text: str) -> float:
-    if not typed_amount(text) >= 0:
-        raise ValueError(f"must be a number that is not negative; got {text!r}")
     return typed_amount(text)
 
 
@@ -123,7 +117,7 @@ _READERS = {
         (Amount, Reader(_amount)),
         (Positive, Reader(_amount)),
         (NotNegative, Reader(_amount)),
-        (AnnualAmount, Reader(_not_negative)),
+        (AnnualAmount, Reader(_amount)),
         (AmountOrTable, Reader(_amount_or_file)),
         (YearlyRate, Reader(_rate, "Write 0.05 or 5%.")),
         (Share, _AS_SHARE),

@@ -20,12 +20,11 @@ from jaxtail.numerics.checks import Values, as_floats, as_non_negative, is_trace
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, positive_claims, refuse
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample
 
 

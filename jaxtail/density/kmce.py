@@ -15,11 +15,10 @@ from jaxtail.numerics.checks import Values, as_positive, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, only_right_truncated, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import only_right_truncated, whole
 
 
 @public

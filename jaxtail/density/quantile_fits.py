@@ -18,11 +18,10 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 COMPLETE_ONLY = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "fit by maximum likelihood")

@@ -12,8 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxtail.distributions import evaluation, numerical, odds, spread
 from jaxtail.distributions.model import LossModel, as_model
-from jaxtail.distributions.parameter_transforms import Landmarks
-from jaxtail.distributions.ranges import POSITIVE, as_range
+from jaxtail.distributions.parameters import POSITIVE, Landmarks, as_range
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import checked_record

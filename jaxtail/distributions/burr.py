@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.ranges import NEGATIVE, POSITIVE
+from jaxtail.distributions.parameters import NEGATIVE, POSITIVE
 from jaxtail.numerics.logs import log, log1mexp, log_ratio, softplus
 
 

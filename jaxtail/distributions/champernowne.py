@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.ranges import NON_NEGATIVE, POSITIVE
+from jaxtail.distributions.parameters import NON_NEGATIVE, POSITIVE
 from jaxtail.numerics.logs import log, log1mexp, log_exp_plus, log_ratio, softplus
 from jaxtail.numerics.special import divide, expm1
 

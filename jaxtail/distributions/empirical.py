@@ -8,7 +8,7 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum
-from jaxtail.numerics.searching import count_above, count_below
+from jaxtail.numerics.sorting import count_above, count_below
 
 
 class Empirical(Distribution):

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.ranges import POSITIVE, REAL
+from jaxtail.distributions.parameters import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.quadrature import integrate_from_zero
 from jaxtail.numerics.roots import implicit_root

@@ -8,8 +8,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks, power_step
-from jaxtail.distributions.ranges import POSITIVE
+from jaxtail.distributions.parameters import POSITIVE, Landmarks, power_step
 from jaxtail.numerics.logs import log, log1mexp, log_ratio
 
 # Where log P(X > x) is below this, the tail is Pareto to machine precision.

@@ -8,7 +8,7 @@ from jax.scipy.stats import norm
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.normal_scores import logsf_of_score, odds_of_score, score_of_logsf, score_of_odds
-from jaxtail.distributions.ranges import NON_NEGATIVE, POSITIVE, REAL
+from jaxtail.distributions.parameters import NON_NEGATIVE, POSITIVE, REAL
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import divide, expm1_ratio

@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks
+from jaxtail.distributions.parameters import Landmarks
 from jaxtail.numerics.incomplete_gamma import log_density_of_log, log_shares
 from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.roots import implicit_root

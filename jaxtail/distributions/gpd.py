@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks
+from jaxtail.distributions.parameters import POSITIVE, REAL, Landmarks
 from jaxtail.distributions.pareto import exponential_area
-from jaxtail.distributions.ranges import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log1p_ratio
 from jaxtail.numerics.special import divide, expm1_ratio
 

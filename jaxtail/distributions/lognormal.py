@@ -8,8 +8,7 @@ from jax.scipy.stats import norm
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.normal_scores import logsf_of_score, odds_of_score, score_of_logsf, score_of_odds
-from jaxtail.distributions.parameter_transforms import Landmarks
-from jaxtail.distributions.ranges import POSITIVE, REAL
+from jaxtail.distributions.parameters import POSITIVE, REAL, Landmarks
 from jaxtail.numerics.logs import log
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks
-from jaxtail.distributions.ranges import POSITIVE, Range
+from jaxtail.distributions.parameters import POSITIVE, Landmarks, Range
 from jaxtail.numerics.checks import Values, as_floats, is_traced, negate, reject
 from jaxtail.numerics.special import expm1_ratio, log1p_ratio
 

@@ -10,7 +10,7 @@ from jax.scipy.special import logsumexp
 from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gamma import bracket, standardised
-from jaxtail.distributions.ranges import POSITIVE
+from jaxtail.distributions.parameters import POSITIVE
 from jaxtail.numerics.checks import as_floats
 from jaxtail.numerics.incomplete_gamma import log_density_of_log, log_shares_at_given_shape
 from jaxtail.numerics.logs import log

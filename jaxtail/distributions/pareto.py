@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.ranges import POSITIVE
+from jaxtail.distributions.parameters import POSITIVE
 from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.special import expm1_ratio
 

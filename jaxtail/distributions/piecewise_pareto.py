@@ -9,7 +9,7 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import short_sums
-from jaxtail.numerics.searching import count_below
+from jaxtail.numerics.sorting import count_below
 from jaxtail.numerics.special import expm1_ratio
 
 

@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks, power_step
+from jaxtail.distributions.parameters import Landmarks, power_step
 from jaxtail.numerics.logs import log, log_ratio
 
 

@@ -2,17 +2,22 @@
 
 import dataclasses
 import math
-import os
 import re
 from typing import Any
 
 import numpy as np
 
-from jaxtail.files.cells.notation import typed_amount
-from jaxtail.files.cells.spelling import CURRENCY, folded, is_missing, is_number, possible_marks, read_number, tidy
-from jaxtail.files.formats.source import is_path
+from jaxtail.files.cells.spelling import (
+    CURRENCY,
+    folded,
+    is_missing,
+    is_number,
+    possible_marks,
+    read_number,
+    tidy,
+    typed_amount,
+)
 from jaxtail.files.small_tables import SmallTable, opened
-from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import row_list
 from jaxtail.risk.exposure.profile import RiskProfile
 
@@ -51,14 +56,8 @@ def read_profile(source: Any, decimal: str | None, notes: list[str]) -> ProfileT
     if isinstance(source, RiskProfile):
         unknown = np.full(len(source.premium), np.nan)
         return ProfileTable(source, unknown, unknown, float(np.max(source.sum_insured)))
-    remarks: list[str] = []
-    try:
-        with opened(source, ["premium", "sum_insured", "sum insured", "band"], decimal, remarks) as table:
-            found = _read(table, decimal, remarks)
-    except ValueError as error:
-        raise ValueError(f"{Option('profile')}{f' {os.fspath(source)}' if is_path(source) else ''}: {error}") from None
-    notes += [f"in {Option('profile')}, {remark}" for remark in remarks]
-    return found
+    with opened("profile", source, ["premium", "sum_insured", "sum insured", "band"], decimal, notes) as table:
+        return _read(table, decimal, table.notes)
 
 
 def curve_named(text: Any) -> float:

@@ -107,7 +107,8 @@ def read_claims(
         date: The years or the dates of the losses.
         year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
         claim: The number of the claim or the event. The rows of one number are added up.
-        open: Where the amount is an estimate, with a reserve that may rise or fall.
+        open: Where the amount is an estimate, with a reserve that may rise or fall. It counts as it stands, unless it
+            is developed or `paid` is given.
         open_value: The value that means open, or several. By default 1, yes, true or open.
         valued: With `claim`, each row's valuation. If each valuation has a column of losses, all those columns, as in
             "2024,2025" or "Incurred*"; `open` may then name one for each too.

@@ -1,7 +1,6 @@
 """Small tables with a row for each year: exposure, premium, a price index, thresholds, development factors."""
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +15,7 @@ from jaxtail.files.small_tables import SmallTable, opened
 from jaxtail.numerics.options import Option, Options
 from jaxtail.risk.rating.yearly_tables import ByYear, years_of_keys
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.timing.reader import Cells, or_leave_out
+from jaxtail.sample.timing.reader import Cells
 from jaxtail.sample.timing.times import as_year_start
 
 # For each keyword that takes a table: its columns, and the keyword of `jt.experience` that each gives.
@@ -50,26 +49,14 @@ def with_yearly_tables(claims: Claims, terms: Mapping[str, Any]) -> tuple[Claims
         if not is_table(terms[keyword]):
             continue
         read[keyword] = None
-        for column, table in _read_yearly(keyword, terms[keyword], reading, notes).items():
+        with opened(keyword, terms[keyword], [*_KEYS, *columns], reading.decimal, notes) as cells:
+            tables = _read(cells, keyword, tuple(columns), reading)
+        for column, table in tables.items():
             term = columns[column]
             if term != keyword and terms[term] is not None:
                 raise ValueError(f"the table of {Option(keyword)} has a column {column} already; drop {Option(term)}")
             read[term] = table
     return claims._noting(*notes), read
-
-
-def _read_yearly(keyword: str, source: Any, options: Options, notes: list[str]) -> dict[str, ByYear]:
-    """Those of the keyword's columns that the table has."""
-    option, names = Option(keyword).name, tuple(_COLUMNS[keyword])
-    remarks: list[str] = []
-    try:
-        with opened(source, [*_KEYS, *names], options.decimal, remarks) as table:
-            found = _read(table, keyword, names, options)
-    except ValueError as error:
-        cause = str(error).removesuffix(or_leave_out())
-        raise ValueError(f"{option}{f' {os.fspath(source)}' if is_path(source) else ''}: {cause}") from None
-    notes += [f"in {option}, {remark}" for remark in remarks]
-    return found
 
 
 def _read(table: SmallTable, keyword: str, names: tuple[str, ...], options: Options) -> dict[str, ByYear]:

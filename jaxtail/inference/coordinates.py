@@ -9,8 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution
-from jaxtail.distributions.parameter_transforms import Landmarks
-from jaxtail.distributions.ranges import POSITIVE, Range
+from jaxtail.distributions.parameters import POSITIVE, Landmarks, Range
 from jaxtail.inference.fit_result import named_leaves
 
 # Parameters in the claims' own unit that are not simply positive.

@@ -11,8 +11,7 @@ from jax import Array, lax
 from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
-from jaxtail.distributions.parameter_transforms import Landmarks
-from jaxtail.distributions.ranges import POSITIVE, Range
+from jaxtail.distributions.parameters import POSITIVE, Landmarks, Range
 from jaxtail.distributions.reweighted import as_reporting, reweighted
 from jaxtail.inference.coordinates import coordinates
 from jaxtail.inference.fit_result import Fit, covariance_at, finished, named_leaves
@@ -22,11 +21,10 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise_from_each
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, positive_claims, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import positive_claims, whole
 from jaxtail.sample.sample import Sample
 
 # A search that ends this many units or e-folds from its start, and at no local maximum, is running away.

@@ -21,10 +21,9 @@ from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.numerics.tracing import TracedFunction, trace
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, prepare
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 

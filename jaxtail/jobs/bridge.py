@@ -1,4 +1,8 @@
-"""The bridge from the file to the burning cost: the claims, their amount and each layer's cost after every step."""
+"""The bridge from the file to the burning cost: the claims, their amount and each layer's cost after every step.
+
+The steps that read and choose claims each leave their amounts in `Claims._steps`. Those of `jt.experience` act
+together, so each of their rows is the burning cost of the history made again without the later ones.
+"""
 
 import dataclasses
 import math
@@ -42,7 +46,7 @@ def undated_bridge(
 
 
 def dated_bridge(history: Experience, layers: list[Layer], limits: np.ndarray | None) -> list[BridgeRow]:
-    claims, timeline = history._read_claims, history._schedule.timeline
+    claims, timeline = history._table, history._schedule.timeline
     rows, years = [], claims._bounds.years_on_file or timeline.end - timeline.start
     for step in claims._steps:
         if step.name == "period":
@@ -60,7 +64,7 @@ def dated_bridge(history: Experience, layers: list[Layer], limits: np.ndarray | 
 
 def _histories_so_far(history: Experience) -> Iterator[tuple[str, Experience]]:
     """For each step of `jt.experience` that applied, the history without the later ones."""
-    claims, developed, schedule = history._read_claims, history._developed, history._schedule
+    claims, developed, schedule = history._table, history._developed, history._schedule
     inflated = schedule.without_exposure()
     at_old_prices = inflated.without_inflation()
     as_reported = at_old_prices.without_development()

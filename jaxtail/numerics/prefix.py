@@ -1,6 +1,7 @@
 """Running sums, products and maxima of a vector, fast on a CPU and parallel on a GPU."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -97,3 +98,15 @@ def tie_starts(values: Array) -> Array:
     """For each entry of a descending array, how many entries are strictly larger."""
     is_first = jnp.pad(values[1:] < values[:-1], (1, 0))
     return prefix_max(jnp.where(is_first, positions(len(values)), 0))
+
+
+def window_sums(running_total: Any) -> Any:
+    """For the claim of each rank j, how much a running total grows from sqrt(j) ranks above it to as many below.
+
+    That is about the sampling error of a rank, so an average over the window blurs nothing that the claims can tell.
+    """
+    place = np.arange(len(running_total))
+    reach = np.ceil(np.sqrt(place + 1)).astype(int)
+    first = np.maximum(place - reach, 0).astype(np.int32)
+    last = np.minimum(place + reach, len(place) - 1).astype(np.int32)
+    return running_total[last] - running_total[first]

@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
+from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.numerics.meshes import on_any_mesh
-from jaxtail.numerics.nan_reasons import reason_for_nan
-from jaxtail.numerics.status import NaNWarning
+from jaxtail.numerics.status import HasStatus, NaNWarning, failed
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,7 +31,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
         keywords.update({name: _in_given_order(value) for name, value in keywords.items()})
         result = shielded(*arguments, **keywords)
         if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (
-            reason := _undebugged(reason_for_nan, result, (*arguments, *keywords.values()))
+            reason := _undebugged(_reason_for_nan, result, (*arguments, *keywords.values()))
         ):
             warn(f"{function.__name__} gives NaN: {reason}", NaNWarning)
         return result
@@ -111,3 +112,44 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame.f_back and _is_ours(frame.f_globals.get("__name__", "")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _reason_for_nan(result: Any, arguments: tuple) -> str:
+    """Empty if there is no NaN to explain. The first argument is the model, where there is one.
+
+    A fit at every k is expected to have gaps at its ends, so it counts only if no k gives an answer.
+    """
+    if isinstance(result, HasStatus) and hasattr(result, "status"):
+        return _failure(result)
+    parts = result if isinstance(result, tuple) else (result,)
+    model = arguments[0] if arguments else None
+    gaps = np.all if getattr(model, "_is_at_every_k", False) else np.any
+    if not any(_is_finished_floats(part) and part.size and gaps(_is_nan(part)) for part in parts):
+        return ""
+    if is_traced(model) or any(
+        isinstance(item, float | np.ndarray | jax.Array) and _holds_nan(item) for item in arguments
+    ):
+        return ""
+    failure = _failure(model) if isinstance(model, HasStatus) else ""
+    return failure or getattr(model, "_unknown", "it is not defined for these arguments")
+
+
+def _failure(result: Any) -> str:
+    if is_traced(result.status):
+        return ""
+    status = on_host(result.status)
+    if getattr(result, "_is_at_every_k", False) and not status.all():
+        return ""
+    return result.message.replace("\n", "; ") if np.any(failed(status)) else ""
+
+
+def _is_finished_floats(item: Any) -> bool:
+    return isinstance(item, jax.Array) and not is_traced(item) and jax.dtypes.issubdtype(item.dtype, np.floating)
+
+
+def _holds_nan(item: Any) -> bool:
+    return (not isinstance(item, jax.Array) or _is_finished_floats(item)) and bool(np.any(_is_nan(item)))
+
+
+def _is_nan(item: Any) -> Any:
+    return (item := on_host(item)) != item

@@ -5,11 +5,16 @@ matplotlib loads on first use.
 
 from jaxtail.plot.conditional import conditional_density, conditional_quantiles, exposure, joint_density
 from jaxtail.plot.diagnostics import exponential_qq, mean_excess, pareto_qq, uncensored_share
-from jaxtail.plot.exposure_curves import exposure_curves
-from jaxtail.plot.gertensgarbe import gertensgarbe
-from jaxtail.plot.maxima import maxima_return_levels
-from jaxtail.plot.models import crossover, qq, survival, tail_value_at_risk, transformed_density
-from jaxtail.plot.paths import gpd_stability, hill, path
+from jaxtail.plot.models import (
+    crossover,
+    exposure_curves,
+    maxima_return_levels,
+    qq,
+    survival,
+    tail_value_at_risk,
+    transformed_density,
+)
+from jaxtail.plot.paths import gertensgarbe, gpd_stability, hill, path
 
 __all__ = [
     "conditional_density",

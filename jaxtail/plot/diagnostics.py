@@ -9,10 +9,10 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
-from jaxtail.sample.requirements import refuse
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.tail_fit import TailFit
 

@@ -7,18 +7,26 @@ import numpy as np
 
 from jaxtail.density import crossover as crossing
 from jaxtail.distributions.model import LossModel, as_model
+from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
 from jaxtail.risk import measures
+from jaxtail.risk.exposure.profile import exposure_curve
+from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns, as_sample
-from jaxtail.sample.requirements import refuse
+from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import Sample
+from jaxtail.series.return_levels import maxima_return_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# With a mean share below this, the curves would hug the axes of a linear plot.
+_SMALL_SHARES = 0.02
 
 
 def labelled(d: Any) -> list[tuple[str, Any]]:
@@ -152,5 +160,64 @@ def crossover(tail: LossModel, model: LossModel, truth: LossModel, ax: "Axes | N
     title = "Relative error of the density" + ("" if np.isfinite(point) else ": no crossover")
     ax.set(xscale="log", yscale="log", xlabel="loss", ylabel="relative error", title=title)
     plain_numbers(ax.xaxis, ax.yaxis)
+    legend(ax)
+    return ax
+
+
+@public
+def maxima_return_levels(
+    data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
+) -> "Axes":
+    """Block maxima against their return period, with a GEV's return levels and their profile intervals."""
+    sample = as_sample(data, columns)
+    levels = maxima_return_level(sample, 1 + np.geomspace(0.05, 10 * int(sample.n), 24), level)
+    if np.isnan(levels.fit.loglik):
+        raise ValueError(f"no GEV fits these maxima: {levels.fit.message}")
+    (values, probabilities), ax = plotting_positions(sample), axes(ax)
+    band(ax, levels.period, levels.estimate, levels.low, levels.high, f"GEV, {100 * level:g}% band")
+    ax.plot(1 / probabilities, values, ".", markersize=5, color="0.35", label="maxima")
+    ax.set(xscale="log", xlabel="return period, in blocks", ylabel="return level", title="Return levels of maxima")
+    plain_numbers(ax.xaxis, ax.yaxis)
+    legend(ax)
+    return ax
+
+
+@public
+def exposure_curves(
+    data: Losses,
+    d: LossModel | Sequence[LossModel] | Mapping[str, LossModel] = (),
+    ax: "Axes | None" = None,
+    **columns: Unpack[Columns],
+) -> "Axes":
+    """The exposure curve of losses as shares of their sums insured, and that of a model, a list of them or a dict.
+
+    With deductibles, all curves are those of the losses above the lowest. `data` may be None, for the models alone.
+    """
+    curves, lowest, x = [], 0.0, np.linspace(0, 1, 401)
+    if data is not None:
+        sample = as_sample(data, columns)
+        shares = np.asarray(sample.values)[: int(sample.n)]
+        if not 0 < np.median(shares) <= 1:
+            raise ValueError("the claims must be shares of their sums insured, from 0 to 1")
+        if sample.truncated_below is not None:
+            lowest = max(float(np.min(sample.truncated_below[: len(shares)])), 0)
+        if shares.mean() < _SMALL_SHARES:
+            x = np.geomspace(np.median(shares) / 10, 1, 401)
+        curves.append(("claims", exposure_curve(product_limit(sample), x, sum_insured=1.0)))
+
+    ax = axes(ax)
+    for label, curve in curves:
+        ax.plot(x, curve, color="0.45", linewidth=3, label=label)
+    for label, model in labelled(d):
+        ax.plot(
+            x,
+            exposure_curve(Truncated(model, lowest) if lowest else model, x, sum_insured=1.0),
+            linewidth=1.3,
+            label=label,
+        )
+    ax.set(xscale="log" if x[0] else "linear", xlim=(x[0], 1), ylim=(0, 1.02), title="Exposure curves")
+    ax.set(xlabel="share of the sum insured", ylabel="share of the expected loss below it")
+    if x[0]:
+        plain_numbers(ax.xaxis)
     legend(ax)
     return ax

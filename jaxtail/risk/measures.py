@@ -14,11 +14,10 @@ from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.numerics.checks import Values, as_floats, as_probability, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import as_distribution, survival_curve
-from jaxtail.sample.requirements import whole
 
 
 @public

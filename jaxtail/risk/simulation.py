@@ -23,6 +23,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.risk.lines import Line, MeasuredLine, as_lines, draws_of, measured
+from jaxtail.risk.treaty.quote import as_tower
 
 _BLOCK = 2**16
 _LARGEST_EXACT_MEAN = 1e5
@@ -129,7 +130,7 @@ def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | Non
     return _as_years(parts, finite, lines)
 
 
-def simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years: int) -> SimulatedYears:
+def _simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years: int) -> SimulatedYears:
     """One line for each layer, all of the same losses."""
     return _simulate_tower(key, lines, layers, years, _most_blocks(lines[0], years))
 
@@ -217,3 +218,27 @@ def _totals(stream: _Stream, line: MeasuredLine, blocks: int | None) -> Array:
     needed = (ends[-1] + _BLOCK - 1) // _BLOCK
     totals = loops.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(len(ends), dtype))
     return jnp.where(line.valid & jnp.all(ends >= 0) & (blocks is None or needed <= blocks), totals, jnp.nan)
+
+
+@public
+def simulate_tower(
+    key: Array,
+    d: LossModel,
+    rate: Values,
+    layers: Layer | list[Layer],
+    years: int = 100_000,
+    *,
+    dispersion: Values = 0.0,
+) -> SimulatedYears:
+    """What the layers of a tower pay together in a year, each under its own annual terms.
+
+    Their expected losses and premiums add up, but their deviations and quantiles do not, as one loss can hit several.
+
+    >>> import jax, jaxtail as jt
+    >>> tower = [jt.Layer(2.0, 3.0, reinstatements=[1.0]), jt.Layer(5.0, 5.0, reinstatements=[])]
+    >>> float(jt.simulate_tower(jax.random.key(0), jt.Pareto(1.5), 4, tower, 20_000).quantile(0.995))
+    11.0
+    """
+    tower = as_tower(layers)
+    lines = [as_lines(d, rate, dispersion, layer.attachment, layer.width)[0] for layer in tower]
+    return _simulate_tower_years(as_key(key), lines, tower, as_count(years, "years", 2))

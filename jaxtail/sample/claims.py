@@ -49,6 +49,9 @@ class Step(NamedTuple):
 class Claims(Tabular):
     """Claims in the order of their file. A column that was not asked for is None.
 
+    The amounts are those of the file: development and inflation come in `jt.experience`. While a file is read, the
+    same table holds its rows before they are joined into claims.
+
     They go into `jt.analyze` and `jt.quote`, into `jt.develop` and `jt.experience`, and into any estimator as its data.
 
     Attributes:
@@ -137,7 +140,7 @@ class Claims(Tabular):
             since=max((start for start in (stated.since, earlier.since) if start is not None), default=None),
             until=min((end for end in (stated.until, earlier.until) if end is not None), default=None),
             latest_on_file=latest,
-            years_on_file=earlier.years_on_file or len(np.unique(np.floor(self.years))),
+            years_on_file=earlier.years_on_file or int(np.ptp(np.floor(self.years))) + 1,
         )
         if bounds == earlier:
             return self

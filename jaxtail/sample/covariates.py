@@ -9,8 +9,8 @@ from jax import Array
 from jaxtail.numerics.checks import as_floats, is_traced, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import check_per_claim, rows_in_use
 from jaxtail.sample.padding import lengthened, padded
-from jaxtail.sample.requirements import check_per_claim, rows_in_use
 from jaxtail.sample.sample import Sample
 
 

@@ -1,5 +1,6 @@
 """Product-limit estimates of the survival function, which need no model."""
 
+import dataclasses
 from typing import Any, Unpack
 
 import jax.numpy as jnp
@@ -11,16 +12,16 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.searching import count_above, count_below
-from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.sorting import count_above, count_below, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, refuse, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import refuse, whole
+from jaxtail.sample.prepare import Columns, as_sample
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
 from jaxtail.sample.turnbull import turnbull
+
+_GOLDEN = 0.6180339887498949
 
 
 @record
@@ -228,3 +229,27 @@ def _isf(curve: ProductLimit, p: Any) -> Array:
     at_unknown_edge = ~known[jnp.minimum(index + 1, len(known) - 1)]
     found = (index >= 0) & known[index] & ~at_unknown_edge & (p >= 0) & (p <= 1)
     return jnp.where(found, curve.values[index], jnp.nan)
+
+
+def completed(sample: Sample) -> Sample:
+    """With stand-ins for claims that are known within bounds, for the checks and plots that need single values."""
+    return sample if sample.at_most is None else _completed(sample)
+
+
+@program
+def _completed(sample: Sample) -> Sample:
+    curve, bounded = survival_curve(sample), sample.is_bounded
+    high, low = (
+        jnp.append(curve.survival, 1)[count_above(curve.values, end)] for end in (sample.values, sample.upper_ends)
+    )
+    # Multiples of the golden ratio fill the interval from 0 to 1 evenly, and need no seed.
+    chance = low + (high - low) * ((prefix_sum(bounded.astype(jnp.int32)) + 0.5) * _GOLDEN % 1)
+    found = curve.values[jnp.maximum(jnp.searchsorted(curve.survival, chance, side="right") - 1, 0)]
+    values = jnp.where(bounded, jnp.clip(jnp.nan_to_num(found), sample.values, sample.upper_ends), sample.values)
+    columns = {
+        "censored": sample.censored & ~bounded,
+        "truncated_below": sample.truncated_below,
+        "where": sample.present,
+    }
+    found = as_sample(values, columns, keep_rows=sample.rows is not None)  # type: ignore[arg-type]
+    return dataclasses.replace(found, n=sample.n, rows=None if sample.rows is None else sample.rows[found.rows])

@@ -10,8 +10,7 @@ from jax import Array
 
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.records import record
-from jaxtail.numerics.searching import count_above
-from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.sorting import count_above, sort_on_device
 from jaxtail.sample.sample import Sample, uncensored_counts
 
 

@@ -5,8 +5,7 @@ from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import positions, prefix_sum, suffix_sum
-from jaxtail.numerics.searching import count_above
-from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.sorting import count_above, sort_on_device
 from jaxtail.sample.sample import Sample
 
 # If hardly any claim is closed, the last digits come too slowly. What is left then lies far within the sampling error.

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import (
     Column,
     Values,
@@ -21,19 +22,16 @@ from jaxtail.numerics.checks import (
     reject,
 )
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum
+from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum, suffix_sum
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.searching import count_above
-from jaxtail.numerics.sorting import order_on_device, sort_on_device
+from jaxtail.numerics.sorting import count_above, order_on_device, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
 from jaxtail.sample.timing.times import Times
-from jaxtail.series.clock import Clock, clock_of, is_length_of_time
-from jaxtail.series.gaps import gap_sums
-from jaxtail.series.values import as_series, as_times_of_series, dates_of
+from jaxtail.series.values import Clock, as_series, as_times_of_series, clock_of, dates_of, is_length_of_time
 
 
 @record
@@ -225,3 +223,51 @@ def _clusters(series: _InTime, threshold: Any, run: Any, ticks_of_a_step: Any) -
     threshold, run = jnp.asarray(threshold, values.dtype), jnp.asarray(run).astype(jnp.int32)
     steps = (run // ticks_of_a_step).astype(jnp.int32)
     return Clusters(series.values, is_peak & (status == 0), cluster[-1], count, threshold, steps, status), run
+
+
+def gap_sums(places: Array, ticks: Array, dtype: np.dtype) -> tuple[Array, Array]:
+    """The sums of T - 1 and of (T - 1)(T - 2) over the gaps T between the largest 1, 2, ... values, in O(n log n).
+
+    `places` are the values' places in the series, largest value first, and `ticks` the series's times. Each new value
+    splits a gap, or adds one.
+    """
+    size = len(places)
+    ranks = jnp.zeros(size, jnp.int32).at[places].set(positions(size))
+    rows_before, rows_after = _since_a_larger(ranks)[places], _since_a_larger(ranks[::-1])[::-1][places]
+    times = ticks[places]
+    before, after = (
+        (times - ticks[places - rows_before]).astype(dtype),
+        (ticks[places + rows_after] - times).astype(dtype),
+    )
+
+    def term(gap: Array) -> Array:
+        return (gap - 1) * (gap - 2)
+
+    splits = (rows_before > 0) & (rows_after > 0)
+    change = jnp.where(splits, 2 - 2 * before * after, term(before + after))
+    span = prefix_max(times) + prefix_max(ticks[-1] - times) - ticks[-1]
+    # The sums run back from those of all values, which are small, and so the small ones keep their digits.
+    of_all = jnp.sum(term(jnp.diff(ticks).astype(dtype)))
+    return (span - positions(size)).astype(dtype), jnp.maximum(of_all - jnp.append(suffix_sum(change[1:]), 0), 0)
+
+
+def _since_a_larger(ranks: Array) -> Array:
+    """The steps back to the nearest entry of a lower rank, or 0 if there is none. It searches a tree of minima."""
+    depth = (len(ranks) - 1).bit_length()
+    levels = [jnp.pad(ranks, (0, 2**depth - len(ranks)))]
+    while len(levels[0]) > 1:
+        levels.insert(0, levels[0].reshape(-1, 2).min(1))
+    tree, start = jnp.concatenate(levels), positions(len(ranks))
+
+    def skip(end: Array, level: Array) -> tuple[Array, None]:
+        """Pass the block of 2^level entries that ends here, if it holds no lower rank."""
+        width = lax.shift_left(jnp.int32(1), level)
+        is_block = (end >= width) & (end & (width - 1) == 0)
+        return end - width * (is_block & (tree[(2**depth + end >> level) - 2] > ranks)), None
+
+    def climb(end: Array, level: Array) -> tuple[Array, None]:
+        return jnp.where(end >> level & 1 == 1, skip(end, level)[0], end), None
+
+    steps = positions(depth + 1)
+    end = loops.scan(skip, loops.scan(climb, start, steps)[0], steps, reverse=True)[0]
+    return jnp.where(end > 0, start - end + 1, 0)

@@ -17,11 +17,10 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.small_matrices import inverse
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates, covariate_names
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 
 

@@ -11,7 +11,7 @@ from jaxtail.numerics.checks import as_floats, as_numbers, is_traced, negate, on
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.searching import count_above
+from jaxtail.numerics.sorting import count_above
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, uncensored_counts

@@ -11,11 +11,11 @@ from jaxtail.inference.fit_result import covariance_at
 from jaxtail.inference.two_parts import Body, Tail, log_likelihood
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.newton import maximise
-from jaxtail.numerics.searching import count_above
+from jaxtail.numerics.sorting import count_above
 from jaxtail.numerics.status import Status, first_failure, inherited
+from jaxtail.sample.accepted import whole
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample, losses_on_file
 from jaxtail.tail.cut import Cut, as_k, as_threshold
 from jaxtail.tail.estimate import Estimate, gpd_estimate

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
-from jaxtail.files.cells.notation import typed_amount, typed_layer
+from jaxtail.files.cells.spelling import typed_amount, typed_layer
 from jaxtail.jobs.analysis.result import gathered_warnings
 from tests.files.writers import as_text
 

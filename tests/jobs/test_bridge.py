@@ -131,3 +131,21 @@ def test_it_is_in_every_document():
         assert all(f"{total:,.0f}" in text for text in (str(result), Path("out.html").read_text("utf-8")))
         sheet = pd.read_excel("out.xlsx", "Bridge", engine="openpyxl")
         assert_allclose(sheet.iloc[:, 1:], bridge_of(result))
+
+
+def test_a_period_that_drops_nothing_moves_nothing():
+    rows = pd.read_csv("listing.csv").query("Year < 2018 or Year > 2023")
+    bridge = bridge_of(jt.quote(rows, LAYER, column="Loss", date="Year", since=2016, replicates=0))
+    assert_allclose(bridge[NAME][["rows on file", "period"]], payments(rows.Loss) / 10)
+
+
+@pytest.mark.exhaustive
+def test_with_amounts_paid_only_open_claims_develop_and_the_factors_are_the_true_ones():
+    rows = pd.read_csv("listing.csv").assign(Paid=lambda rows: rows.Loss * 0.7)
+    terms = {"inflation": 0.05, "reporting_threshold": 5e5, "development": {2025: 2.0}, "replicates": 0}
+    quotation = jt.quote(rows, LAYER, column="Loss", date="Year", open="Open", paid="Paid", **terms)
+    claims, is_open = pd.DataFrame(quotation.tables["claims"]).sort_values("row"), rows.Open == "open"
+    assert_allclose(claims.factor, 1.05 ** (2026 - rows.Year) * np.where(is_open & (rows.Year == 2025), 2, 1))
+    as_paid = rows.Paid.where(is_open, rows.Loss)
+    amounts = bridge_of(quotation).amount[["open claims as paid", "raised to the threshold"]]
+    assert_allclose(amounts, [as_paid.sum(), as_paid.clip(lower=5e5).sum()])

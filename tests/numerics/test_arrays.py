@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from jaxtail.numerics import prefix, sorting
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.random_bits import random_words
-from jaxtail.numerics.searching import count_above, count_below
+from jaxtail.numerics.sorting import count_above, count_below
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtail as jt
-from jaxtail.inference.fit_check.chance import order_range, share_range
+from jaxtail.inference.fit_check.rows import order_range, share_range
 from tests.helpers import filtered_claims, optimised, stacked, tolerance
 
 DANISH = jt.datasets.danish()

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxtail.sample.timing.moment import Convention
-from jaxtail.sample.timing.plausibility import stray_dates
+from jaxtail.sample.timing.period import stray_dates
 from jaxtail.sample.timing.reader import read_times
 from jaxtail.sample.timing.times import as_year_start
 

@@ -25,11 +25,10 @@ from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, positive_claims, refuse
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import positive_claims, refuse
 from jaxtail.sample.sample import Sample, lowest_entry
 
 # The nodes along each covariate, by their number, for 257 along the loss.

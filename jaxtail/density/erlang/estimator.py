@@ -21,12 +21,11 @@ from jaxtail.numerics.newton import Optimum, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, positive_claims
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
-from jaxtail.sample.requirements import positive_claims
 from jaxtail.sample.sample import Sample, lowest_entry, note_on, window
 from jaxtail.tail.cut import as_threshold
 

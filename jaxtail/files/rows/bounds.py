@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxtail.files.cells.notation import typed_amount
+from jaxtail.files.cells.spelling import typed_amount
 from jaxtail.files.rows.roles import AMOUNTS
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import row_list
@@ -16,7 +16,7 @@ def with_bounds_checked(claims: Claims) -> Claims:
     for option in AMOUNTS:
         claims = _with_column_of(option, claims)
     if claims.at_most is not None and claims.censored is None:
-        claims = _open_below_their_bound(claims, claims.at_most)
+        claims = _censored_below_their_bound(claims, claims.at_most)
     for step in (_censored_at_limits, _truncated_below, _truncated_above, _opinions, _upper_bounds, _sums_insured):
         claims = step(claims)
 
@@ -61,15 +61,15 @@ def _refuse_bounds_without_flags() -> None:
     )
 
 
-def _open_below_their_bound(claims: Claims, at_most: np.ndarray) -> Claims:
+def _censored_below_their_bound(claims: Claims, at_most: np.ndarray) -> Claims:
     if np.isnan(at_most).any():
         _refuse_bounds_without_flags()
     claims._refuse(
         at_most < claims.losses, f"{Option('at_most')} lies below the loss; correct it, or give {Option('censored')}"
     )
-    is_open = at_most > claims.losses
-    note = f"{int(is_open.sum()):,} claims lie below their {Option('at_most')}, and count as open"
-    return claims._with(censored=is_open)._noting(note)
+    censored = at_most > claims.losses
+    note = f"{int(censored.sum()):,} claims lie below their {Option('at_most')}, and count as censored"
+    return claims._with(censored=censored)._noting(note)
 
 
 def reach_limit(losses: np.ndarray, limits: np.ndarray) -> np.ndarray:

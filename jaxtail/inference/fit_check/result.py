@@ -1,4 +1,4 @@
-"""The result of `jt.check_fit`."""
+"""The result of `jt.check_fit`, and its contradictions in words."""
 
 from typing import Any
 
@@ -6,12 +6,15 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.inference.fit_check import words
 from jaxtail.inference.fit_check.rows import CheckRows
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status
 from jaxtail.numerics.tables import Tabular, amount, flat_columns, table
+
+USE_A_TAIL = "For large losses, use jt.splice(claims, jt.fit_tail(claims))"
+COMPARE_TAILS = "Compare jt.fit_tail, and jt.gpd at a smaller k"
+FIT_GROUPS = "For large losses, compare jt.fit_tail on all claims and on groups of like policies"
 
 
 @record
@@ -42,13 +45,13 @@ class FitCheck(HasStatus, Tabular):
     def findings(self) -> list[str]:
         """For each table in which the claims contradict the model, the two numbers of its worst row."""
         check, found = jax.device_get(self), []
-        if (row := words.worst(check.exceedances)) is not None:
-            found.append(words.of_exceedances(check.exceedances, row))
-        if (row := words.worst(rows := check.quantiles)) is not None:
+        if (row := worst(check.exceedances)) is not None:
+            found.append(of_exceedances(check.exceedances, row))
+        if (row := worst(rows := check.quantiles)) is not None:
             q, fitted, observed = 100 * rows.at[row], amount(rows.fitted[row]), amount(rows.observed[row])
             found.append(f"the fit puts the {q:.6g}% quantile at {fitted}, and the claims at {observed}")
-        if (row := words.worst(rows := check.layers)) is not None:
-            layer = words.layer_name(rows.at[row], check.widths[row])
+        if (row := worst(rows := check.layers)) is not None:
+            layer = layer_name(rows.at[row], check.widths[row])
             fitted, observed = amount(rows.fitted[row]), amount(rows.observed[row])
             found.append(f"{layer} costs {fitted} per loss by the fit, and {observed} by the claims")
         return found
@@ -90,3 +93,26 @@ def _table(title: str, labels: dict[str, Any], rows: CheckRows) -> str:
     columns[""] = np.where(rows.contradicted, "*", "")
     text = table(title, {name: column[shown] for name, column in columns.items()}, whole=True)
     return "\n".join([title, *map(str.rstrip, text.splitlines()[1:])]) if shown.any() else ""
+
+
+def worst(rows: CheckRows) -> int | None:
+    """The contradicted row whose two numbers are furthest apart."""
+    observed, fitted, contradicted = map(np.asarray, (rows.observed, rows.fitted, rows.contradicted))
+    with np.errstate(all="ignore"):
+        apart = np.nan_to_num(np.abs(np.log(observed / fitted)))
+    return int(np.argmax(np.where(contradicted, apart, -1))) if contradicted.any() else None
+
+
+def count(value: float) -> str:
+    """An expected number of claims."""
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def layer_name(attachment: float, width: float) -> str:
+    return f"{amount(width) if np.isfinite(width) else 'unlimited'} xs {amount(attachment)}"
+
+
+def of_exceedances(rows: CheckRows, row: int) -> str:
+    at, observed, fitted = (float(np.asarray(column)[row]) for column in (rows.at, rows.observed, rows.fitted))
+    there = "there is 1" if observed == 1 else f"there are {observed:,.0f}"
+    return f"the fit expects {count(fitted)} claims of {amount(at)} or more, and {there}"

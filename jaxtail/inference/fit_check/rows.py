@@ -1,23 +1,126 @@
-"""Exceedances, quantiles and layer costs: the claims', the model's, and the range that chance allows."""
+"""The rows of a check: the claims' figure, the model's, and the range that chance allows."""
 
 import dataclasses
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import ndtri
+from jax.scipy.special import gammaln, ndtri
 
-from jaxtail.inference.fit_check.chance import normal_power, order_range, share_range
-from jaxtail.inference.fit_check.sides import ClaimsSide, Model, just_below
+from jaxtail.numerics.prefix import tie_starts
 from jaxtail.numerics.records import record
-from jaxtail.numerics.searching import count_above
-from jaxtail.sample.product_limit import as_distribution
+from jaxtail.numerics.sorting import count_above
+from jaxtail.numerics.special import safe_sqrt
+from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
+from jaxtail.sample.sample import Sample
 
 # With many claims chance allows almost nothing, and a difference smaller than this factor is not worth a warning.
 _MATERIAL = 1.1
 # The edges of the cells over which a layer's moments are summed, as shares of its width.
 _CELLS = np.append(0, np.geomspace(1e-4, 1, 40))
+
+
+def normal_power(mean: Array, variance: Array, third: Array, z: Array) -> Array:
+    """The quantile at the normal score z of a total with these cumulants; level below the formula's turning point."""
+    deviation = safe_sqrt(variance)
+    bend = third / jnp.where(variance > 0, 6 * variance, 1)
+    z = jnp.where(2 * bend * z < -deviation, -deviation / jnp.where(bend != 0, 2 * bend, 1), z)
+    return jnp.maximum(mean + deviation * z + bend * (z**2 - 1), 0)
+
+
+def share_range(p: Array, n: Array, tail: Array) -> tuple[Array, Array]:
+    """The least and the greatest share of n claims that may exceed an amount which has the probability p."""
+    mean, z = n * p, -ndtri(tail)
+    variance = mean * (1 - p)
+    low, high = (jnp.round(normal_power(mean, variance, variance * (1 - 2 * p), score)) for score in (-z, z))
+    return low / n, jnp.where(mean < tail, 0, jnp.minimum(high / n, 1))
+
+
+def order_range(rank: Array, n: Array, tail: Array) -> tuple[Array, Array]:
+    """The least and the greatest P(X > the claim of this rank among n), counted from the largest.
+
+    -log(1 - P) is close to a gamma variable, whose quantiles are Wilson and Hilferty's. Far down at a small rank
+    the first term of the gamma's series is closer.
+    """
+    z = -ndtri(tail)
+    low, high = (rank * jnp.maximum(1 - 1 / (9 * rank) + score / jnp.sqrt(9 * rank), 0) ** 3 for score in (-z, z))
+    low = jnp.maximum(low, jnp.exp((jnp.log(tail) + gammaln(rank + 1)) / rank))
+    # The mean and the variance of a sum of exponentials with the rates n, n - 1, ..., n - rank + 1.
+    mean, variance = jnp.log((n + 0.5) / (n - rank + 0.5)), rank / ((n + 0.5) * (n - rank + 0.5))
+    shape = mean**2 / variance
+    least, most = (mean * jnp.maximum(1 + (end / rank - 1) * jnp.sqrt(rank / shape), 0) for end in (low, high))
+    return -jnp.expm1(-least), -jnp.expm1(-most)
+
+
+def just_below(x: Array) -> Array:
+    return x - 8 * jnp.finfo(x.dtype).eps * jnp.abs(x)
+
+
+@record
+class ClaimsSide:
+    """The product-limit estimate, and how many complete claims it is worth at each of its values.
+
+    Attributes:
+        exposure: The claims on file at or above the value, over their estimated probability. n if complete.
+        worth: The exposure, or less where Greenwood's variance says that the estimate is less certain than that.
+    """
+
+    curve: ProductLimit
+    n: Array
+    exposure: Array
+    worth: Array
+
+    def worth_at(self, x: Array) -> Array:
+        """That of the smallest claim above x, or of the largest claim."""
+        return self.worth[jnp.maximum(count_above(self.curve.values, x) - 1, 0)]
+
+
+def claims_side(sample: Sample) -> ClaimsSide:
+    curve, n = survival_curve(sample), sample.n.astype(sample.values.dtype)
+    if sample.is_complete:
+        return ClaimsSide(curve, n, *[jnp.full(sample.size, n)] * 2)
+    reaching = sample.size - tie_starts(-sample.values[::-1])[::-1]
+    p, se = (jnp.append(column, end)[reaching] for column, end in ((curve.survival, 1), (curve.se, 0)))
+    exposure = jnp.minimum(reaching.astype(n.dtype), n) / p
+    worth = jnp.where(se > 0, jnp.minimum(exposure, p * (1 - p) / jnp.where(se > 0, se, 1) ** 2), exposure)
+    return ClaimsSide(curve, n, *lax.stop_gradient((exposure, worth)))
+
+
+@record
+class Model:
+    """A model given that a loss lies from `low` to `high`. `beyond` and `within` are its own probabilities."""
+
+    model: Any
+    low: Any
+    high: Any
+    beyond: Any
+    within: Any
+
+    def sf(self, x: Array) -> Array:
+        return jnp.clip((self.model.sf(x) - self.beyond) / self.within, 0, 1)
+
+    def isf(self, p: Array) -> Array:
+        return self.model.isf(self.beyond + p * self.within)
+
+    def between(self, start: Array, end: Array) -> Array:
+        start, end = jnp.minimum(start, self.high), jnp.minimum(end, self.high)
+        of_those_beyond = self.beyond * jnp.where(self.beyond > 0, end - start, 0)
+        return (self.model._between(start, end) - of_those_beyond) / self.within
+
+
+def model_side(model: Any, sample: Sample) -> Model:
+    """Only a whole distribution may describe losses that cannot be on file. A tail fit rests on the claims' curve."""
+    one = jnp.ones((), sample.values.dtype)
+    low, high, beyond, reaching = -jnp.inf * one, jnp.inf * one, 0 * one, one
+    if sample.truncated_below is not None:
+        low = jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf))
+        reaching = model.sf(just_below(low)) if model._is_whole else one
+    if sample.truncated_above is not None and model._is_whole:
+        high = jnp.max(sample.truncated_above)
+        beyond = model.sf(high)
+    return Model(model, low, high, beyond, reaching - beyond)
 
 
 @record

@@ -8,14 +8,12 @@ import numpy as np
 
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import Tabulated, read_claims
-from jaxtail.jobs.analysis import methods, pictures
 from jaxtail.jobs.analysis.clustering import Clustering, Pause, with_clustering
-from jaxtail.jobs.analysis.estimates import TailEstimate, estimate
-from jaxtail.jobs.analysis.methods import MethodName, Request, request_for
-from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.analysis.record import GroupEstimate
+from jaxtail.jobs.analysis.estimates import GroupEstimate, TailEstimate, estimate
+from jaxtail.jobs.analysis.portfolio import MethodName, Portfolio, objection, request_for
+from jaxtail.jobs.analysis.report import getting_ready, image_format
 from jaxtail.jobs.analysis.result import Analysis
-from jaxtail.jobs.analysis.sweep import check_sweep
+from jaxtail.jobs.analysis.tables import check_sweep
 from jaxtail.jobs.bridge import reading_bridge
 from jaxtail.jobs.display.cells import percent
 from jaxtail.jobs.display.provenance import check_files, provenance_of
@@ -87,7 +85,7 @@ def analyze(
     options = Options(analyze, locals())
     check_files(data, options)
     if plot is not None:
-        pictures.image_format(plot)
+        image_format(plot)
 
     with as_a_job():
         claims = read_claims(data, **Options(read_claims, reading).values).between(since, until)
@@ -100,7 +98,7 @@ def analyze(
         will_draw = report is not None or plot is not None
         whole = _estimate_of_all(portfolio, request, will_draw)
         groups = None if claims.groups is None else _of_groups(portfolio.groups(), request)
-        analysis = _analysis(claims, portfolio, clustering, request, whole, groups, options)
+        analysis = _analysis(claims, portfolio, clustering, request, whole, groups)
 
     writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
     for write, path in writers:
@@ -123,7 +121,7 @@ def _with_open_claims(claims: Claims) -> Claims:
     )
 
 
-def _of_censoring(claims: Claims, request: Request, found: TailEstimate) -> list[str]:
+def _of_censoring(claims: Claims, request: Options, found: TailEstimate) -> list[str]:
     """For the quantile that it raises most."""
     as_they_stand = without_the_flags(claims)
     if as_they_stand is None:
@@ -138,10 +136,10 @@ def _of_censoring(claims: Claims, request: Request, found: TailEstimate) -> list
     return raised_by_censoring(f"the {percent(q)} quantile", censored, plain)
 
 
-def _estimate_of_all(portfolio: Portfolio, request: Request, will_draw: bool) -> TailEstimate:
-    if objection := methods.objection(request.method, portfolio.sample):
-        raise ValueError(objection)
-    with pictures.getting_ready(portfolio, request.method) if will_draw else contextlib.nullcontext():
+def _estimate_of_all(portfolio: Portfolio, request: Options, will_draw: bool) -> TailEstimate:
+    if reason := objection(request.method, portfolio.sample):
+        raise ValueError(reason)
+    with getting_ready(portfolio, request.method) if will_draw else contextlib.nullcontext():
         whole, error = estimate(portfolio, request)
     if error:
         raise ValueError(error)
@@ -152,10 +150,9 @@ def _analysis(
     claims: Claims,
     portfolio: Portfolio,
     clustering: Clustering,
-    request: Request,
+    request: Options,
     whole: TailEstimate,
     groups: list[GroupEstimate] | None,
-    options: Options,
 ) -> Analysis:
     peaks = clustering.peaks
     of_claims = claims.warnings + ([] if peaks else _of_censoring(claims, request, whole))
@@ -177,15 +174,13 @@ def _analysis(
         extremal_index=clustering.extremal_index,
         clusters=peaks,
         groups=groups,
-        _provenance=provenance_of(
-            "analyze", claims._origin, options.replaced(method=request.method, prior=request.prior)
-        ),
+        _provenance=provenance_of("analyze", claims._origin, request),
         _portfolio=portfolio,
         _request=request,
     )
 
 
-def _of_groups(groups: dict[str, Portfolio], request: Request) -> list[GroupEstimate]:
+def _of_groups(groups: dict[str, Portfolio], request: Options) -> list[GroupEstimate]:
     found = []
     with progress("Fitting", len(groups), "groups") as advance:
         for name, portfolio in groups.items():

@@ -10,10 +10,9 @@ import numpy as np
 from jaxtail.jobs.analysis.portfolio import Portfolio
 from jaxtail.numerics.options import Kind, Option, as_whole
 from jaxtail.numerics.tables import amount, row_list
-from jaxtail.sample.timing.plausibility import refuse_strays, stray_dates
-from jaxtail.series.clock import clock_of, is_length_of_time
+from jaxtail.sample.timing.period import refuse_strays, stray_dates
 from jaxtail.series.clusters import clusters_on, extremal_index
-from jaxtail.series.values import as_series
+from jaxtail.series.values import as_series, clock_of, is_length_of_time
 
 Pause = Annotated[bool | int | str | datetime.timedelta, Kind("RUN")]
 # The large values are the largest tenth, unless an option says otherwise.

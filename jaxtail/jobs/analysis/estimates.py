@@ -1,4 +1,4 @@
-"""The figures of one portfolio."""
+"""The figures of an analysis: of all its claims, and of each group."""
 
 import dataclasses
 import math
@@ -11,20 +11,20 @@ from jax import Array
 
 from jaxtail.inference.fit_check.checking import check_fit
 from jaxtail.inference.fit_check.result import FitCheck
-from jaxtail.jobs.analysis.methods import ANY_TAIL, Request, fit_at
-from jaxtail.jobs.analysis.portfolio import Portfolio
-from jaxtail.jobs.check_tables import CheckTables, check_tables
+from jaxtail.jobs.analysis.clustering import ClusterFacts
+from jaxtail.jobs.analysis.portfolio import ANY_TAIL, Portfolio, fit_at
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
-from jaxtail.jobs.display.plain_data import NOT_IN_JSON
-from jaxtail.jobs.review import INFINITE_MEAN, alpha_of, contradictions, described_losses
+from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
+from jaxtail.jobs.display.result import JobResult
+from jaxtail.jobs.review import INFINITE_MEAN, CheckTables, alpha_of, check_tables, contradictions, described_losses
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.options import Option
+from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed
 from jaxtail.numerics.tables import amount
+from jaxtail.sample.product_limit import completed
 from jaxtail.sample.sample import Sample
-from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.result import beyond_the_data
@@ -102,15 +102,17 @@ class _Figures:
     reach: Array
 
 
-def estimate(portfolio: Portfolio, request: Request) -> tuple[TailEstimate, str | None]:
+def estimate(portfolio: Portfolio, request: Options) -> tuple[TailEstimate, str | None]:
     """With the reason, if there is no estimate. Its figures are then NaN."""
     k = None if request.k is None else np.int32(np.clip(request.k, 0, portfolio.size))
-    arguments = k, request.threshold, np.array(request.q), request.level
+    arguments = k, request.threshold, np.array(request.quantile), request.level
     figures = jax.device_get(_figures(request.method, request.prior, *portfolio.padded(), *arguments))
     error = _error(portfolio, request, Status(int(figures.status)))
 
     xi, low, high = figures.xi.tolist()
-    quantiles = zip(request.q, figures.quantiles.tolist(), figures.check.quantiles.observed.tolist(), strict=True)
+    quantiles = zip(
+        request.quantile, figures.quantiles.tolist(), figures.check.quantiles.observed.tolist(), strict=True
+    )
     found = TailEstimate(
         n=portfolio.n,
         n_censored=portfolio.n_censored,
@@ -123,7 +125,7 @@ def estimate(portfolio: Portfolio, request: Request) -> tuple[TailEstimate, str 
         top=_top(figures) if request.method == "auto" and not error else None,
         infinite_mean=None if error else bool(figures.check.infinite_mean),
         quantiles=[QuantileEstimate(q, value, Interval(*ends), own) for q, (value, *ends), own in quantiles],
-        check=check_tables([figures.check], request.q),
+        check=check_tables([figures.check], request.quantile),
         describes=described_losses(portfolio.sample),
         warnings=[] if error else _warnings(portfolio, request, figures),
         fit=figures.fit,
@@ -159,7 +161,7 @@ def _figures(
     )
 
 
-def _error(portfolio: Portfolio, request: Request, status: Status) -> str | None:
+def _error(portfolio: Portfolio, request: Options, status: Status) -> str | None:
     largest = float(portfolio.sample.values[0])
     if request.k is not None and not 1 <= request.k < portfolio.n:
         return f"k must lie between 1 and n - 1 = {portfolio.n - 1}; got {request.k}"
@@ -177,7 +179,7 @@ def _top(figures: _Figures) -> TopIndex:
     return TopIndex(int(figures.top_k), xi, Interval(low, high), alpha_of(xi), Interval(alpha_of(high), alpha_of(low)))
 
 
-def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list[str]:
+def _warnings(portfolio: Portfolio, request: Options, figures: _Figures) -> list[str]:
     beside_the_point = {Status.OK}
     if request.method in ANY_TAIL:
         beside_the_point.add(Status.NOT_PARETO_LIKE)
@@ -193,7 +195,7 @@ def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list
     texts += contradictions(figures.check, next_step)
     if figures.check.infinite_mean:
         texts.append(INFINITE_MEAN)
-    if FURTHEST * (1 - max(request.q)) < figures.reach:
+    if FURTHEST * (1 - max(request.quantile)) < figures.reach:
         texts.append(beyond_the_data(float(figures.reach)))
     if portfolio.sample.truncated_above is not None:
         # This check runs only on concrete claims.
@@ -201,3 +203,28 @@ def _warnings(portfolio: Portfolio, request: Request, figures: _Figures) -> list
             fit_at(request.method, portfolio.padded()[0], int(figures.fit.k))
         texts += caught
     return texts
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GroupEstimate(TailEstimate):
+    """`error` says why the group has no estimate, if it has none."""
+
+    group: str
+    error: str | None
+
+    def __repr__(self) -> str:
+        return f"GroupEstimate({self.group!r}, n={self.n}, xi={self.xi:.3f})"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AnalysisRecord(TailEstimate, JobResult):
+    """What the tables and the documents are made from. `jt.Analysis` adds the methods that give those."""
+
+    method: str
+    prior: str | None
+    level: float
+    extremal_index: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    clusters: ClusterFacts | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    groups: list[GroupEstimate] | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    _portfolio: Portfolio = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    _request: Options = dataclasses.field(metadata=NOT_IN_JSON, repr=False)

@@ -5,9 +5,8 @@ import dataclasses
 import re
 from typing import Any
 
-from jaxtail.jobs.analysis import pictures, report, sweep, tables
-from jaxtail.jobs.analysis.estimates import NO_TOP
-from jaxtail.jobs.analysis.record import AnalysisRecord
+from jaxtail.jobs.analysis import report, tables
+from jaxtail.jobs.analysis.estimates import NO_TOP, AnalysisRecord
 from jaxtail.jobs.bridge import bridge_columns, bridge_table
 from jaxtail.jobs.display.plain_data import Columns, as_columns
 from jaxtail.jobs.display.result import Section
@@ -68,13 +67,13 @@ class Analysis(AnalysisRecord):
         """Write four diagnostic plots as one picture. The path ends in .png, .svg, .pdf or .jpg."""
         self._check_output(path)
         with running_once():
-            pictures.write_plot(path, self._portfolio, self._request, self.fit)
+            report.write_plot(path, self._portfolio, self._request, self.fit)
 
     def sweep(self, path: FilePath) -> None:
         """Write the estimates at every k as CSV. The automatic fit has no k to vary, so it gives Hill's."""
         self._check_output(path)
         with running_once():
-            sweep.write_sweep(path, self._portfolio, self._request)
+            tables.write_sweep(path, self._portfolio, self._request)
 
     def _sections(self) -> list[Section]:
         sections = [

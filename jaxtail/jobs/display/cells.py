@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from jaxtail.inference.fit_check.words import count
+from jaxtail.inference.fit_check.result import count
 from jaxtail.numerics.tables import amount
 
 FigureKind = Literal["amount", "share", "count", "factor"]

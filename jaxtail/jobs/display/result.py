@@ -1,24 +1,89 @@
-"""What the results of the jobs share."""
+"""What the results of the jobs share: their text, their self-contained pages with pictures, and their workbooks."""
 
+import base64
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+import io
+import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 
 from jaxtail.jobs.bridge import BridgeRow
-from jaxtail.jobs.display.cells import Table, aligned
-from jaxtail.jobs.display.pages import rendered
+from jaxtail.jobs.display.cells import Cell, Figure, Table, aligned
 from jaxtail.jobs.display.plain_data import FORMAT_VERSION, NOT_IN_JSON, as_json
 from jaxtail.jobs.display.provenance import Provenance, check_outputs
-from jaxtail.jobs.display.workbook import write_workbook
 from jaxtail.numerics.compiling import running_once
 from jaxtail.numerics.options import FilePath
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.tables import printable
 from jaxtail.numerics.whole_files import written_whole
 from jaxtail.sample.claims import reading_notes
+
+# It draws on matplotlib's Axes.
+Painter = Callable[[Any], Any]
+
+_FORMATS = {"share": "0.00%", "count": "#,##0.0", "factor": "0.000"}
+_FIRST_WIDTH, _OTHER_WIDTHS = 36, 20
+
+
+def _rendered(template: str, **content: Any) -> str:
+    import jinja2
+
+    loader = jinja2.PackageLoader("jaxtail.jobs.display")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.get_template(template).render(**content)
+
+
+def image(painter: Painter) -> str:
+    """A PNG file in base 64."""
+    from matplotlib.figure import Figure
+
+    figure, file = Figure(figsize=(5.2, 3.5)), io.BytesIO()
+    # Fixed margins, as fitting them would draw the picture twice.
+    paint(painter, figure.add_axes((0.15, 0.135, 0.815, 0.775)))
+    figure.savefig(file, format="png", dpi=170)
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def paint(painter: Painter, ax: Any) -> None:
+    """One picture that cannot be drawn says why, and spares the others."""
+    try:
+        painter(ax)
+    except ValueError as error:
+        ax.clear()
+        ax.set_axis_off()
+        ax.text(0.5, 0.5, str(error).replace(": ", ":\n"), ha="center", va="center", wrap=True, parse_math=False)
+
+
+def _write_workbook(path: Any, sheets: dict[str, Table]) -> None:
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for place, row in enumerate(rows, 1):
+            for index, item in enumerate(row, 1):
+                _fill(sheet.cell(place, index), item)
+        for index in range(1, sheet.max_column + 1):
+            letter = openpyxl.utils.get_column_letter(index)
+            sheet.column_dimensions[letter].width = _FIRST_WIDTH if index == 1 else _OTHER_WIDTHS
+    with written_whole(path) as file:
+        book.save(file)
+
+
+def _fill(cell: Any, item: Cell) -> None:
+    if isinstance(item, Figure) and math.isfinite(item.value):
+        cell.value = item.value
+        cell.number_format = _FORMATS.get(item.kind, "#,##0" if abs(item.value) >= 1000 else "0.000")
+    elif isinstance(item, int):
+        cell.value = item
+    elif item != "":
+        # Users' text must never run as a formula.
+        cell.value = printable(str(item))
+        cell.data_type = "s"
 
 
 def _device_name() -> str:
@@ -93,7 +158,7 @@ class JobResult:
         check_outputs(self._provenance.paths, {"the output": path})
 
     def _write_page(self, path: FilePath, template: str, seed: str, **content: Any) -> None:
-        page = rendered(
+        page = _rendered(
             template,
             result=self,
             heading=self._heading,
@@ -110,13 +175,13 @@ class JobResult:
         notes: Table = [[line] for line in (self._heading, *explanations, *self._remarks)]
         notes.append([])
         notes += [[name, fact] for name, fact in (self._provenance.facts | {"Device": self.device}).items()]
-        write_workbook(path, sheets | {"Notes": notes})
+        _write_workbook(path, sheets | {"Notes": notes})
 
     def __repr__(self) -> str:
         return "\n".join(["\n\n".join(map(str, self._sections())), *self._remarks])
 
     def _repr_html_(self) -> str:
-        return rendered("notebook.html", sections=self._sections(), warnings=self._all_warnings, notes=self._all_notes)
+        return _rendered("notebook.html", sections=self._sections(), warnings=self._all_warnings, notes=self._all_notes)
 
 
 @contextlib.contextmanager

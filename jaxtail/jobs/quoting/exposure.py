@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import jax
 import numpy as np
 
-from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.model import LossModel
 from jaxtail.files.profiles import ProfileTable, curve_named, read_profile
@@ -18,8 +17,8 @@ from jaxtail.inference.fitting import fit
 from jaxtail.jobs.display.cells import Interval, percent
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
-from jaxtail.jobs.quoting.models import YearOfLosses
-from jaxtail.jobs.quoting.treaty import PriceTerms
+from jaxtail.jobs.quoting.models import Model, YearOfLosses
+from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
 from jaxtail.numerics.checks import Column
 from jaxtail.numerics.options import Kind, Option
 from jaxtail.numerics.status import failed
@@ -27,9 +26,8 @@ from jaxtail.numerics.tables import amount
 from jaxtail.risk.exposure.blending import EXPOSURE_ERROR, blend
 from jaxtail.risk.exposure.profile import RiskProfile
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.treaty.layer import terms_of
 from jaxtail.risk.treaty.price import price
-from jaxtail.risk.treaty.quote import Quote
+from jaxtail.risk.treaty.quote import Quote, terms_of
 from jaxtail.sample.claims import Claims
 
 # The time of a price grows with the rows, so more policies than this are put into narrow bands.
@@ -208,42 +206,33 @@ def _errors(given: Any, layers: int) -> list[float]:
 
 
 def with_exposure(
-    quoted: list[LayerQuote],
-    tower: list[Layer],
-    drawn: list[Quote | None],
-    rating: ExposureRating,
-    terms: PriceTerms,
-    level: float,
-    has_listing: bool,
-) -> list[LayerQuote]:
-    found = []
-    for figures, layer, draws, error in zip(quoted, tower, drawn, rating.errors, strict=True):
-        figures = dataclasses.replace(figures, rate_on_premium=figures.loaded_premium / rating.premium)
-        if has_listing:
-            found.append(_blended(figures, layer, draws, rating, error, terms, level))
-        else:
-            found.append(_from_exposure_alone(figures, layer, rating, error, terms, level))
-    return found
-
-
-def _blended(
     figures: LayerQuote,
-    layer: Layer,
     drawn: Quote | None,
+    model: Model,
     rating: ExposureRating,
-    error: float,
-    terms: PriceTerms,
+    treaty: Treaty,
+    place: int,
     level: float,
 ) -> LayerQuote:
-    """The cost from exposure beside that from experience, and their blend. Without draws there is none."""
-    quote = _priced(rating, layer, terms)
+    """For the layer at this place: the cost from exposure beside that from experience, and their blend."""
+    layer, error = treaty.layers[place], rating.errors[place]
+    # The sums insured cap these losses, and not the claims' limits.
+    terms: PriceTerms = {**treaty.terms, "limits": None}
+
+    def priced(log_factor: float) -> Quote:
+        """The error of exposure rating is one of the number of losses, and so passes through the annual terms."""
+        return price(rating.losses.distribution, float(rating.losses.rate) * math.exp(log_factor), layer, **terms)
+
+    quote = priced(0)
     cost, premium = float(quote.expected_loss), float(quote.loaded_premium)
-    figures = dataclasses.replace(figures, exposure_cost=cost)
+    figures = dataclasses.replace(figures, exposure_cost=cost, rate_on_premium=figures.loaded_premium / rating.premium)
+    if model.fit is None:
+        margin = NormalDist().inv_cdf((1 + level) / 2) * error
+        return _from_exposure_alone(figures, priced(-margin), priced(margin))
     if drawn is None:
         return figures
     if figures._has_annual_terms:
-        # The error is one of the number of losses, and passes through the annual terms.
-        low, high = (float(_priced(rating, layer, terms, sign * error).expected_loss) for sign in (-1, 1))
+        low, high = (float(priced(sign * error).expected_loss) for sign in (-1, 1))
         error = float(np.clip(math.log(high / low) / 2, 1e-6, 2.9)) if low > 0 else error
 
     found = jax.device_get(blend(figures.annual_cost, drawn.expected_loss, cost, error, level))
@@ -258,12 +247,8 @@ def _blended(
     )
 
 
-def _from_exposure_alone(
-    figures: LayerQuote, layer: Layer, rating: ExposureRating, error: float, terms: PriceTerms, level: float
-) -> LayerQuote:
+def _from_exposure_alone(figures: LayerQuote, *ends: Quote) -> LayerQuote:
     """The figures are the profile's already. Their intervals come from its assumed error."""
-    margin = NormalDist().inv_cdf((1 + level) / 2) * error
-    ends = [_priced(rating, layer, terms, sign * margin) for sign in (-1, 1)]
 
     def around(figure: str) -> Interval:
         return Interval(*sorted(float(getattr(end, figure)) for end in ends))
@@ -273,16 +258,8 @@ def _from_exposure_alone(
         annual_cost_interval=around("expected_loss"),
         premium_interval=around("premium"),
         loaded_premium_interval=around("loaded_premium"),
-        exposure_cost=figures.annual_cost,
         credibility=0.0,
         blended_cost=figures.annual_cost,
         blended_cost_interval=around("expected_loss"),
         blended_premium=figures.loaded_premium,
     )
-
-
-def _priced(rating: ExposureRating, layer: Layer, terms: PriceTerms, log_factor: float = 0.0) -> Quote:
-    """With exp(log_factor) times as many losses. The sums insured cap them, and not the claims' limits."""
-    model, rate = rating.losses
-    uncapped: PriceTerms = {**terms, "limits": None}
-    return price(model, float(rate) * math.exp(log_factor), layer, **uncapped)

@@ -9,12 +9,12 @@ import numpy as np
 from jax import Array
 
 from jaxtail.distributions.layer import Layer
-from jaxtail.inference.fit_check.result import FitCheck
-from jaxtail.inference.fit_check.words import layer_name
-from jaxtail.jobs.bridge import has_own_truncation_points, payments_on
+from jaxtail.inference.fit_check.result import FitCheck, layer_name
+from jaxtail.jobs.bridge import BridgeRow, dated_bridge, has_own_truncation_points, payments_on, undated_bridge
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
+from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.numerics.compiling import program
 from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.risk.rating.experience import experience_on
@@ -171,20 +171,20 @@ def _percentiles(values: Any, level: float) -> Interval:
     return Interval(*np.where(ends > 1e290, np.inf, ends).tolist())
 
 
-def observed_in(
-    tower: list[Layer], model: Model, prices: list[Quote], checks: list[FitCheck], limits: np.ndarray | None
-) -> list[Observed]:
+def burning_costs_of(model: Model, treaty: Treaty, prices: list[Quote], checks: list[FitCheck]) -> list[Observed]:
     if not len(model.claims):
-        return [_NO_CLAIMS] * len(tower)
-    return [_observed(model, *own, limits) for own in zip(tower, prices, checks, strict=True)]
+        return [_NO_CLAIMS] * len(prices)
+    return [
+        _burning_cost(model, *own, treaty.terms["limits"]) for own in zip(treaty.layers, prices, checks, strict=True)
+    ]
 
 
-def _observed(model: Model, layer: Layer, quote: Quote, check: FitCheck, limits: np.ndarray | None) -> Observed:
+def _burning_cost(model: Model, layer: Layer, quote: Quote, check: FitCheck, limits: np.ndarray | None) -> Observed:
     claims, history = model.claims, model.history
     if history is None:
-        found, rows = _observed_without_dates(layer, model, quote, check, limits), claims.sample.rows
+        found, rows = _burning_cost_without_dates(layer, model, quote, check, limits), claims.sample.rows
     else:
-        found, rows = _observed_by_year(layer, model.estimate, history, limits), history.sample.rows
+        found, rows = _burning_cost_by_year(layer, model.estimate, history, limits), history.sample.rows
     if claims.is_open is None:
         return found
 
@@ -197,7 +197,9 @@ def _observed(model: Model, layer: Layer, quote: Quote, check: FitCheck, limits:
     return dataclasses.replace(found, reported_burning_cost=float(as_reported.burning_cost(layer, limits).mean))
 
 
-def _observed_by_year(layer: Layer, losses: YearOfLosses, history: Experience, limits: np.ndarray | None) -> Observed:
+def _burning_cost_by_year(
+    layer: Layer, losses: YearOfLosses, history: Experience, limits: np.ndarray | None
+) -> Observed:
     cost = jax.device_get(history.burning_cost(layer, limits))
     on_file = _on_file(losses.distribution, history._evidence.coverage, float(layer.attachment))
     return Observed(
@@ -215,7 +217,7 @@ def _on_file(distribution: Any, coverage: Coverage, amount: Array) -> Array:
     return coverage.on_file(distribution, amount)
 
 
-def _observed_without_dates(
+def _burning_cost_without_dates(
     layer: Layer, model: Model, quote: Quote, check: FitCheck, limits: np.ndarray | None
 ) -> Observed:
     claims, rate = model.claims, float(model.estimate.rate)
@@ -240,3 +242,12 @@ def _observed_without_dates(
 def subject_premium_of(history: Experience | None) -> float | None:
     """Of the year to be priced, if premiums measure the exposure."""
     return None if history is None or history._schedule.premium is None else float(history._schedule.premium)
+
+
+def bridge_of(model: Model, treaty: Treaty, layers: list[LayerQuote]) -> list[BridgeRow]:
+    tower, limits = treaty.layers, treaty.terms["limits"]
+    if model.history is not None:
+        return dated_bridge(model.history, tower, limits)
+    if model.given_rate is not None:
+        return undated_bridge(model.claims, model.given_rate, tower, limits, [layer.burning_cost for layer in layers])
+    return []

@@ -15,10 +15,9 @@ from jaxtail.density.kernel_estimate import observable
 from jaxtail.density.kmce import kmce
 from jaxtail.density.splice import drawn_splices, splice
 from jaxtail.distributions.batch import Batch
-from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.resample import claims_at, resampled_ranks
-from jaxtail.jobs.quoting.treaty import PriceTerms
+from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.review import has_own_cut
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Kind, Option, as_whole
@@ -26,14 +25,12 @@ from jaxtail.numerics.status import failed
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.rating.scenarios import SCENARIOS, in_each_scenario, of_scenario
-from jaxtail.risk.rating.severity import level_factors
+from jaxtail.risk.rating.severity import SCENARIOS, in_each_scenario, level_factors, of_scenario
 from jaxtail.risk.treaty.price import price
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import padded
-from jaxtail.sample.product_limit import product_limit
+from jaxtail.sample.product_limit import completed, product_limit
 from jaxtail.sample.sample import Sample
-from jaxtail.sample.stand_ins import completed
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.expert.estimator import expert_hill
 from jaxtail.tail.gpd.estimator import gpd
@@ -200,8 +197,7 @@ class Model:
 
     def costs_with(
         self,
-        tower: list[Layer],
-        terms: PriceTerms,
+        treaty: Treaty,
         choice: ModelChoice | None = None,
         claims: Claims | None = None,
         extra_inflation: float = 0.0,
@@ -213,9 +209,9 @@ class Model:
                 schedule = history._schedule.with_more_inflation(extra_inflation)
                 history = experience_on(schedule, claims, history._developed)
             losses = _fitted(choice or self.choice, claims, history, self.given_rate).estimate
-            return [float(price(*losses, layer, **terms).expected_loss) for layer in tower]
+            return [float(price(*losses, layer, **treaty.terms).expected_loss) for layer in treaty.layers]
         except ValueError:
-            return [math.nan] * len(tower)
+            return [math.nan] * len(treaty.layers)
 
 
 def fitted_model(
@@ -256,14 +252,12 @@ def _fitted(choice: ModelChoice, claims: Claims, history: Experience | None, rat
     return Model(choice, estimate, claims, history, rate, sample, fit)
 
 
-def sensitivities_of(
-    model: Model, tower: list[Layer], terms: PriceTerms, quoted: list[float]
-) -> dict[str, dict[str, list[float]]]:
+def sensitivities_of(model: Model, treaty: Treaty, quoted: list[float]) -> dict[str, dict[str, list[float]]]:
     """For "Inflation" and for "Models": under each assumption, the expected cost of each layer."""
     found: dict[str, dict[str, list[float]]] = {}
     for extra in _EXTRA_INFLATION if model.history is not None else ():
         name = f"{100 * extra:+g} points a year" if extra else _AS_QUOTED
-        costs = model.costs_with(tower, terms, extra_inflation=extra) if extra else quoted
+        costs = model.costs_with(treaty, extra_inflation=extra) if extra else quoted
         found.setdefault("Inflation", {})[name] = costs
 
     alternatives = {
@@ -276,7 +270,7 @@ def sensitivities_of(
         # The automatic fit cannot honour bounds, and no other fit an opinion.
         is_possible = model.choice.expert_xi is None and (other.prior is None or model.claims.at_most is None)
         if other != model.choice and is_possible:
-            found["Models"][name] = model.costs_with(tower, terms, other)
+            found["Models"][name] = model.costs_with(treaty, other)
     return found
 
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import jax
 import numpy as np
 
-from jaxtail.distributions.layer import Layer
 from jaxtail.files.formats.source import is_path
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import Tabulated, read_claims
@@ -22,11 +21,11 @@ from jaxtail.jobs.quoting.exposure import (
     exposure_rating,
     with_exposure,
 )
-from jaxtail.jobs.quoting.layer_quote import layer_quote, observed_in
+from jaxtail.jobs.quoting.layer_quote import bridge_of, burning_costs_of, layer_quote
 from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model
 from jaxtail.jobs.quoting.record import CHECKED_QUANTILES
 from jaxtail.jobs.quoting.result import Quotation
-from jaxtail.jobs.quoting.treaty import AnnualAmount, Layers, PriceTerms, Reinstatements, price_terms, tower_of
+from jaxtail.jobs.quoting.treaty import AnnualAmount, Layers, Reinstatements, Treaty, treaty_of
 from jaxtail.numerics.checks import Column
 from jaxtail.numerics.options import (
     Amount,
@@ -46,7 +45,7 @@ from jaxtail.numerics.threads import in_background
 from jaxtail.risk.development.develop import develop
 from jaxtail.risk.development.paid import paid_as_censored
 from jaxtail.risk.rating.experience import experience
-from jaxtail.risk.rating.thresholds import truncated_at
+from jaxtail.risk.rating.schedule import truncated_at
 from jaxtail.risk.rating.yearly_tables import Yearly, is_by_year
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
@@ -170,44 +169,47 @@ def quote(
     """
     options = Options(quote, locals())
     check_files(data, options)
-    tower = tower_of(layers, annual_deductible, annual_limit, reinstatements)
 
     with as_a_job():
-        claims = _listing(data, options, reading)
+        claims = _read(data, options, reading).between(since, until)
+        has_listing = len(claims) > 0
         _refuse_unused(options, claims)
-        claims, by_year = with_yearly_tables(claims.between(since, until), options.of(experience))
 
+        # The inflation, the exposure and the other keywords of `experience`, with their tables read.
+        claims, of_experience = with_yearly_tables(claims, options.of(experience))
         history = developed = None
         if claims.has_valuations:
-            developed = develop(claims, reporting_threshold=by_year["reporting_threshold"], tail_factor=tail_factor)
+            developed = develop(claims, **options.replaced(**of_experience).of(develop))
         if claims.years is not None:
-            history = experience(claims if developed is None else developed, **by_year)
-        claims = _without_dates(claims, options) if history is None else history._read_claims
+            history = experience(claims if developed is None else developed, **of_experience)
+        claims = _without_dates(claims, options) if history is None else history._table
 
-        terms = price_terms(claims, options)
+        treaty = treaty_of(claims, options)
+        tower = treaty.layers
         rating = (
             None if profile is None else exposure_rating(claims, history, len(tower), **options.of(exposure_rating))
         )
-        if rating is not None and not len(claims):
+        if rating is not None and not has_listing:
             fitted = Model(ModelChoice("profile"), rating.losses, claims)
         else:
             fitted = fitted_model(claims, history, **options.of(fitted_model))
 
         # The wait is mostly for the compiler, which uses one core for each program.
-        with in_background(lambda: _prices_of_draws(fitted, tower, terms)) as prices_of_draws:
+        with in_background(lambda: _prices_of_draws(fitted, treaty)) as prices_of_draws:
             checks = [
                 check_fit(*fitted.checked, q=CHECKED_QUANTILES, attachment=layer, level=level)
                 for layer in tower
-                if len(claims)
+                if has_listing
             ]
-            prices = [price(*fitted.estimate, layer, **terms) for layer in tower]
-            observed = observed_in(tower, fitted, prices, checks, terms["limits"])
+            prices = [price(*fitted.estimate, layer, **treaty.terms) for layer in tower]
+            burning_costs = burning_costs_of(fitted, treaty, prices, checks)
             drawn = prices_of_draws()
 
-        quoted = [layer_quote(fitted, *own, level) for own in zip(tower, prices, drawn, observed, strict=True)]
+        quoted = [layer_quote(fitted, *own, level) for own in zip(tower, prices, drawn, burning_costs, strict=True)]
         if rating is not None:
-            quoted = with_exposure(quoted, tower, drawn, rating, terms, level, len(claims) > 0)
-        quotation = Quotation._of(fitted, rating, tower, terms, quoted, jax.device_get(checks), options)
+            quoted = [with_exposure(own, drawn[at], fitted, rating, treaty, at, level) for at, own in enumerate(quoted)]
+        bridge = bridge_of(fitted, treaty, quoted)
+        quotation = Quotation._of(fitted, rating, treaty, quoted, jax.device_get(checks), bridge, options)
 
     if report is not None:
         quotation.report(report)
@@ -216,8 +218,8 @@ def quote(
     return quotation
 
 
-def _listing(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
-    """With a profile alone it has no rows."""
+def _read(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
+    """`jt.read_claims`. With a profile alone the table has no rows, and every later step passes it by."""
     how = Options(read_claims, reading)
     if options.profile is not None and data is None and how.example is None:
         # The decimal mark is the profile's too.
@@ -257,12 +259,12 @@ def _without_dates(claims: Claims, options: Options) -> Claims:
     return claims if claims.paid is None else paid_as_censored(claims, claims.sample)
 
 
-def _prices_of_draws(model: Model, tower: list[Layer], terms: PriceTerms) -> list[Quote | None]:
+def _prices_of_draws(model: Model, treaty: Treaty) -> list[Quote | None]:
     if not model.replicates:
-        return [None] * len(tower)
+        return [None] * len(treaty.layers)
     prices: list[Quote | None] = []
-    with progress("Pricing", model.replicates * len(tower), "replicates") as advance:
-        for layer in tower:
-            prices.append(price(*model.draws, layer, **terms))
+    with progress("Pricing", model.replicates * len(treaty.layers), "replicates") as advance:
+        for layer in treaty.layers:
+            prices.append(price(*model.draws, layer, **treaty.terms))
             advance(model.replicates)
     return prices

@@ -2,31 +2,111 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any, Self
 
 import numpy as np
 
-from jaxtail.distributions.layer import Layer
 from jaxtail.inference.fit_check.result import FitCheck
-from jaxtail.jobs.bridge import BridgeRow, dated_bridge, undated_bridge
-from jaxtail.jobs.check_tables import CheckTables, check_tables
-from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
+from jaxtail.jobs.bridge import BridgeRow
+from jaxtail.jobs.display.cells import Cell, Figure, FigureKind, Table
+from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns
 from jaxtail.jobs.display.provenance import provenance_of
 from jaxtail.jobs.display.result import JobResult, as_a_job
 from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
 from jaxtail.jobs.quoting.models import Model, sensitivities_of
-from jaxtail.jobs.quoting.treaty import PriceTerms
-from jaxtail.jobs.quoting.triangles import DevelopmentFigures
+from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.quoting.warnings import review
-from jaxtail.jobs.review import alpha_of, described_losses
+from jaxtail.jobs.review import CheckTables, alpha_of, check_tables, described_losses
 from jaxtail.numerics.options import Options
-from jaxtail.numerics.tables import printable
+from jaxtail.numerics.tables import amount, printable
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.history import Experience
 
 CHECKED_QUANTILES = (0.99, 0.999)
 _OF_A_PROFILE = "what the insurer pays on each loss, after any deductible"
+
+
+@dataclasses.dataclass(frozen=True)
+class DevelopmentFigures:
+    """Those of a `jt.Development`. A triangle has a row for each year, and any other list an entry for each age."""
+
+    valued: int
+    years: list[int]
+    incurred: list[list[float]]
+    factors: list[float]
+    steps: list[int]
+    closing: list[float]
+    large: float
+    counts: list[list[float]]
+    count_factors: list[float]
+    open_at_end: float
+    tail_factor: float
+
+    @classmethod
+    def of(cls, developed: Development, tail_factor: float | None) -> "DevelopmentFigures":
+        return cls(
+            valued=developed.valued,
+            years=developed.years.tolist(),
+            incurred=developed.triangle.tolist(),
+            factors=[*developed.factors.tolist(), math.nan],
+            steps=developed.steps.tolist(),
+            closing=np.where(developed.steps > 0, developed.closing, np.nan).tolist(),
+            large=float(developed.large),
+            counts=developed.counts.tolist(),
+            count_factors=developed.count_factors.tolist(),
+            open_at_end=float(developed.open_at_end),
+            tail_factor=1.0 if tail_factor is None else float(tail_factor),
+        )
+
+    def columns(self) -> dict[str, Columns]:
+        ages = np.arange(len(self.steps)) + 1
+        by_age = {
+            "factor": self.factors,
+            "steps": self.steps,
+            "closing": self.closing,
+            "count_factor": self.count_factors,
+        }
+        cells = {"year": np.repeat(self.years, len(ages)), "age": np.tile(ages, len(self.years))}
+        cells |= {"incurred": np.ravel(self.incurred), "large_claims": np.ravel(self.counts)}
+        return {
+            "development": {"age": ages} | {name: np.array(column) for name, column in by_age.items()},
+            "triangles": {name: column[~np.isnan(cells["incurred"])] for name, column in cells.items()},
+        }
+
+    def tables(self) -> dict[str, Table]:
+        """By their titles."""
+        of_amounts: Table = [
+            ["Mean factor to the next age", *_cells(self.factors, "factor")],
+            ["Steps of open claims", *self.steps[:-1], ""],
+            ["Share of them that closed", *_cells(self.closing, "share")],
+        ]
+        of_counts: Table = [["Factor to the ultimate", *_cells(self.count_factors, "factor")]]
+        return {
+            "Incurred, by year and age": [*self._triangle(self.incurred, "amount"), *of_amounts],
+            f"Claims listed so far that are expected to end at {amount(self.large)} or more": [
+                *self._triangle(self.counts, "count"),
+                *of_counts,
+            ],
+        }
+
+    def _triangle(self, rows: list[list[float]], kind: FigureKind) -> Table:
+        heading: list[Cell] = ["Year", *range(1, len(self.steps) + 1)]
+        body: Table = [[year, *_cells(row, kind)] for year, row in zip(self.years, rows, strict=True)]
+        return [heading, *body]
+
+    @property
+    def in_words(self) -> str:
+        return (
+            "Each open claim is projected by the steps of claims of like age and size, and not by the mean factors. "
+            f"In that projection {self.open_at_end:.0%} of their amount is still open at the oldest age, "
+            f"{len(self.steps)}, and takes a tail factor of {self.tail_factor:g}."
+        )
+
+
+def _cells(values: list[float], kind: FigureKind) -> list[Cell]:
+    return ["" if math.isnan(value) else Figure(value, kind) for value in values]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,21 +166,20 @@ class QuoteRecord(JobResult):
     fit: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
     experience: Experience | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
     _model: Model = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    _tower: list[Layer] = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
-    _terms: PriceTerms = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    _treaty: Treaty = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
     @classmethod
     def _of(
         cls,
         model: Model,
         rating: ExposureRating | None,
-        tower: list[Layer],
-        terms: PriceTerms,
+        treaty: Treaty,
         layers: list[LayerQuote],
         checks: list[FitCheck],
+        bridge: list[BridgeRow],
         options: Options,
     ) -> Self:
-        claims, history = model.claims, model.history
+        claims, history, terms = model.claims, model.history, treaty.terms
         developed = None if history is None else history._developed
         return cls(
             source=claims._origin.name,
@@ -109,8 +188,8 @@ class QuoteRecord(JobResult):
             notes=claims.notes + ([] if rating is None else rating.notes),
             n=len(claims),
             n_censored=0 if claims.censored is None else int(claims.censored.sum()),
-            warnings=review(model, tower, terms, layers, checks, rating),
-            bridge=_bridge(model, tower, terms["limits"], layers),
+            warnings=review(model, treaty, layers, checks, rating),
+            bridge=bridge,
             model=model.choice.name,
             prior=model.choice.prior,
             layers=layers,
@@ -142,8 +221,7 @@ class QuoteRecord(JobResult):
             experience=history,
             _provenance=provenance_of("quote", claims._origin, options),
             _model=model,
-            _tower=tower,
-            _terms=terms,
+            _treaty=treaty,
         )
 
     @property
@@ -163,15 +241,7 @@ class QuoteRecord(JobResult):
             return {}
         quoted = [layer.annual_cost for layer in self.layers]
         with as_a_job():
-            return sensitivities_of(self._model, self._tower, self._terms, quoted)
-
-
-def _bridge(model: Model, tower: list[Layer], limits: np.ndarray | None, layers: list[LayerQuote]) -> list[BridgeRow]:
-    if model.history is not None:
-        return dated_bridge(model.history, tower, limits)
-    if model.given_rate is not None:
-        return undated_bridge(model.claims, model.given_rate, tower, limits, [layer.burning_cost for layer in layers])
-    return []
+            return sensitivities_of(self._model, self._treaty, quoted)
 
 
 def _years(history: Experience) -> list[Year]:

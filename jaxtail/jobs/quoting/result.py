@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from jaxtail import plot
-from jaxtail.jobs.bridge import bridge_columns
-from jaxtail.jobs.display import pages
+from jaxtail.jobs.bridge import bridge_columns, bridge_table
 from jaxtail.jobs.display.cells import percent
 from jaxtail.jobs.display.plain_data import Columns, as_columns
-from jaxtail.jobs.display.result import Section
-from jaxtail.jobs.quoting import as_if, tables
+from jaxtail.jobs.display.result import Section, image
+from jaxtail.jobs.quoting import tables
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
 from jaxtail.jobs.quoting.record import QuoteRecord
 from jaxtail.numerics.options import FilePath
@@ -66,7 +65,7 @@ class Quotation(QuoteRecord):
             costs = [np.array(layer.burning_cost_by_year) for layer in self.layers]
             found["years"] = as_columns(self.years) | dict(zip(self._layer_names, costs, strict=True))
         found |= {} if self.development is None else self.development.columns()
-        found |= {"check": self.check.columns(), "claims": as_if.claims_as_if(self)}
+        found |= {"check": self.check.columns(), "claims": tables.claims_as_if(self)}
         return found | {"bridge": bridge_columns(self.bridge, self._layer_names)}
 
     def sensitivities(self) -> dict[str, Columns]:
@@ -83,7 +82,7 @@ class Quotation(QuoteRecord):
         by_year = []
         if self.years is not None:
             years = np.array([row.year for row in self.years])
-            by_year = [pages.image(functools.partial(_costs_by_year, years, layer)) for layer in self.layers]
+            by_year = [image(functools.partial(_costs_by_year, years, layer)) for layer in self.layers]
         self._write_page(
             path,
             "quote.html",
@@ -93,11 +92,11 @@ class Quotation(QuoteRecord):
             level=percent(self.level),
             side_by_side=tables.side_by_side(self),
             quotes=[(tables.title(layer), tables.of_layer(self, layer)) for layer in self.layers],
-            bridge=tables.bridge(self),
+            bridge=bridge_table(self.bridge, self._layer_names),
             years=None if self.years is None else tables.years(self, self.years),
             by_year=by_year,
             triangles={} if self.development is None else self.development.tables(),
-            survival=pages.image(functools.partial(_survival, self)) if self.n else None,
+            survival=image(functools.partial(_survival, self)) if self.n else None,
             check=tables.check(self),
             changes=tables.changes(self).values(),
         )
@@ -107,8 +106,8 @@ class Quotation(QuoteRecord):
         self._check_output(path)
         sheets, explanations = tables.sheets(self), [*tables.basis(self), *tables.meanings(self)]
         if self.n:
-            sheets["Claims"], how_to_audit = as_if.claims_sheet(self)
-            sheets["Bridge"] = tables.bridge(self)
+            sheets["Claims"], how_to_audit = tables.claims_sheet(self)
+            sheets["Bridge"] = bridge_table(self.bridge, self._layer_names)
             explanations += how_to_audit
         self._write_workbook(path, sheets, explanations)
 
@@ -118,7 +117,9 @@ class Quotation(QuoteRecord):
         if len(self.layers) > 1:
             sections.append(Section([], tables.tower(self)))
         if self.n:
-            sections.append(Section(["From the file to the burning cost"], tables.bridge(self)))
+            sections.append(
+                Section(["From the file to the burning cost"], bridge_table(self.bridge, self._layer_names))
+            )
         if self.years is not None:
             sections.append(Section([f"Each year as if it were {self.as_of}"], tables.years(self, self.years)))
         if self.development is not None:

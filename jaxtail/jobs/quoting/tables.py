@@ -3,13 +3,21 @@
 import dataclasses
 import itertools
 import math
+from typing import NamedTuple
 
-from jaxtail.jobs.bridge import bridge_table
+import numpy as np
+
 from jaxtail.jobs.display.cells import NO_INTERVAL, Cell, Figure, FigureKind, Table, percent
+from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
 from jaxtail.jobs.quoting.models import MODELS
 from jaxtail.jobs.quoting.record import QuoteRecord, Year
 from jaxtail.numerics.tables import amount
+
+# A longer sheet is slow to write and to open, so it then keeps the claims that some layer pays.
+_MOST_ROWS = 20_000
+_ROWS_OF_A_SHEET = 2**20 - 1
+_HEADINGS = {"row": "Row of the file", "loss": "loss on file", "factor": "price factor", "as_if": "loss as if"}
 
 
 def _annual_terms(layer: LayerQuote) -> list[str]:
@@ -41,116 +49,91 @@ def title(layer: LayerQuote) -> str:
     return ", ".join([f"Layer {layer.name} on each loss", *_annual_terms(layer)])
 
 
-def _figure(layer: LayerQuote, name: str, kind: FigureKind = "amount") -> Figure:
-    return Figure(getattr(layer, name), kind, getattr(layer, f"{name}_interval", NO_INTERVAL))
+class _Row(NamedTuple):
+    """A figure of a `LayerQuote` as it is shown. One that is None is not.
+
+    Attributes:
+        in_summary: Whether the summary of a report has it.
+        in_tower: Its heading in the table of the layers' totals, if that has it.
+    """
+
+    label: str
+    attribute: str
+    kind: FigureKind = "amount"
+    applies: bool = True
+    in_summary: bool = False
+    in_tower: str = ""
+
+    def of(self, layer: LayerQuote) -> Figure:
+        interval = getattr(layer, f"{self.attribute}_interval", NO_INTERVAL)
+        return Figure(getattr(layer, self.attribute), self.kind, interval)
+
+    def total(self, layers: list[LayerQuote]) -> Cell:
+        adds_up = self.in_tower or self.attribute in ("rate_on_premium", "blended_premium")
+        return Figure(sum(self.of(layer).value for layer in layers), self.kind) if adds_up else ""
 
 
-def _is_loaded(quotation: QuoteRecord) -> bool:
-    return bool(quotation.loading or quotation.sd_loading)
-
-
-def _figures(quotation: QuoteRecord, layer: LayerQuote) -> dict[str, Figure]:
+def _rows(quotation: QuoteRecord, layer: LayerQuote) -> list[_Row]:
     before_terms = ", before annual terms" if layer._has_annual_terms else ""
-    is_limited, q = layer.width < math.inf, percent(quotation.q)
-    rows = {f"Expected cost per loss{before_terms}": _figure(layer, "cost_per_loss")} if quotation.n else {}
-    rows["Expected cost per year"] = _figure(layer, "annual_cost")
-    if quotation.n:
-        rows[f"Burning cost{before_terms if quotation.years is None else ''}"] = _figure(layer, "burning_cost")
-    if layer.reported_burning_cost is not None:
-        rows["Burning cost before development"] = _figure(layer, "reported_burning_cost")
-    if layer.open_share is not None:
-        rows["Share of the burning cost on open claims"] = _figure(layer, "open_share", "share")
-    rows |= {"Standard deviation": _figure(layer, "sd"), "Premium": _figure(layer, "premium")}
-    if _is_loaded(quotation):
-        rows["Premium with loading"] = _figure(layer, "loaded_premium")
-    if is_limited:
-        rows["Rate on line"] = _figure(layer, "rate_on_line", "share")
-    if layer.rate_on_premium is not None:
-        rows["Rate on the subject premium"] = _figure(layer, "rate_on_premium", "share")
-    rows |= _of_the_blend(quotation, layer)
-    rows["Chance of a payment in a year"] = _figure(layer, "attachment_probability", "share")
-    if is_limited:
-        rows["Chance of a full loss"] = _figure(layer, "full_loss_probability", "share")
-    if layer.exhaustion_probability > 0:
-        rows["Chance that the cover is used up"] = _figure(layer, "exhaustion_probability", "share")
-    rows |= {
-        f"Annual VaR at {q}": _figure(layer, "var"),
-        f"Annual TVaR at {q}": _figure(layer, "tvar"),
-        "Losses a year in the layer": _figure(layer, "frequency", "factor"),
-        "Pareto alpha within the layer": _figure(layer, "alpha", "factor"),
-    }
-    if quotation.n:
-        rows["Claims on file in the layer"] = _figure(layer, "observed_count", "count")
-        rows["Claims that the model expects there"] = _figure(layer, "expected_count", "count")
-    return rows
-
-
-def _of_the_blend(quotation: QuoteRecord, layer: LayerQuote) -> dict[str, Figure]:
-    if layer.exposure_cost is None or not quotation.n:
-        return {}
-    rows = {"Cost from exposure": _figure(layer, "exposure_cost")}
-    if layer.credibility is not None:
-        rows["Weight of experience"] = _figure(layer, "credibility", "share")
-        rows["Blended cost"] = _figure(layer, "blended_cost")
-        rows[f"Blended premium{' with loading' * _is_loaded(quotation)}"] = _figure(layer, "blended_premium")
-    return rows
+    burning_cost = f"Burning cost{before_terms if quotation.years is None else ''}"
+    has_claims, is_limited, q = quotation.n > 0, layer.width < math.inf, percent(quotation.q)
+    is_loaded = bool(quotation.loading or quotation.sd_loading)
+    rows = [
+        _Row(f"Expected cost per loss{before_terms}", "cost_per_loss", applies=has_claims),
+        _Row("Expected cost per year", "annual_cost", in_summary=True, in_tower="expected cost"),
+        _Row(burning_cost, "burning_cost", applies=has_claims, in_summary=True, in_tower="burning cost"),
+        _Row("Burning cost before development", "reported_burning_cost"),
+        _Row("Share of the burning cost on open claims", "open_share", "share", in_summary=True),
+        _Row("Standard deviation", "sd"),
+        _Row("Premium", "premium", in_summary=True, in_tower="premium"),
+        _Row("Premium with loading", "loaded_premium", applies=is_loaded, in_summary=True, in_tower="with loading"),
+        _Row("Rate on line", "rate_on_line", "share", is_limited, in_summary=True),
+        _Row("Rate on the subject premium", "rate_on_premium", "share", in_summary=True),
+        _Row("Cost from exposure", "exposure_cost", applies=has_claims, in_summary=True, in_tower="from exposure"),
+        _Row("Weight of experience", "credibility", "share", has_claims, in_summary=True),
+        _Row("Blended cost", "blended_cost", applies=has_claims, in_summary=True, in_tower="blended cost"),
+        _Row(f"Blended premium{' with loading' * is_loaded}", "blended_premium", applies=has_claims, in_summary=True),
+        _Row("Chance of a payment in a year", "attachment_probability", "share"),
+        _Row("Chance of a full loss", "full_loss_probability", "share", is_limited),
+        _Row("Chance that the cover is used up", "exhaustion_probability", "share", layer.exhaustion_probability > 0),
+        _Row(f"Annual VaR at {q}", "var"),
+        _Row(f"Annual TVaR at {q}", "tvar"),
+        _Row("Losses a year in the layer", "frequency", "factor"),
+        _Row("Pareto alpha within the layer", "alpha", "factor"),
+        _Row("Claims on file in the layer", "observed_count", "count", has_claims, in_summary=True),
+        _Row("Claims that the model expects there", "expected_count", "count", has_claims),
+    ]
+    return [row._replace(applies=row.applies and getattr(layer, row.attribute) is not None) for row in rows]
 
 
 def of_layer(quotation: QuoteRecord, layer: LayerQuote) -> Table:
     """The intervals' columns are left out if there are none."""
     table: Table = [["", "estimate", f"{percent(quotation.level)} from", "to"]]
-    for label, figure in _figures(quotation, layer).items():
+    for label, figure in ((row.label, row.of(layer)) for row in _rows(quotation, layer) if row.applies):
         ends: list[Cell] = [Figure(end, figure.kind) if figure.interval_text else "" for end in figure.interval]
         table.append([label, Figure(figure.value, figure.kind), *ends])
     return table if quotation.replicates or not quotation.n else [row[:2] for row in table]
 
 
 def tower(quotation: QuoteRecord) -> Table:
-    of_claims = {"burning_cost": "burning cost"} if quotation.n else {}
-    headings = {"annual_cost": "expected cost", **of_claims, "premium": "premium"}
-    if _is_loaded(quotation):
-        headings["loaded_premium"] = "with loading"
-    if quotation.n and quotation.layers[0].credibility is not None:
-        headings |= {"exposure_cost": "from exposure", "blended_cost": "blended cost"}
-    table: Table = [["Layer", *headings.values()]]
-    for name, layer in zip(quotation._layer_names, quotation.layers, strict=True):
-        table.append([name, *(Figure(getattr(layer, figure)) for figure in headings)])
-    return [*table, ["All layers", *(_total(quotation, figure) for figure in headings)]]
-
-
-def _total(quotation: QuoteRecord, figure: str) -> Figure:
-    return Figure(sum(getattr(layer, figure) for layer in quotation.layers))
+    layers = quotation.layers
+    columns = [row for row in _rows(quotation, layers[0]) if row.applies and row.in_tower]
+    table: Table = [["Layer", *(column.in_tower for column in columns)]]
+    for name, layer in zip(quotation._layer_names, layers, strict=True):
+        table.append([name, *(column.of(layer) for column in columns)])
+    return [*table, ["All layers", *(column.total(layers) for column in columns)]]
 
 
 def side_by_side(quotation: QuoteRecord) -> Table:
     """A column for each layer, with the intervals; and one for all together, where the figures add up."""
     layers = quotation.layers
-    of_claims = {"Burning cost": "burning_cost"} if quotation.n else {}
-    amounts = {"Expected cost per year": "annual_cost", **of_claims, "Premium": "premium"}
-    if _is_loaded(quotation):
-        amounts["Premium with loading"] = "loaded_premium"
-
     table: Table = [["", *quotation._layer_names, "All layers"]]
     if any(layer._has_annual_terms for layer in layers):
         table.append(["Annual terms", *("\n".join(_annual_terms(layer)) or "none" for layer in layers), ""])
-    for label, name in amounts.items():
-        table.append([label, *(_figure(layer, name) for layer in layers), _total(quotation, name)])
-    rates_on_line = (_figure(layer, "rate_on_line", "share") if layer.width < math.inf else "" for layer in layers)
-    table.append(["Rate on line", *rates_on_line, ""])
-    if quotation.subject_premium is not None:
-        shares = [_figure(layer, "rate_on_premium", "share") for layer in layers]
-        table.append(["Rate on the subject premium", *shares, Figure(sum(share.value for share in shares), "share")])
-    # The rates are those of the premium from experience, so the blend comes after them.
-    for label in _of_the_blend(quotation, layers[0]):
-        figures = [_of_the_blend(quotation, layer)[label] for layer in layers]
-        total = Figure(sum(figure.value for figure in figures)) if figures[0].kind == "amount" else ""
-        table.append([label, *figures, total])
-    if quotation.n:
-        table.append(
-            ["Claims on file in the layer", *(_figure(layer, "observed_count", "count") for layer in layers), ""]
-        )
-    if quotation.n_open is not None:
-        table.append(["Share on open claims", *(_figure(layer, "open_share", "share") for layer in layers), ""])
+    for rows in zip(*(_rows(quotation, layer) for layer in layers), strict=True):
+        if rows[0].in_summary and any(row.applies for row in rows):
+            cells = (row.of(layer) if row.applies else "" for row, layer in zip(rows, layers, strict=True))
+            table.append([max((row.label for row in rows), key=len), *cells, rows[0].total(layers)])
     return table if len(layers) > 1 else [row[:-1] for row in table]
 
 
@@ -162,10 +145,6 @@ def years(quotation: QuoteRecord, rows: list[Year]) -> Table:
         costs = (Figure((layer.burning_cost_by_year or [])[place]) for layer in quotation.layers)
         table.append([year.year, *counts, *terms, *costs])
     return table
-
-
-def bridge(quotation: QuoteRecord) -> Table:
-    return bridge_table(quotation.bridge, quotation._layer_names)
 
 
 def check(quotation: QuoteRecord) -> Table:
@@ -249,6 +228,7 @@ def meanings(quotation: QuoteRecord) -> list[str]:
         lines.append(quotation.development.in_words)
     elif quotation.n_open is not None:
         how = "at their development factors" if _was_given(quotation, "development") else "as they stand"
+        how = how if quotation._model.choice.expert_xi is None else "as censored at what has been paid"
         lines.append(
             f"The {quotation.n_open:,} open claims count {how}. No interval allows for their moving otherwise."
         )
@@ -265,3 +245,68 @@ def meanings(quotation: QuoteRecord) -> list[str]:
         of_rate += "" if quotation.development is None else ", and for how the claims may develop"
         lines.append(f"Intervals from {quotation.replicates} {source} {of_rate}.")
     return lines
+
+
+def claims_as_if(quotation: QuoteRecord) -> Columns:
+    """Largest first. A column named after a layer holds its payments, before the annual terms."""
+    history = quotation.experience
+    sample = quotation._model.claims.sample if history is None else history.sample
+    claims = quotation._model.claims._take(np.asarray(sample.rows))
+
+    columns = {"row": claims.rows} | ({} if claims.claim is None else {"claim": claims.claim}) | {"loss": claims.losses}
+    if claims.is_open is not None:
+        columns["open"] = claims.is_open
+    amounts = claims.losses
+    if quotation.developed is not None:
+        amounts = columns["developed"] = np.asarray(quotation.developed.losses, float)[np.asarray(sample.rows)]
+    if history is not None:
+        as_if = np.where(sample.values > -np.inf, np.asarray(sample.values, float), np.nan)
+        place = history._schedule.places_of(claims)
+        factor = np.divide(as_if, amounts, out=np.full(len(claims), np.nan), where=amounts != 0)
+        columns |= {"year": history.years[place], "factor": factor, "as_if": as_if}
+        columns["exposure"] = np.asarray(history.exposure, float)[place]
+    if claims.censored is not None:
+        columns["censored"] = claims.censored
+    if quotation.capped_at_limits and claims.limits is not None:
+        columns["limit"] = claims.limits
+    for name, layer in zip(quotation._layer_names, quotation.layers, strict=True):
+        columns[name] = np.asarray(layer.payments, float)
+    return columns
+
+
+def claims_sheet(quotation: QuoteRecord) -> tuple[Table, list[str]]:
+    """With the lines that explain it."""
+    columns, lines = claims_as_if(quotation), [_how_to_audit(quotation)]
+    if quotation.developed is not None:
+        lines.append(
+            "There the developed amounts of the open claims are spread as their futures are. Together they give the "
+            "price; none is a forecast of its own claim."
+        )
+    shown = np.arange(quotation.n)
+    if quotation.n > _MOST_ROWS:
+        is_paid = np.any([layer.payments > 0 for layer in quotation.layers], 0)
+        shown = shown[is_paid][:_ROWS_OF_A_SHEET]
+        lines.append(f"Of {quotation.n:,} claims, that sheet has the largest {len(shown):,} that reach a layer.")
+
+    cells = [[_cell(name, value) for value in column[shown].tolist()] for name, column in columns.items()]
+    return [[_HEADINGS.get(name, name) for name in columns], *map(list, zip(*cells, strict=True))], lines
+
+
+def _cell(name: str, value: float | str) -> Cell:
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    return (
+        value
+        if isinstance(value, int | str)
+        else Figure(value, "factor" if name in ("factor", "exposure") else "amount")
+    )
+
+
+def _how_to_audit(quotation: QuoteRecord) -> str:
+    if quotation.experience is None:
+        return "The sheet Claims has each layer's payment on each claim. Their mean times the rate is the burning cost."
+    return (
+        "The sheet Claims has each layer's payment on each claim. A year's payments, divided by its exposure and then "
+        "put through the annual terms, give its cost in the sheet Years. The burning cost is the mean of those costs, "
+        "weighted by exposure."
+    )

@@ -2,15 +2,15 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from jaxtail.distributions.layer import Layer
-from jaxtail.files.cells.notation import typed_layer
+from jaxtail.files.cells.spelling import typed_layer
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.options import Kind, Option, Options
-from jaxtail.risk.treaty.layer import as_tower
+from jaxtail.risk.treaty.quote import as_tower
 from jaxtail.sample.claims import Claims
 
 _NO_TERMS = Layer(0.0, 1.0)
@@ -30,22 +30,30 @@ class PriceTerms(TypedDict):
     limits: np.ndarray | None
 
 
-def price_terms(claims: Claims, options: Options) -> PriceTerms:
+class Treaty(NamedTuple):
+    layers: list[Layer]
+    terms: PriceTerms
+
+
+def treaty_of(claims: Claims, options: Options) -> Treaty:
     limits = None
     if options.cap_at_limits:
         if claims.limits is None:
             raise ValueError(f"{Option('cap_at_limits')} needs {Option('limit')}, which gives the limits")
         limits = np.where(np.isnan(claims.limits), np.inf, claims.limits)
-    return PriceTerms(
+    terms = PriceTerms(
         dispersion=options.dispersion,
         loading=options.loading,
         sd_loading=options.sd_loading,
         q=options.quantile,
         limits=limits,
     )
+    return Treaty(
+        _tower_of(options.layers, options.annual_deductible, options.annual_limit, options.reinstatements), terms
+    )
 
 
-def tower_of(layers: Any, annual_deductible: Any, annual_limit: Any, reinstatements: Any) -> list[Layer]:
+def _tower_of(layers: Any, annual_deductible: Any, annual_limit: Any, reinstatements: Any) -> list[Layer]:
     """A layer may be a text such as "1m:3m". Each annual term is one for all layers, or a list with one for each."""
     listed = layers if isinstance(layers, list | tuple) else [layers]
     tower = as_tower([Layer(*typed_layer(layer)) if isinstance(layer, str) else layer for layer in listed])

@@ -11,11 +11,10 @@ from jaxtail.numerics.checks import Column, as_count, as_floats, as_positive, is
 from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning
-from jaxtail.risk.development.histories import Histories, histories_of
+from jaxtail.risk.development.histories import Histories, histories_of, in_blocks, triangle_of
 from jaxtail.risk.development.projection import FEWEST_STEPS, Chances, Horizon, Listed, Open, Steps, futures_of
 from jaxtail.risk.development.result import Development, Fixed
-from jaxtail.risk.development.triangles import in_blocks, triangle_of
-from jaxtail.risk.rating.thresholds import reporting_threshold_of
+from jaxtail.risk.rating.schedule import reporting_threshold_of
 from jaxtail.risk.rating.yearly_tables import Yearly, by_year, is_by_year, years_in_words
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, standard_size

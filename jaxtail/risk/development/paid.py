@@ -27,7 +27,6 @@ def paid_as_censored(claims: Claims, incurred: Sample) -> Claims:
         losses=np.where(claims.is_open, np.maximum(claims.paid, lowest), claims.losses),
         censored=claims.is_open if claims.censored is None else claims.is_open | claims.censored,
         expert_xi=np.full(len(claims), opinion),
-        is_open=None,
         paid=None,
     )
     return as_paid._after("open claims as paid")._noting(

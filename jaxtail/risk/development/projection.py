@@ -14,8 +14,7 @@ from jax import Array, lax
 from jaxtail.numerics import loops
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, short_sums
-from jaxtail.numerics.searching import count_below
-from jaxtail.numerics.sorting import order_on_device, sort_on_device
+from jaxtail.numerics.sorting import count_below, order_on_device, sort_on_device
 
 # A prime, so that each claim's chances run through all its multiples.
 FUTURES = 101

@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum
+from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum, window_sums
 from jaxtail.numerics.records import record
-from jaxtail.numerics.searching import count_above, count_below
-from jaxtail.numerics.windows import window_sums
+from jaxtail.numerics.sorting import count_above, count_below
 from jaxtail.risk.rating.counts import CountTest, count_test
 from jaxtail.sample.sample import Sample
 

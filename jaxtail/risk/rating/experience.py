@@ -17,17 +17,23 @@ from jaxtail.risk.development.paid import paid_as_censored
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.evidence import evidence_of
 from jaxtail.risk.rating.history import Experience
-from jaxtail.risk.rating.restating import Listing, period_of, restated
-from jaxtail.risk.rating.scenarios import SCENARIOS, DevelopmentScenarios
-from jaxtail.risk.rating.schedule import Schedule, schedule_of
-from jaxtail.risk.rating.thresholds import refuse_losses_below, reporting_threshold_of
+from jaxtail.risk.rating.restating import PaddedListing, period_of, restated
+from jaxtail.risk.rating.schedule import Schedule, raised_to, refuse_losses_below, reporting_threshold_of, schedule_of
+from jaxtail.risk.rating.severity import SCENARIOS, DevelopmentScenarios
 from jaxtail.risk.rating.yearly_tables import Yearly
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
 from jaxtail.sample.prepare import Columns, as_column, as_sample
-from jaxtail.sample.stand_ins import completed
-from jaxtail.sample.timing.period import Day, DayOfYear, Timeline, YearPriced, as_times, bounds_of
-from jaxtail.sample.timing.plausibility import refuse_decades_before
+from jaxtail.sample.product_limit import completed
+from jaxtail.sample.timing.period import (
+    Day,
+    DayOfYear,
+    Timeline,
+    YearPriced,
+    as_times,
+    bounds_of,
+    refuse_decades_before,
+)
 from jaxtail.sample.timing.times import CALENDAR, as_year_start
 
 
@@ -122,17 +128,22 @@ def _of_claims(listed: Claims, developed: Development | None, terms: Options) ->
 
     schedule = schedule_of(terms, claims.years, claims._bounds, claims._year_start, named)
     refuse_decades_before(claims._dates, schedule.timeline.as_of)
-    _refuse_claims_against(schedule, claims)
+    has_no_exposure = np.asarray(schedule.years.exposure)[schedule.places_of(claims)] == 0
+    claims._refuse(has_no_exposure, "a year with claims must have some exposure")
 
     claims = claims._noting(*schedule.notes, *schedule.unused)._warning(*schedule.warnings)
     if dates.are_years and claims._origin.options.given("year_starts"):
         claims = claims._noting(f"the claims have years and no dates, so {Option('year_starts')} moves none of them")
-    if developed is not None and schedule.has_thresholds and not is_traced(developed):
-        count = np.count_nonzero(developed.losses < schedule.thresholds_of(claims))
-        if count:
-            claims = claims._noting(f"{count:,} claims end below the reporting threshold, and are left out of the fit")
+
+    # With valuations, a claim may have fallen below its threshold since it was listed.
+    thresholds = schedule.thresholds_of(claims) if schedule.has_thresholds else np.full(len(claims), -np.inf)
+    if developed is None:
+        refuse_losses_below(claims, thresholds)
+        claims = raised_to(claims, thresholds)
+    elif not is_traced(developed) and (count := np.count_nonzero(developed.losses < thresholds)):
+        claims = claims._noting(f"{count:,} claims end below the reporting threshold, and are left out of the fit")
     if claims.paid is not None:
-        claims = paid_as_censored(claims, experience_on(schedule, claims, developed).sample)
+        claims = raised_to(paid_as_censored(claims, experience_on(schedule, claims, developed).sample), thresholds)
     return experience_on(schedule, claims, developed)
 
 
@@ -182,24 +193,11 @@ def _refuse_against_development(developed: Development, terms: Options) -> None:
         raise ValueError("give jt.develop and jt.experience the same reporting_threshold, or none to both")
 
 
-def _refuse_claims_against(schedule: Schedule, claims: Claims) -> None:
-    """With valuations, a claim may have fallen below its threshold since it was listed."""
-    if schedule.has_thresholds and not claims.has_valuations:
-        refuse_losses_below(claims, schedule.thresholds_of(claims))
-    has_no_exposure = np.asarray(schedule.years.exposure)[schedule.places_of(claims)] == 0
-    claims._refuse(has_no_exposure, "a year with claims must have some exposure")
-
-
 def experience_on(schedule: Schedule, claims: Claims, developed: Development | None, where: Any = None) -> Experience:
     """The claims under a schedule. The bridge and the sensitivities call it again with another."""
     (start, end, as_of), years, count = schedule.timeline, schedule.timeline.years, len(claims)
-    was_read = claims._origin.options is not None
     losses = claims.losses if developed is None else developed.losses
-    if was_read and claims.censored is not None and (claims.at_most is not None or claims.expert_xi is not None):
-        # A claim is on file because it passed its threshold, whatever has been paid.
-        losses = np.where(claims.censored, np.maximum(losses, schedule.thresholds_of(claims)), losses)
-
-    listing, scenarios = _listing(schedule, claims, losses, where), None
+    listing, scenarios = _padded_listing(schedule, claims, losses, where), None
     if developed is not None:
         listing, scenarios = _with_scenarios(listing, schedule.timeline, developed, claims.censored)
     as_if, coverage, factors = restated(listing)
@@ -231,13 +229,13 @@ def experience_on(schedule: Schedule, claims: Claims, developed: Development | N
         _evidence=evidence_of(completed(padded(sample)), coverage, year_of_row, len(schedule.years.exposure)),
         _scenarios=scenarios,
         as_of=as_of,
-        claims=claims if was_read else None,
+        claims=None if claims._origin.options is None else claims,
         _schedule=schedule,
         _developed=developed,
     )
 
 
-def _listing(schedule: Schedule, claims: Claims, losses: Any, where: Any) -> Listing:
+def _padded_listing(schedule: Schedule, claims: Claims, losses: Any, where: Any) -> PaddedListing:
     (start, end, as_of), count = schedule.timeline, len(claims)
     first = int(np.floor(start))
     develops = np.ones(count, bool) if claims.is_open is None else as_column(claims.is_open, "is_open", count)
@@ -247,7 +245,9 @@ def _listing(schedule: Schedule, claims: Claims, losses: Any, where: Any) -> Lis
     columns = as_floats(losses, "losses"), times - first, _rows_kept(where, count), develops != 0
     losses, times, is_kept, develops = (lengthened(column, standard_size(count, columns), 0) for column in columns)
     period = period_of(start - first, end - first, as_of - first)
-    return Listing(losses, times, is_kept, develops, schedule.years, period, schedule.prices, schedule.has_thresholds)
+    return PaddedListing(
+        losses, times, is_kept, develops, schedule.years, period, schedule.prices, schedule.has_thresholds
+    )
 
 
 def _scaled(bounds: Any, factors: Any) -> Any:
@@ -258,12 +258,12 @@ def _scaled(bounds: Any, factors: Any) -> Any:
 
 
 def _with_scenarios(
-    listing: Listing, period: Timeline, developed: Development, censored: Any
-) -> tuple[Listing, DevelopmentScenarios]:
-    years = period.years[0] + np.arange(len(listing.years.exposure))
+    listing: PaddedListing, timeline: Timeline, developed: Development, censored: Any
+) -> tuple[PaddedListing, DevelopmentScenarios]:
+    years = timeline.years[0] + np.arange(len(listing.years.exposure))
     places = developed._age_places(years)
     # A valuation within the year counts the rest of that year among the claims to come. `until` has cut it off already.
-    is_cut = (years == developed.valued) & (period.end < developed.valued + 1)
+    is_cut = (years == developed.valued) & (timeline.end < developed.valued + 1)
     shares = np.where(is_cut, developed._share_valued, 1)
 
     def of_years(count_factors: Any) -> Any:

@@ -95,7 +95,7 @@ class Period(NamedTuple):
 
 
 @record
-class Listing:
+class PaddedListing:
     """What `restated` needs, as a program takes it. The first four are the claims' columns, padded.
 
     Attributes:
@@ -143,7 +143,7 @@ def period_of(start: float, end: float, priced: int) -> Period:
 
 
 @program
-def restated(listing: Listing) -> tuple[Restated, Coverage, Array]:
+def restated(listing: PaddedListing) -> tuple[Restated, Coverage, Array]:
     """With what the listing could have seen, and the factor of each year's middle."""
     years, period, prices = listing.years, listing.period, listing.prices
 

@@ -1,4 +1,4 @@
-"""From what the user says of the years to a checked figure for each of them."""
+"""From what the user says of the years to a checked figure for each, and the claims against their thresholds."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,9 +8,11 @@ import numpy as np
 
 from jaxtail.numerics.checks import as_option, is_traced
 from jaxtail.numerics.options import Option, Options
+from jaxtail.numerics.tables import amount
 from jaxtail.risk.rating.restating import Inflation, PriceIndex, Years
 from jaxtail.risk.rating.yearly_tables import (
     ByYear,
+    Yearly,
     by_year,
     factors_by_year,
     is_by_year,
@@ -23,6 +25,9 @@ from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, standard_size
 from jaxtail.sample.timing.period import Bounds, Timeline, timeline_of
 from jaxtail.sample.timing.times import YearStart
+
+# A claim this near its threshold lies at it.
+_ROUNDING = 1 - 1e-7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -192,3 +197,59 @@ class _Reader:
         is_up_to = changing[None, :] <= years[:, None]
         levels = (1 + changes[None, :] * is_up_to).prod(axis=1)
         return levels[-1] / levels
+
+
+def reporting_threshold_of(claims: Claims, given: Yearly | None) -> Yearly | None:
+    """Of dated claims: the one that is given, or else the truncation point with which they were read."""
+    _check(claims, given)
+    if claims.truncated_below is None:
+        return given
+    if np.any(claims.truncated_below != claims.truncated_below[0]):
+        raise ValueError(
+            f"with {Option('date')}, {Option('truncated_below').name} must be one amount, as the share of each "
+            f"deductible is not known. {Option('reporting_threshold')} takes a table with one for each year"
+        )
+    return float(claims.truncated_below[0])
+
+
+def truncated_at(claims: Claims, threshold: float | None) -> Claims:
+    """Without dates, it is the truncation point of every claim."""
+    _check(claims, threshold)
+    if threshold is None:
+        return claims
+    points = np.full(len(claims), float(threshold))
+    refuse_losses_below(claims, points)
+    return raised_to(claims, points)._with(truncated_below=points)._after("threshold")
+
+
+def raised_to(claims: Claims, thresholds: np.ndarray) -> Claims:
+    """A claim is on file because it passed its threshold, whatever has been paid on it."""
+    raised = claims._with(losses=np.maximum(claims.losses, thresholds))
+    return raised._after("raised to the threshold") if np.any(claims.losses < thresholds * _ROUNDING) else raised
+
+
+def refuse_losses_below(claims: Claims, thresholds: np.ndarray) -> None:
+    """A claim with an upper bound may still end above its threshold."""
+    highest = claims.losses
+    if claims.at_most is not None:
+        highest = np.where(claims.at_most < np.inf, claims.at_most, highest)
+
+    if np.any(thresholds != thresholds[0]):
+        rule = f"the loss lies below its year's {Option('reporting_threshold')}; give ground-up losses"
+    else:
+        rule = (
+            f"the loss lies below the {Option('reporting_threshold')} of {amount(thresholds[0])}; give ground-up losses"
+        )
+        if claims.column:
+            rule += f", or leave them out with {Option('where', f'{claims.column}>={thresholds[0]:.15g}')}"
+    claims._refuse(highest < thresholds * _ROUNDING, rule)
+
+
+def _check(claims: Claims, threshold: Any) -> None:
+    if threshold is None:
+        return
+    if claims.truncated_below is not None:
+        raise ValueError(f"{Option('reporting_threshold')} and {Option('truncated_below')} say the same; give one")
+    if not is_by_year(threshold) and (np.ndim(threshold) or not 0 < threshold < np.inf):
+        name = Option("reporting_threshold").name
+        raise ValueError(f"{name} must be a positive amount, or one for each year; got {threshold!r}")

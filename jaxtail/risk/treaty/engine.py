@@ -17,10 +17,8 @@ from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
-from jaxtail.risk.treaty.layer import Terms
-from jaxtail.risk.treaty.payments import Payments, payments_of
-from jaxtail.risk.treaty.quote import Quote
-from jaxtail.risk.treaty.year import YearTotal, year_total
+from jaxtail.risk.treaty.quote import Quote, Terms
+from jaxtail.risk.treaty.year import Payments, YearTotal, payments_of, year_total
 
 # The cells over which the atoms of policy limits are spread.
 _CLEARANCE_OF_LIMITS = 3

@@ -20,8 +20,7 @@ from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
 from jaxtail.risk.treaty.engine import Basis, quote_of
-from jaxtail.risk.treaty.layer import Terms, as_tower, terms_of
-from jaxtail.risk.treaty.quote import Quote
+from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
 
 @public

@@ -3,8 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.windows import window_sums
+from jaxtail.numerics.prefix import positions, prefix_sum, window_sums
 from jaxtail.tail.selection.events import EventSpacings
 
 # A window with less than this share of the exposure above it holds only ties and rounding errors.

@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.numerics.checks import as_floats, as_option, is_traced, reject
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.records import record
-from jaxtail.sample.requirements import check_per_claim
+from jaxtail.sample.accepted import check_per_claim
 from jaxtail.sample.sample import Sample
 
 

@@ -11,11 +11,10 @@ from jaxtail.numerics.checks import Values, as_floats, as_probability, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, check_per_claim, rows_in_use, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
-from jaxtail.sample.requirements import check_per_claim, rows_in_use, whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
 from jaxtail.tail.expert.estimator import expert_hill

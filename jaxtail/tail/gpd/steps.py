@@ -13,7 +13,7 @@ from jax import Array, lax
 from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.searching import count_above
+from jaxtail.numerics.sorting import count_above
 from jaxtail.sample.risk_steps import RiskSteps
 from jaxtail.tail.gpd.likelihood import Frame, step_terms
 

@@ -17,11 +17,10 @@ from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.covariates import as_covariates, covariate_names
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.regression.likelihoods import gpd_loglik, pareto_loglik

@@ -11,11 +11,10 @@ from jaxtail.numerics.checks import as_key, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
 from jaxtail.sample.prepare import Columns
-from jaxtail.sample.requirements import whole
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.threshold import least_error
 from jaxtail.tail.selection.bladt import bladt
