@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -45,9 +46,14 @@ class ClaimsBody:
         steps = (left_above[past_last] - left_above[first]) / (past_last - first).astype(survival.dtype)
         return cls.of_claims(claims.values, steps, tail)
 
-    def redrawn(self, key: Array) -> "ClaimsBody":
-        """Under a Poisson process, the posterior multiplies each claim by an exponential variable."""
-        factors = -jnp.log(fine_uniforms(key, self.weights.shape, self.weights.dtype))
+    def redrawn(self, key: Array, number: Array) -> "ClaimsBody":
+        """Under a Poisson process, the posterior multiplies each claim by a variable whose mean and variance are 1.
+
+        Here that is about 0 or about 2. The draws 0 and 1, 2 and 3 and so on choose opposite claims, so that their mean
+        is the claims themselves whatever the key.
+        """
+        chances = fine_uniforms(jax.random.fold_in(key, number // 2), self.weights.shape, self.weights.dtype)
+        factors = jnp.where((chances < 0.5) == (number % 2 == 0), 0.01, 1.99).astype(self.weights.dtype)
         return dataclasses.replace(self, weights=self.weights * factors)
 
     def distribution(self) -> Empirical:

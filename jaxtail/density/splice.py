@@ -17,6 +17,7 @@ from jaxtail.distributions.numerical import times
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.compiling import program
+from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.padding import padded
@@ -179,10 +180,10 @@ def on_claims(body: ClaimsBody, tail: Tail) -> Spliced:
     return SplicedClaims(body.distribution(), tail.above, tail.threshold, mass, valid)
 
 
-def redrawn_on_claims(body: ClaimsBody, draw: tuple[Array, Tail]) -> Spliced:
-    """A member of a batch of plausible models, from its key and its tail."""
-    key, tail = draw
-    return on_claims(body.redrawn(key), tail)
+def redrawn_on_claims(shared: tuple[ClaimsBody, Array], draw: tuple[Array, Tail]) -> Spliced:
+    """A member of a batch of plausible models, from the batch's body and key, and its own number and tail."""
+    (body, key), (number, tail) = shared, draw
+    return on_claims(body.redrawn(key, number), tail)
 
 
 @program(static=("count",))
@@ -191,7 +192,7 @@ def drawn_splices(key: Array, claims: ProductLimit, fit: AveragedFit, count: int
     of_tails, of_claims = jax.random.split(key)
     tails = jax.vmap(lambda tail: tail._above_claims()._tail())(fit.draws(of_tails, count))
     body = ClaimsBody.of_product_limit(claims, fit._above_claims()._tail())
-    return Batch((jax.random.split(of_claims, count), tails), body, redrawn_on_claims)
+    return Batch((positions(count), tails), (body, of_claims), redrawn_on_claims)
 
 
 @program

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.model import LossModel
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
@@ -49,6 +50,24 @@ class Batch(Distribution):
             return function(self.build(self.shared, item[0]), *item[1:])
 
         return jax.lax.map(of_one, (self.varying, *columns))
+
+    def _mean_over_members(self, function: Callable[..., Any], counts: Array, *columns: Any) -> Any:
+        """The mean of what `_in_turn` would give, over the members that count. It keeps only a running total."""
+
+        def of_one(item: tuple) -> Any:
+            return function(self.build(self.shared, item[0]), *item[1:])
+
+        def added(totals: Any, member: tuple[Array, tuple]) -> tuple[Any, None]:
+            return jax.tree.map(
+                lambda total, own: total + jnp.where(member[0], own, 0), totals, of_one(member[1])
+            ), None
+
+        items = self.varying, *columns
+        shapes = jax.eval_shape(of_one, jax.tree.map(lambda leaf: leaf[0], items))
+        totals, _ = loops.scan(
+            added, jax.tree.map(lambda own: jnp.zeros(own.shape, own.dtype), shapes), (counts, items)
+        )
+        return jax.tree.map(lambda total: total / counts.sum(dtype=total.dtype), totals)
 
     def _at_once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """`function(member, its part of each argument)`, with the members along the last axes of the result."""

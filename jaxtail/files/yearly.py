@@ -23,6 +23,7 @@ _COLUMNS = {
     "exposure": {"exposure": "exposure"},
     "premium": {"premium": "premium", "rate_change": "rate_change"},
     "index": {"index": "index"},
+    "year_weights": {"weight": "year_weights"},
     "reporting_threshold": {"threshold": "reporting_threshold"},
     "development": {"amount": "development", "count": "count_development"},
 }
@@ -86,7 +87,7 @@ def _indices(layout: Layout, of_keys: int, keyword: str, names: tuple[str, ...])
     """If the keyword is named after the first column, the second of any two will do."""
     found = {name: index for name in names if (index := _find(layout, name)) is not None}
     others = sorted(set(range(len(layout.names))) - {of_keys, *found.values()})
-    is_needed = keyword.endswith(names[0])
+    is_needed = names[0] in keyword
     if is_needed and names[0] not in found and len(others) == 1:
         found = {names[0]: others[0]} | found
     if not found or (is_needed and names[0] not in found):

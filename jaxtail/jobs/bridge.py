@@ -65,7 +65,8 @@ def dated_bridge(history: Experience, layers: list[Layer], limits: np.ndarray | 
 def _histories_so_far(history: Experience) -> Iterator[tuple[str, Experience]]:
     """For each step of `jt.experience` that applied, the history without the later ones."""
     claims, developed, schedule = history._table, history._developed, history._schedule
-    inflated = schedule.without_exposure()
+    unweighted = schedule.without_weights()
+    inflated = unweighted.without_exposure()
     at_old_prices = inflated.without_inflation()
     as_reported = at_old_prices.without_development()
 
@@ -78,7 +79,9 @@ def _histories_so_far(history: Experience) -> Iterator[tuple[str, Experience]]:
     if schedule.terms.given("inflation", "index"):
         yield "inflation", experience_on(inflated, claims, developed)
     if schedule.terms.given("exposure", "premium"):
-        yield "exposure", history
+        yield "exposure", experience_on(unweighted, claims, developed)
+    if schedule.terms.given("year_weights"):
+        yield "year weights", history
 
 
 def _row_of_history(step: str, history: Experience, layers: list[Layer], limits: np.ndarray | None) -> BridgeRow:

@@ -226,7 +226,7 @@ def with_exposure(
     quote = priced(0)
     cost, premium = float(quote.expected_loss), float(quote.loaded_premium)
     figures = dataclasses.replace(figures, exposure_cost=cost, rate_on_premium=figures.loaded_premium / rating.premium)
-    if model.fit is None:
+    if model.sample is None:
         margin = NormalDist().inv_cdf((1 + level) / 2) * error
         return _from_exposure_alone(figures, priced(-margin), priced(margin))
     if drawn is None:

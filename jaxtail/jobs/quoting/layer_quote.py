@@ -18,7 +18,7 @@ from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.numerics.compiling import program
 from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.risk.rating.experience import experience_on
-from jaxtail.risk.rating.history import Experience
+from jaxtail.risk.rating.history import BurningCost, Experience
 from jaxtail.risk.treaty.quote import Quote
 
 
@@ -33,6 +33,7 @@ class Observed:
         burning_cost: What they would have cost in a year. Without dates it is before the annual terms.
         open_share: The share of their payments that is on open claims.
         reported_burning_cost: With valuations, the burning cost before any development.
+        burning_cost_of_3_years: With dates, that of the latest three years alone. There is one of five too.
         payments: What the layer pays on each claim, largest first.
     """
 
@@ -43,6 +44,8 @@ class Observed:
     burning_cost_by_year: list[float] | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     open_share: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     reported_burning_cost: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    burning_cost_of_3_years: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
+    burning_cost_of_5_years: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
     payments: np.ndarray = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
 
@@ -56,7 +59,9 @@ class LayerQuote(Observed):
     """One layer of a `Quotation`. The figures are those of a `jt.Quote`, whose expected loss is `annual_cost`.
 
     Attributes:
-        annual_cost: The expected cost for a year, after the annual terms.
+        annual_cost: The expected cost for a year, after the annual terms. By default it is the mean over the draws.
+        plugged_in_cost: The same at the best estimate of the tail and the rate.
+        default_cost: With a view of your own, the expected cost without it.
         rate: The losses a year that the model describes, of any size.
         rate_on_premium: The premium, with any loading, as a share of the subject premium, if that is given.
         exposure_cost: With a risk profile, the expected cost by that.
@@ -104,6 +109,9 @@ class LayerQuote(Observed):
     blended_cost_interval: Interval = NO_INTERVAL
     blended_premium: float | None = None
     costs_disagree: bool | None = None
+    plugged_in_cost: float
+    _is_predictive: bool = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    default_cost: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
 
     @property
     def name(self) -> str:
@@ -116,9 +124,10 @@ class LayerQuote(Observed):
 
 
 def layer_quote(
-    model: Model, layer: Layer, quote: Quote, drawn: Quote | None, observed: Observed, level: float
+    model: Model, layer: Layer, plugged_in: Quote, quote: Quote, drawn: Quote | None, observed: Observed, level: float
 ) -> LayerQuote:
-    """`quote` is the price of the model's estimate, and `drawn` that of each of its draws."""
+    """`quote` is the price that counts, `plugged_in` that of the model's estimate, and `drawn` that of each draw."""
+    is_predictive = quote is not plugged_in
     quote, drawn = jax.device_get((quote, drawn))
     subject_premium = subject_premium_of(model.history)
 
@@ -134,6 +143,8 @@ def layer_quote(
         reinstatements=None if layer.reinstatements is None else layer.reinstatements.tolist(),
         annual_cost=float(quote.expected_loss),
         annual_cost_interval=interval("expected_loss"),
+        _is_predictive=is_predictive,
+        plugged_in_cost=float(plugged_in.expected_loss),
         sd=float(quote.sd),
         premium=float(quote.premium),
         premium_interval=interval("premium"),
@@ -208,8 +219,19 @@ def _burning_cost_by_year(
         observed_frequency=float(cost.frequency),
         burning_cost=float(cost.mean),
         burning_cost_by_year=cost.by_year.tolist(),
+        burning_cost_of_3_years=_of_latest(3, cost, history),
+        burning_cost_of_5_years=_of_latest(5, cost, history),
         payments=cost.payments,
     )
+
+
+def _of_latest(years: int, cost: BurningCost, history: Experience) -> float | None:
+    """None unless the listing is longer."""
+    if len(history.years) <= years:
+        return None
+    by_year = cost.by_year[-years:]
+    exposure = np.where(np.isnan(by_year), 0, np.asarray(history.exposure)[-years:])
+    return float(np.nansum(by_year * exposure) / exposure.sum()) if exposure.any() else math.nan
 
 
 @program

@@ -14,11 +14,16 @@ from jaxtail.density.champernowne import unchecked_champernowne
 from jaxtail.density.kernel_estimate import observable
 from jaxtail.density.kmce import kmce
 from jaxtail.density.splice import drawn_splices, splice
+from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.batch import Batch
+from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel
+from jaxtail.distributions.pareto import Pareto
 from jaxtail.inference.resample import claims_at, resampled_ranks
-from jaxtail.jobs.quoting.treaty import Treaty
+from jaxtail.jobs.quoting.own_view import own_distribution, own_draws, own_losses, own_tail, written_distribution
+from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
 from jaxtail.jobs.review import has_own_cut
+from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Kind, Option, as_whole
 from jaxtail.numerics.status import failed
@@ -27,6 +32,7 @@ from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.rating.severity import SCENARIOS, in_each_scenario, level_factors, of_scenario
 from jaxtail.risk.treaty.price import price
+from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import completed, product_limit
@@ -46,7 +52,14 @@ MODELS = {
 TAILS = ("pareto", "gpd")
 _AS_QUOTED = "As quoted"
 _EXTRA_INFLATION = (-0.02, -0.01, 0.0, 0.01, 0.02)
-ModelName = Annotated[str, Kind(choices=MODELS)]
+
+
+def _model(value: Any, name: str) -> Any:
+    if isinstance(value, str) and "(" in value:
+        return written_distribution(value, name)
+    if not isinstance(value, LossModel):
+        one_of(value, name, MODELS)
+    return value
 
 
 def _replicates(value: Any, name: str) -> int:
@@ -56,18 +69,20 @@ def _replicates(value: Any, name: str) -> int:
     return count
 
 
+ModelName = Annotated[str | LossModel, Kind("NAME", _model)]
 Replicates = Annotated[int, Kind("N", _replicates)]
 
 
 @dataclasses.dataclass(frozen=True)
 class ModelChoice:
-    """`prior` is that of `fit_tail`, and None where another fit is used."""
+    """`prior` is that of `fit_tail`, and None where another fit is used. A tail of the user's `own` needs no fit."""
 
     name: str
     prior: str | None = None
     k: int | None = None
     threshold: float | None = None
     expert_xi: float | None = None
+    own: Distribution | None = None
 
     def fit(self, sample: Sample) -> Any:
         if self.prior is not None:
@@ -159,9 +174,26 @@ class Model:
 
     @property
     def xi(self) -> float:
+        own = self.choice.own
         if self.fit is None:
-            return math.nan
+            return 1 / float(own.alpha) if isinstance(own, Pareto) else float(getattr(own, "xi", math.nan))
         return float(self.fit.xi) if self.choice.name in TAILS else 1 / float(self.fit.distribution.alpha)
+
+    @property
+    def is_predictive(self) -> bool:
+        """Whether the price has the model's error in it. The mean over resamples would move too much with the seed."""
+        return self.replicates > 0 and (self.choice.prior is not None or self.choice.own is not None)
+
+    def price_of(self, layer: Layer, terms: PriceTerms, plugged_in: Quote) -> Quote:
+        """`plugged_in` is that of the estimate. It stands if some draws leave an unlimited layer without a price."""
+        if not self.is_predictive:
+            return plugged_in
+        quote = jax.device_get(price(*self.draws, layer, **terms, predictive=True))
+        if np.isinf(quote.loaded_premium) and np.isfinite(plugged_in.loaded_premium):
+            return plugged_in
+        # The cost per loss goes with the rate that the quote shows.
+        share = float(np.nanmean(self.draws.rate)) / float(self.estimate.rate)
+        return dataclasses.replace(quote, cost_per_loss=share * quote.cost_per_loss)
 
     @property
     def checked(self) -> tuple[LossModel, Sample]:
@@ -178,6 +210,8 @@ class Model:
         # This is jax.random.key(seed), which would be one more program to compile.
         words: Any = np.array([0, self.seed], np.uint32)
         key = jax.random.wrap_key_data(words, impl="threefry2x32")
+        if self.choice.own is not None and self.history is not None:
+            return YearOfLosses(*own_draws(key, *self.estimate, self.history._evidence, self.replicates))
         if self.choice.prior is None:
             return self._refitted_to_resamples(key)
         if self.history is not None and self.given_rate is None:
@@ -208,8 +242,9 @@ class Model:
             if history is not None:
                 schedule = history._schedule.with_more_inflation(extra_inflation)
                 history = experience_on(schedule, claims, history._developed)
-            losses = _fitted(choice or self.choice, claims, history, self.given_rate).estimate
-            return [float(price(*losses, layer, **treaty.terms).expected_loss) for layer in treaty.layers]
+            other = _fitted(choice or self.choice, claims, history, self.given_rate, self.replicates, self.seed)
+            plugged_in = [(layer, price(*other.estimate, layer, **treaty.terms)) for layer in treaty.layers]
+            return [float(other.price_of(layer, treaty.terms, own).expected_loss) for layer, own in plugged_in]
         except ValueError:
             return [math.nan] * len(treaty.layers)
 
@@ -218,7 +253,8 @@ def fitted_model(
     claims: Claims,
     history: Experience | None,
     *,
-    model: str,
+    model: str | LossModel,
+    alpha: float | None,
     prior: str | None,
     k: int | None,
     threshold: float | None,
@@ -230,14 +266,28 @@ def fitted_model(
         raise ValueError(
             f"give {Option('date')}, the column of the claims' years or dates; or {Option('rate')}, the claims a year"
         )
-    fitted = _fitted(_choice(claims, model, prior, k, threshold), claims, history, rate)
-    return dataclasses.replace(fitted, replicates=replicates, seed=seed)
+    own = own_distribution(model, alpha, threshold)
+    if own is None:
+        return _fitted(_choice(claims, str(model), prior, k, threshold), claims, history, rate, replicates, seed)
+    for keyword, value in {"k": k, "prior": prior, "paid": claims.expert_xi}.items():
+        if value is not None:
+            raise ValueError(f"{Option(keyword).name} is for a fitted tail, and this one is your own")
+    # With a rate that is given too, nothing is left to draw.
+    return _fitted(
+        ModelChoice("own", threshold=threshold, own=own), claims, history, rate, replicates * (rate is None), seed
+    )
 
 
-def _fitted(choice: ModelChoice, claims: Claims, history: Experience | None, rate: float | None) -> Model:
+def _fitted(
+    choice: ModelChoice, claims: Claims, history: Experience | None, rate: float | None, replicates: int, seed: int
+) -> Model:
     sample = dataclasses.replace(claims.sample if history is None else history.sample, rows=None)
     # Developed claims that end below their threshold are rows that are left out, and those come last.
     sample = jax.tree.map(lambda leaf: leaf[: int(sample.n)] if np.ndim(leaf) else leaf, sample)
+    if choice.own is not None:
+        estimate = YearOfLosses(*own_losses(own_tail(choice.own, choice.threshold, sample), sample, history, rate))
+        return Model(choice, estimate, claims, history, rate, sample, None, replicates, seed)
+
     fit = choice.fit(sample)
     if failed(int(fit.status)):
         raise ValueError(f"no fit: {fit.message}")
@@ -249,7 +299,7 @@ def _fitted(choice: ModelChoice, claims: Claims, history: Experience | None, rat
     else:
         distribution = choice.distribution(sample, fit)
         estimate = YearOfLosses(distribution, _rate_of(distribution, history._evidence))
-    return Model(choice, estimate, claims, history, rate, sample, fit)
+    return Model(choice, estimate, claims, history, rate, sample, fit, replicates, seed)
 
 
 def sensitivities_of(model: Model, treaty: Treaty, quoted: list[float]) -> dict[str, dict[str, list[float]]]:
@@ -277,7 +327,7 @@ def sensitivities_of(model: Model, treaty: Treaty, quoted: list[float]) -> dict[
 @program
 def _rate_of(distribution: Any, evidence: Evidence) -> Array:
     """The rate at which the model would put as many claims on file as there are."""
-    return evidence.test.counts.sum() / evidence.coverage.on_file(distribution, -jnp.inf)
+    return jnp.sum(evidence.test.counts * evidence.year_weights) / evidence.weighted.on_file(distribution, -jnp.inf)
 
 
 @program
@@ -289,7 +339,9 @@ def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, key: A
 
     def of_one(distribution: Any, scenario: Array | None) -> tuple[Array, Array]:
         own = evidence if scenario is None else of_scenario(evidence, scenario)
-        return _rate_of(distribution, own), 1 / own.test.counts.sum() + own.variance_of_level(None)
+        counts, weights = own.test.counts, own.year_weights
+        of_counts = jnp.sum(counts * weights**2) / jnp.sum(counts * weights) ** 2
+        return _rate_of(distribution, own), of_counts + own.variance_of_level(None)
 
     rates, variance = refits._in_turn(of_one, scenarios)
     normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)

@@ -1,5 +1,7 @@
 """`jt.quote`."""
 
+import dataclasses
+import math
 import os
 from typing import Annotated, Any
 
@@ -21,7 +23,7 @@ from jaxtail.jobs.quoting.exposure import (
     exposure_rating,
     with_exposure,
 )
-from jaxtail.jobs.quoting.layer_quote import bridge_of, burning_costs_of, layer_quote
+from jaxtail.jobs.quoting.layer_quote import LayerQuote, bridge_of, burning_costs_of, layer_quote
 from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model
 from jaxtail.jobs.quoting.record import CHECKED_QUANTILES
 from jaxtail.jobs.quoting.result import Quotation
@@ -88,7 +90,7 @@ def quote(
     loading: Share = 0.0,
     sd_loading: Share = 0.0,
     cap_at_limits: bool = False,
-    dispersion: NotNegative = 0.0,
+    dispersion: NotNegative | None = None,
     model: ModelName = "pareto",
     k: Whole | None = None,
     threshold: Amount | None = None,
@@ -99,6 +101,9 @@ def quote(
     seed: Seed = 0,
     report: OutputFile | None = None,
     xlsx: OutputFile | None = None,
+    alpha: Positive | None = None,
+    year_weights: YearlyTable | None = None,
+    premium_inflation: YearlyRate | None = None,
     **reading: Any,
 ) -> Quotation:
     """Quote layers from a listing, with intervals and beside the burning cost: all that `jaxtail price` does.
@@ -128,12 +133,16 @@ def quote(
         exposure: A table with the columns year and exposure: the size of the book, also in the year to be priced.
         premium: In place of `exposure`, a table with the columns year, premium and perhaps rate_change: the subject
             premium at the rates and the prices of its time.
+        premium_inflation: With `premium`, the yearly inflation of what the rates apply to. By default that of the
+            claims, as for sums insured or payroll. It is 0 for a base such as vehicles.
         rate_change: With `premium`, the change of the premium rates since the year before.
         reporting_threshold: The amount, at the prices of its time, below which no claim is on file. Or a table with
             the columns year and threshold.
         development: A table of factors for recent years, with the columns year or age, and amount or count or both.
         count_development: The factors for the counts of recent years, if that table does not hold them.
         tail_factor: With `valued`, the factor for claims that are still open at the oldest age on file.
+        year_weights: A table with the columns year and weight: how much each year counts in the frequency and the
+            burning cost. A year that it does not name has the weight 1.
         since: The first year or day to use.
         until: The last year or day to use.
 
@@ -147,9 +156,12 @@ def quote(
 
     Args: The model
         rate: The claims a year like those on file, taken as known. It is needed only without `date`.
-        dispersion: Above 0 the counts are negative binomial, with the variance rate + dispersion * rate^2.
+        dispersion: Above 0 the counts are negative binomial, with the variance rate + dispersion * rate^2. 0 is
+            Poisson. By default it comes from the yearly counts and a prior; without `date` it is 0.
         model: "pareto" or "gpd" joins that tail to the claims; "kmce" and "champernowne" model them all. Without `k`
-            and `threshold`, "pareto" is the automatic fit.
+            and `threshold`, "pareto" is the automatic fit. Or a distribution of your own, for the losses from where it
+            starts or from `threshold`, which may be written as "GPD(0.4, 800k, loc=2m)".
+        alpha: With `threshold`, your own view: losses above that follow Pareto's law with this alpha.
         k: The number of claims above a tail's threshold. By default it is chosen for you.
         threshold: The threshold itself, in place of `k`.
         prior: Of the automatic fit. "losses", the default, was learned from real portfolios; "pareto" allows no taper.
@@ -157,7 +169,7 @@ def quote(
     Args: The output
         quantile: The level of the VaR and the TVaR.
         level: The level of the intervals.
-        replicates: How many plausible models lie behind the intervals; 0 for none.
+        replicates: How many plausible models lie behind the price and its intervals. 0 prices the best estimate alone.
         seed: Of the replicates.
         report: Where to write a page for an underwriter, in HTML.
         xlsx: Where to write the tables as a workbook, with each claim as if at today's prices.
@@ -171,7 +183,8 @@ def quote(
     check_files(data, options)
 
     with as_a_job():
-        claims = _read(data, options, reading).between(since, until)
+        as_read = _read(data, options, reading)
+        claims = as_read.between(since, until)
         has_listing = len(claims) > 0
         _refuse_unused(options, claims)
 
@@ -184,7 +197,7 @@ def quote(
             history = experience(claims if developed is None else developed, **of_experience)
         claims = _without_dates(claims, options) if history is None else history._table
 
-        treaty = treaty_of(claims, options)
+        treaty = treaty_of(claims, history, options)
         tower = treaty.layers
         rating = (
             None if profile is None else exposure_rating(claims, history, len(tower), **options.of(exposure_rating))
@@ -201,13 +214,19 @@ def quote(
                 for layer in tower
                 if has_listing
             ]
-            prices = [price(*fitted.estimate, layer, **treaty.terms) for layer in tower]
-            burning_costs = burning_costs_of(fitted, treaty, prices, checks)
+            plugged_in = [price(*fitted.estimate, layer, **treaty.terms) for layer in tower]
+            burning_costs = burning_costs_of(fitted, treaty, plugged_in, checks)
+            prices = [fitted.price_of(layer, treaty.terms, own) for layer, own in zip(tower, plugged_in, strict=True)]
             drawn = prices_of_draws()
 
-        quoted = [layer_quote(fitted, *own, level) for own in zip(tower, prices, drawn, burning_costs, strict=True)]
+        quoted = [
+            layer_quote(fitted, *own, level)
+            for own in zip(tower, plugged_in, prices, drawn, burning_costs, strict=True)
+        ]
         if rating is not None:
             quoted = [with_exposure(own, drawn[at], fitted, rating, treaty, at, level) for at, own in enumerate(quoted)]
+        if fitted.choice.own is not None or year_weights is not None:
+            quoted = _beside_the_default(quoted, as_read, options, fitted)
         bridge = bridge_of(fitted, treaty, quoted)
         quotation = Quotation._of(fitted, rating, treaty, quoted, jax.device_get(checks), bridge, options)
 
@@ -257,6 +276,19 @@ def _without_dates(claims: Claims, options: Options) -> Claims:
     """What is left of `jt.experience` where there are no years."""
     claims = truncated_at(claims, options.reporting_threshold)
     return claims if claims.paid is None else paid_as_censored(claims, claims.sample)
+
+
+def _beside_the_default(quoted: list[LayerQuote], claims: Claims, options: Options, model: Model) -> list[LayerQuote]:
+    """The same quote without the user's view. NaN where the claims allow none."""
+    of_view: dict[str, Any] = {"year_weights": None}
+    if model.choice.own is not None:
+        of_view |= {"model": "pareto", "alpha": None, "threshold": None}
+    not_needed: dict[str, Any] = dict.fromkeys(["years", *options.of(exposure_rating), *options.with_files("output")])
+    try:
+        costs = [layer.annual_cost for layer in quote(claims, **options.values | of_view | not_needed).layers]
+    except ValueError:
+        costs = [math.nan] * len(quoted)
+    return [dataclasses.replace(layer, default_cost=cost) for layer, cost in zip(quoted, costs, strict=True)]
 
 
 def _prices_of_draws(model: Model, treaty: Treaty) -> list[Quote | None]:

@@ -17,7 +17,7 @@ from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
 from jaxtail.jobs.quoting.models import Model, sensitivities_of
 from jaxtail.jobs.quoting.treaty import Treaty
-from jaxtail.jobs.quoting.warnings import review
+from jaxtail.jobs.quoting.warnings import notes_on, review
 from jaxtail.jobs.review import CheckTables, alpha_of, check_tables, described_losses
 from jaxtail.numerics.options import Options
 from jaxtail.numerics.tables import amount, printable
@@ -165,6 +165,7 @@ class QuoteRecord(JobResult):
     developed: Development | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
     fit: Any = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
     experience: Experience | None = dataclasses.field(default=None, metadata=NOT_IN_JSON, repr=False)
+    dispersion_is_given: bool = True
     _model: Model = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
     _treaty: Treaty = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
@@ -185,10 +186,10 @@ class QuoteRecord(JobResult):
             source=claims._origin.name,
             column=claims.column,
             rows_left_out=claims.rows_left_out,
-            notes=claims.notes + ([] if rating is None else rating.notes),
+            notes=claims.notes + ([] if rating is None else rating.notes) + notes_on(model, layers),
             n=len(claims),
             n_censored=0 if claims.censored is None else int(claims.censored.sum()),
-            warnings=review(model, treaty, layers, checks, rating),
+            warnings=review(model, treaty, layers, checks, rating, options.dispersion),
             bridge=bridge,
             model=model.choice.name,
             prior=model.choice.prior,
@@ -219,6 +220,7 @@ class QuoteRecord(JobResult):
             developed=developed,
             fit=model.fit,
             experience=history,
+            dispersion_is_given=options.dispersion is not None,
             _provenance=provenance_of("quote", claims._origin, options),
             _model=model,
             _treaty=treaty,

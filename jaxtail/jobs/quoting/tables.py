@@ -12,7 +12,9 @@ from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
 from jaxtail.jobs.quoting.models import MODELS
 from jaxtail.jobs.quoting.record import QuoteRecord, Year
-from jaxtail.numerics.tables import amount
+from jaxtail.numerics.options import Option
+from jaxtail.numerics.tables import amount, printable
+from jaxtail.risk.rating.history import Experience
 
 # A longer sheet is slow to write and to open, so it then keeps the claims that some layer pays.
 _MOST_ROWS = 20_000
@@ -69,7 +71,11 @@ class _Row(NamedTuple):
         return Figure(getattr(layer, self.attribute), self.kind, interval)
 
     def total(self, layers: list[LayerQuote]) -> Cell:
-        adds_up = self.in_tower or self.attribute in ("rate_on_premium", "blended_premium")
+        adds_up = (
+            self.in_tower
+            or self.attribute in ("rate_on_premium", "blended_premium", "default_cost")
+            or "burning_cost" in self.attribute
+        )
         return Figure(sum(self.of(layer).value for layer in layers), self.kind) if adds_up else ""
 
 
@@ -81,7 +87,11 @@ def _rows(quotation: QuoteRecord, layer: LayerQuote) -> list[_Row]:
     rows = [
         _Row(f"Expected cost per loss{before_terms}", "cost_per_loss", applies=has_claims),
         _Row("Expected cost per year", "annual_cost", in_summary=True, in_tower="expected cost"),
+        _Row("Expected cost at the best estimate", "plugged_in_cost", applies=quotation._model.is_predictive),
+        _Row("Expected cost without your view", "default_cost", in_summary=True),
         _Row(burning_cost, "burning_cost", applies=has_claims, in_summary=True, in_tower="burning cost"),
+        _Row("Burning cost of the latest 5 years", "burning_cost_of_5_years", in_summary=True),
+        _Row("Burning cost of the latest 3 years", "burning_cost_of_3_years", in_summary=True),
         _Row("Burning cost before development", "reported_burning_cost"),
         _Row("Share of the burning cost on open claims", "open_share", "share", in_summary=True),
         _Row("Standard deviation", "sd"),
@@ -189,19 +199,69 @@ def basis(quotation: QuoteRecord) -> list[str]:
 
 
 def _basis_of_experience(quotation: QuoteRecord) -> list[str]:
-    model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
-    where = "beyond the claims, " if quotation.prior else ""
-    index = f"xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')}"
-    counts = f"negative binomial, dispersion {quotation.dispersion:g}" if quotation.dispersion else "Poisson"
+    counts = f"negative binomial, dispersion {quotation.dispersion:.3g}" if quotation.dispersion else "Poisson"
+    counts += "" if quotation.dispersion_is_given or not quotation.dispersion else " from the years and a prior"
     rate = quotation.layers[0].rate
     if quotation.years is None:
-        return [f"Model: {model} ({where}{index})", f"{rate:g} losses a year ({counts})"]
+        return [_model(quotation), f"{rate:g} losses a year ({counts})"]
 
     period = f"{quotation.years[0].year} to {quotation.years[-1].year}"
     return [
         f"Claims of {period}, at the prices and exposure of {quotation.as_of}; {_inflation(quotation)}",
-        f"Model: {model} ({where}{index})",
+        _model(quotation),
         f"{amount(rate)} losses a year ({counts})",
+    ]
+
+
+def _model(quotation: QuoteRecord) -> str:
+    if quotation._model.choice.own is not None:
+        start = amount(float(quotation.distribution.threshold))
+        return f"Model: your own above {start}, {printable(repr(quotation._model.choice.own))[:200]}"
+    model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
+    where = "beyond the claims, " if quotation.prior else ""
+    return f"Model: {model} ({where}xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')})"
+
+
+def _of_the_years(history: Experience) -> list[str]:
+    """The assumptions that the table of years does not show."""
+    terms, lines = history._schedule.terms, []
+    if terms.premium is not None and terms.premium_inflation is None:
+        lines.append(
+            "Each year's premium takes the claims' inflation on top of the rate changes, as for sums insured or "
+            "payroll. "
+            f"For a base such as vehicles give {Option('premium_inflation', 0)}."
+        )
+    elif terms.premium is not None:
+        lines.append(
+            f"Each year's premium takes an inflation of {percent(terms.premium_inflation)} a year, and the rate "
+            "changes."
+        )
+    if terms.year_weights is not None:
+        weights = zip(history.years, np.asarray(history._evidence.year_weights), strict=False)
+        listed = ", ".join(f"{year} {weight:g}" for year, weight in weights)
+        lines.append(
+            f"The frequency and the burning cost weigh the years so: {listed}. The tail's shape rests on all alike."
+        )
+    return lines
+
+
+def _of_the_uncertainty(quotation: QuoteRecord) -> list[str]:
+    plugged_in = "The figures are those of the best estimate, so high layers and bad years come out too low."
+    if not quotation.replicates:
+        return [plugged_in] if quotation._model.choice.own is None else ["The tail and the rate are taken as known."]
+    if quotation._model.choice.own is not None:
+        return ["Your tail is taken as known. The figures and the intervals allow for the error of the frequency."]
+
+    source = "resamples" if quotation.prior is None else "plausible tails"
+    of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"
+    of_rate += "" if quotation.development is None else ", and for how the claims may develop"
+    mixed = (
+        "The expected cost is their mean, and the deviation, the chances, the VaR and the TVaR have their error in "
+        "them."
+    )
+    return [
+        f"Intervals from {quotation.replicates} {source} {of_rate}.",
+        plugged_in if quotation.prior is None else mixed,
     ]
 
 
@@ -239,12 +299,9 @@ def meanings(quotation: QuoteRecord) -> list[str]:
     if rating is not None:
         lines.append("The expected cost and the premium are those from experience.")
         lines.append(rating.error_in_words)
-    if quotation.replicates:
-        source = "resamples" if quotation.prior is None else "plausible tails"
-        of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"
-        of_rate += "" if quotation.development is None else ", and for how the claims may develop"
-        lines.append(f"Intervals from {quotation.replicates} {source} {of_rate}.")
-    return lines
+    if quotation.experience is not None:
+        lines += _of_the_years(quotation.experience)
+    return lines + _of_the_uncertainty(quotation)
 
 
 def claims_as_if(quotation: QuoteRecord) -> Columns:
@@ -308,5 +365,5 @@ def _how_to_audit(quotation: QuoteRecord) -> str:
     return (
         "The sheet Claims has each layer's payment on each claim. A year's payments, divided by its exposure and then "
         "put through the annual terms, give its cost in the sheet Years. The burning cost is the mean of those costs, "
-        "weighted by exposure."
+        "weighted by exposure and by any weights of the years."
     )

@@ -10,6 +10,7 @@ from jaxtail.distributions.layer import Layer
 from jaxtail.files.cells.spelling import typed_layer
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.options import Kind, Option, Options
+from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.treaty.quote import as_tower
 from jaxtail.sample.claims import Claims
 
@@ -35,14 +36,15 @@ class Treaty(NamedTuple):
     terms: PriceTerms
 
 
-def treaty_of(claims: Claims, options: Options) -> Treaty:
+def treaty_of(claims: Claims, history: Experience | None, options: Options) -> Treaty:
     limits = None
     if options.cap_at_limits:
         if claims.limits is None:
             raise ValueError(f"{Option('cap_at_limits')} needs {Option('limit')}, which gives the limits")
         limits = np.where(np.isnan(claims.limits), np.inf, claims.limits)
+    of_years = 0.0 if history is None else float(history.dispersion)
     terms = PriceTerms(
-        dispersion=options.dispersion,
+        dispersion=of_years if options.dispersion is None else options.dispersion,
         loading=options.loading,
         sd_loading=options.sd_loading,
         q=options.quantile,

@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
+from jaxtail.density.splice import Spliced
 from jaxtail.files.rows.by_claim import Grouping
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.quoting.exposure import ExposureRating
@@ -13,7 +15,8 @@ from jaxtail.jobs.quoting.models import Model
 from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.review import INFINITE_MEAN, contradictions, raised_by_censoring, without_the_flags
 from jaxtail.numerics.options import Option
-from jaxtail.numerics.tables import amount
+from jaxtail.numerics.tables import amount, printable
+from jaxtail.risk.rating.counts import likely_dispersion
 from jaxtail.risk.rating.history import Experience
 from jaxtail.sample.claims import Claims
 from jaxtail.tail.automatic.concerns import FURTHEST
@@ -25,20 +28,28 @@ _CLEARLY_FEWER = 0.6
 # So many of the latest years may still lack claims.
 _RECENT = 3
 _MOST_ODD_YEARS = 3
+# With this share of its cost below the tail, a layer's price is the claims' own.
+_MOSTLY = 0.8
 # What a trend, and what each odd year, must take off the deviance to be the better explanation.
 _COST_OF_A_TREND, _COST_OF_A_YEAR = 4, 8
 
 
 def review(
-    model: Model, treaty: Treaty, layers: list[LayerQuote], checks: list[FitCheck], rating: ExposureRating | None
+    model: Model,
+    treaty: Treaty,
+    layers: list[LayerQuote],
+    checks: list[FitCheck],
+    rating: ExposureRating | None,
+    dispersion: float | None,
 ) -> list[str]:
+    """`dispersion` is the user's, if there is one."""
     found = list(model.claims.warnings)
-    if model.fit is not None:
+    if model.sample is not None:
         found += _of_censoring(model, treaty, layers) + _of_the_fit(model, checks)
         for layer in layers:
             found += _of_layer(layer, model, len(layers) > 1)
     if model.history is not None:
-        found += _of_years(model.history, treaty.terms["dispersion"])
+        found += _of_years(model.history, dispersion)
     if rating is not None:
         found += _of_exposure(rating, layers, model.claims)
     return list(dict.fromkeys(found))
@@ -55,7 +66,7 @@ def _of_censoring(model: Model, treaty: Treaty, layers: list[LayerQuote]) -> lis
 
 
 def _of_the_fit(model: Model, checks: list[FitCheck]) -> list[str]:
-    found = [line.partition(": ")[2] for line in model.fit.message.splitlines()]
+    found = [line.partition(": ")[2] for line in ("" if model.fit is None else model.fit.message).splitlines()]
     next_step = f"Compare {Option('model', 'gpd')}" if model.choice.prior == "losses" else "Compare the default model"
     for check in checks:
         found += contradictions(check, next_step)
@@ -76,6 +87,11 @@ def _of_layer(layer: LayerQuote, model: Model, is_one_of_several: bool) -> list[
         found.append(f"{layer.failed} of {model.replicates} replicates gave no price and are left out")
     if math.isinf(layer.annual_cost_interval.high) or math.isinf(layer.annual_cost):
         found.append("the tail may be too heavy for an unlimited layer to have a mean (inf, or null in JSON)")
+    if not layer._is_predictive and model.is_predictive:
+        found.append(
+            f"{name} has no limit, and under some of the plausible tails no finite price. Its figures are those of the "
+            "best estimate, and too low; give it a limit"
+        )
 
     lowest = -math.inf if sample.truncated_below is None else float(np.min(sample.truncated_below))
     hidden_years = 0 if history is None else int(np.sum(history.thresholds > layer.attachment))
@@ -95,10 +111,49 @@ def _of_layer(layer: LayerQuote, model: Model, is_one_of_several: bool) -> list[
             f"{name} lies far beyond the data: the largest claim is {amount(float(sample.values[0]))}. "
             "Its price rests on the model alone"
         )
-    return found
+    found += _of_one_claim(layer, model, name)
+    return found + ([] if history is None else _of_a_drift(layer, history, name))
 
 
-def _of_years(history: Experience, dispersion: float) -> list[str]:
+def _of_one_claim(layer: LayerQuote, model: Model, name: str) -> list[str]:
+    if not layer.payments.max() > layer.payments.sum() / 2:
+        return []
+    sample = model.claims.sample if model.history is None else model.history.sample
+    position = np.asarray(sample.rows)[np.argmax(layer.payments)]
+    claim = f"row {model.claims.rows[position]}"
+    if model.claims.claim is not None:
+        claim = f"{printable(str(model.claims.claim[position]))} in {claim}"
+    share = layer.payments.max() / layer.payments.sum()
+    return [f"one claim, {claim}, makes {share:.0%} of what the claims on file cost {name}; check its amount"]
+
+
+def _of_a_drift(layer: LayerQuote, history: Experience, name: str) -> list[str]:
+    """A layer that takes in every claim has the warning of all the counts."""
+    test = jax.device_get(history.count_test(layer.attachment))
+    if not test.trend_pvalue < _RARE or test.counts.sum() == np.sum(history.counts):
+        return []
+    latest = layer.burning_cost_of_5_years or layer.burning_cost_of_3_years or math.nan
+    lately = "" if math.isnan(latest) else f", and the latest years cost {amount(latest)}"
+    return [
+        f"the claims in {name} change in number by {float(test.trend):+.1%} a year. The price takes the years' average"
+        f"{lately}; {Option('year_weights')} gives the later ones more weight"
+    ]
+
+
+def notes_on(model: Model, layers: list[LayerQuote]) -> list[str]:
+    """Below the tail, the claims stand for themselves."""
+    distribution, notes = model.estimate.distribution, []
+    for layer in layers if isinstance(distribution, Spliced) else []:
+        in_body = np.minimum(layer.payments, max(float(distribution.threshold) - layer.attachment, 0))
+        if in_body.sum() > _MOSTLY * layer.payments.sum():
+            notes.append(
+                f"the layer {layer.name} lies mostly below {amount(float(distribution.threshold))}, where the model is "
+                "the claims themselves, so its agreement with the burning cost proves nothing"
+            )
+    return notes
+
+
+def _of_years(history: Experience, dispersion: float | None) -> list[str]:
     found = _of_counts(history, dispersion)
     if not history._schedule.terms.given("inflation", "index"):
         found.append(
@@ -132,7 +187,7 @@ def _of_exposure(rating: ExposureRating, layers: list[LayerQuote], claims: Claim
                 f"the layer {layer.name} lies above every band's average sum insured, less its deductible, so "
                 "its cost from exposure is 0. Split the top band, or list its policies"
             )
-        elif layer.costs_disagree:
+        if layer.costs_disagree:
             found.append(
                 f"for the layer {layer.name}, experience gives {amount(layer.annual_cost)} and exposure "
                 f"{amount(layer.exposure_cost)}. They differ by more than their errors allow, so the blend's interval "
@@ -152,47 +207,53 @@ class _Odd(NamedTuple):
     place: int
     claims: float
     suggested: float
+    dispersion: float
 
 
-def _of_counts(history: Experience, dispersion: float) -> list[str]:
+def _of_counts(history: Experience, dispersion: float | None) -> list[str]:
     test, years = history.count_test(), history.years
     counts, expected = np.asarray(test.counts, float), np.asarray(test.expected, float)
-    odd = _odd_years(counts, expected)
+    odd = _odd_years(counts, expected, dispersion)
     parts = _part_years(history)
 
     has_trend = float(test.trend_pvalue) < _RARE
+    with_trend = expected * (1 + float(test.trend)) ** (years - years[0])
     if has_trend and odd:
-        with_trend = _deviance(counts, expected * (1 + float(test.trend)) ** (years - years[0]))
         without_odd = _deviance(*(np.delete(column, [year.place for year in odd]) for column in (counts, expected)))
-        has_trend = with_trend + _COST_OF_A_TREND < without_odd + _COST_OF_A_YEAR * len(odd)
+        has_trend = _deviance(counts, with_trend) + _COST_OF_A_TREND < without_odd + _COST_OF_A_YEAR * len(odd)
     if has_trend:
-        trend = (
-            f"after inflation and exposure, the claims still change in number by {float(test.trend):+.1%} a year. The "
-            f"price takes the years' average; check {Option('inflation')} and {Option('exposure')}"
-        )
-        if float(test.trend) > 0 and not history._schedule.has_thresholds:
-            trend += (
-                ". If only claims above some amount are on file, that is the likely cause: give "
-                f"{Option('reporting_threshold')}"
-            )
-        return [*parts.values(), trend]
+        # A year may stand out from the trend too.
+        odd = _odd_years(counts, with_trend, dispersion)
 
-    found = [*parts.values(), *(_in_words(year, years) for year in sorted(odd) if year.place not in parts)]
-    is_explained = 0 < len(odd) < _MOST_ODD_YEARS and all(_may_be_incomplete(year, len(years)) for year in odd)
-    if float(test.dispersion_pvalue) < _RARE and not dispersion and not is_explained:
-        suggested = float(f"{float(test.dispersion):.2g}")
-        found.append(
-            f"the years' counts vary more than Poisson counts do; {Option('dispersion', suggested)} allows for that"
-        )
+    found = [*parts.values(), *(_in_words(year, years, odd) for year in sorted(odd) if year.place not in parts)]
+    if has_trend:
+        found.append(_of_a_trend(float(test.trend), history._schedule.has_thresholds))
+    are_incomplete = 0 < len(odd) < _MOST_ODD_YEARS and all(_may_be_incomplete(year, len(years), odd) for year in odd)
+    if float(test.dispersion_pvalue) < _RARE and dispersion == 0 and not are_incomplete:
+        suggested = Option("dispersion", float(f"{float(history.dispersion):.2g}"))
+        found.append(f"the years' counts vary more than Poisson counts do; the default, {suggested}, allows for that")
     return found
 
 
-def _odd_years(counts: np.ndarray, expected: np.ndarray) -> list[_Odd]:
+def _of_a_trend(trend: float, has_thresholds: bool) -> str:
+    words = (
+        f"after inflation and exposure, the claims still change in number by {trend:+.1%} a year. The price takes the "
+        f"years' average; check {Option('inflation')} and {Option('exposure')}"
+    )
+    if trend < 0 or has_thresholds:
+        return words
+    advice = f"give {Option('reporting_threshold')}"
+    return f"{words}. If only claims above some amount are on file, that is the likely cause: {advice}"
+
+
+def _odd_years(counts: np.ndarray, expected: np.ndarray, dispersion: float | None) -> list[_Odd]:
     """The oddest year is set aside first, since it would make all the others look odd the other way."""
     is_in = expected > 0
     places: list[int] = []
     while len(places) < _MOST_ODD_YEARS and is_in.sum() > 1:
-        candidates = [_beside_the_others(place, counts, expected, is_in) for place in np.flatnonzero(is_in).tolist()]
+        candidates = [
+            _beside_the_others(place, counts, expected, is_in, dispersion) for place in np.flatnonzero(is_in).tolist()
+        ]
         candidates = [year for year in candidates if _stands_out(year, len(counts))]
         if not candidates:
             break
@@ -205,12 +266,21 @@ def _odd_years(counts: np.ndarray, expected: np.ndarray) -> list[_Odd]:
         best = scores.index(min(scores))
         places.append(candidates[best].place)
         is_in = rests[best]
-    return [_beside_the_others(place, counts, expected, is_in) for place in places]
+    return [_beside_the_others(place, counts, expected, is_in, dispersion) for place in places]
 
 
-def _beside_the_others(place: int, counts: np.ndarray, expected: np.ndarray, is_in: np.ndarray) -> _Odd:
+def _beside_the_others(
+    place: int, counts: np.ndarray, expected: np.ndarray, is_in: np.ndarray, dispersion: float | None
+) -> _Odd:
+    """Unless it is given, the dispersion is that of the other years, which an odd one must not raise."""
     others = is_in & (np.arange(len(counts)) != place)
-    return _Odd(place, counts[place], expected[place] * max(counts[others].sum(), 0.5) / expected[others].sum())
+    total = max(counts[others].sum(), 0.5)
+    means = expected * total / expected[others].sum()
+    if dispersion is None:
+        pearson = np.sum((counts - means)[others] ** 2 / means[others])
+        observed = max(pearson - (others.sum() - 1), 0) / max(total - np.sum(means[others] ** 2) / total, 1e-12)
+        dispersion = float(likely_dispersion(observed, others.sum(), total))
+    return _Odd(place, counts[place], means[place], dispersion)
 
 
 def _stands_out(year: _Odd, years: int) -> bool:
@@ -219,16 +289,20 @@ def _stands_out(year: _Odd, years: int) -> bool:
         return False
     # The last two years are the likeliest to lack claims, so they need less proof.
     rare = _RARE if is_thin and year.place >= years - 2 else _RARE / years
-    return _poisson_tail(int(year.claims), year.suggested) < rare
+    return _chance_of_count(int(year.claims), year.suggested, year.dispersion) < rare
 
 
-def _may_be_incomplete(year: _Odd, years: int) -> bool:
-    return year.claims < year.suggested and (year.place == 0 or year.place >= years - _RECENT)
+def _may_be_incomplete(year: _Odd, years: int, odd: list[_Odd]) -> bool:
+    """Claims that are still to be reported would thin the later years even more."""
+    thin = {other.place for other in odd if other.claims < other.suggested}
+    return year.place in thin and (
+        year.place == 0 or (year.place >= years - _RECENT and thin >= set(range(year.place, years)))
+    )
 
 
-def _in_words(year: _Odd, years: np.ndarray) -> str:
+def _in_words(year: _Odd, years: np.ndarray, odd: list[_Odd]) -> str:
     facts = f"it has {year.claims:,.0f} claims, and the other years suggest {year.suggested:,.0f}"
-    if not _may_be_incomplete(year, len(years)):
+    if not _may_be_incomplete(year, len(years), odd):
         return f"{years[year.place]} is unusual: {facts}. It counts like any other; check its claims and its exposure"
     remedy = Option("since") if year.place == 0 else f"{Option('until')} and {Option('development')}"
     return f"{years[year.place]} seems incomplete: {facts}. The price is then too low; see {remedy}"
@@ -263,7 +337,10 @@ def _deviance(counts: np.ndarray, shape: np.ndarray) -> float:
     return float(2 * np.sum(counts[has_claims] * np.log(counts[has_claims] / means)))
 
 
-def _poisson_tail(count: int, mean: float) -> float:
-    """The chance of this count, or of one further from the mean. Only the nearest terms of the sum matter."""
-    further = range(max(0, count - 500), count + 1) if count < mean else range(count, count + 500)
-    return sum(math.exp(j * math.log(mean) - mean - math.lgamma(j + 1)) for j in further)
+def _chance_of_count(count: int, mean: float, dispersion: float) -> float:
+    """Of this negative binomial count, or of one further from the mean."""
+    shape = 1 / max(dispersion, 1e-7)
+    steps = np.arange(count if count < mean else 2 * count + 500)
+    log_ratios = np.log((shape + steps) / (steps + 1) * mean / (shape + mean))
+    chances = np.exp(np.append(0, np.cumsum(log_ratios)) - shape * math.log1p(mean / shape))
+    return float(chances.sum() if count < mean else chances[count:].sum())

@@ -12,6 +12,8 @@ from jaxtail.numerics.records import record
 from jaxtail.numerics.tables import Tabular, attributes
 
 _NEWTON_STEPS = 12
+# The mean and the deviation of the prior for the dispersion. `python -m experiments.renewals dispersion` scores them.
+PRIOR_DISPERSION = 0.15
 
 
 @record
@@ -83,3 +85,13 @@ def count_test(times: Array, counts: Array, expected: Array) -> CountTest:
         dispersion=if_testable(dispersion),
         dispersion_pvalue=if_testable(erfc(z / math.sqrt(2)) / 2),
     )
+
+
+def likely_dispersion(observed: Any, years: Any, claims: Any, prior: float = PRIOR_DISPERSION) -> Any:
+    """Pearson's estimate from so many years and claims, and a prior, weighted as in Bühlmann's credibility.
+
+    Ten years seldom show the dispersion that the next ten bring, so it is never 0.
+    """
+    noise = 2 * (prior + years / claims) ** 2
+    precision = prior**2 * (years - 1)
+    return prior + precision / (precision + noise) * (observed - prior)

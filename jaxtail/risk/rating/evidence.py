@@ -1,5 +1,6 @@
 """What a listing could have seen, and so how many losses a year each of its claims stands for."""
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum, window_sums
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import count_above, count_below
-from jaxtail.risk.rating.counts import CountTest, count_test
+from jaxtail.risk.rating.counts import CountTest, count_test, likely_dispersion
 from jaxtail.sample.sample import Sample
 
 # Claims that lie within this of each other in log(amount) count as tied.
@@ -66,6 +67,8 @@ class Evidence:
         smooth_weights: The same without a jump where a claim passes another year's threshold.
         counts: How many losses of its size each stands for: 1, except that censored claims pass theirs upwards.
         ranks: The uncensored claims down to each.
+        weighted: The `coverage`, with each year's exposure times its weight. The claims' weights and counts allow
+            for those weights too, and the test does not.
         exposure: Of each year.
         thresholds: Each year's highest.
     """
@@ -79,49 +82,70 @@ class Evidence:
     counts: Array
     ranks: Array
     coverage: Coverage
+    weighted: Coverage
+    year_weights: Array
     exposure: Array
     thresholds: Array
     test: CountTest
+    dispersion: Array
 
     def sums_by_year(self, amounts: Array) -> Array:
         return jax.ops.segment_sum(jnp.where(self.values > -jnp.inf, amounts, 0), self.year, len(self.exposure))
 
     def variance_of_level(self, dispersion: Array | None) -> Array:
         """What differences between the years add to the relative variance of the rate."""
-        dispersion = jnp.nan_to_num(self.test.dispersion) if dispersion is None else dispersion
-        return dispersion * jnp.sum(self.test.expected**2) / self.test.expected.sum() ** 2
+        expected = self.test.expected * self.year_weights
+        return (self.dispersion if dispersion is None else dispersion) * jnp.sum(expected**2) / expected.sum() ** 2
 
 
-@program(static=("years",))
-def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, years: int) -> Evidence:
+@program
+def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, year_weights: Array) -> Evidence:
     """`year_of_row` is in the order of the input."""
-    dtype, year = sample.values.dtype, year_of_row[sample.rows]
-    weights = claim_weights(sample, coverage, coverage.largest_by_year(coverage.exposure, years)[year])
-
-    # One frequency for all years expects of each part the losses a year above its threshold, times its exposure.
-    above_threshold = jnp.pad(prefix_sum(weights), (1, 0))[
-        count_above(sample.values, coverage.thresholds, inclusive=True)
-    ]
-    expected = coverage.sums_by_year(coverage.exposure * above_threshold, years)
-    on_file = jax.ops.segment_sum(sample.present.astype(dtype), year, years)
+    dtype, year, years = sample.values.dtype, year_of_row[sample.rows], len(year_weights)
+    year_weights = year_weights.astype(dtype)
+    weighted = dataclasses.replace(coverage, exposure=coverage.exposure * year_weights[coverage.year])
+    unweighted, weights = (claim_weights(sample, own, year, years) for own in (coverage, weighted))
+    test = _test_of(sample.values, year, unweighted, coverage, years)
+    years_used = jnp.sum(test.expected > 0, dtype=dtype)
     return Evidence(
         values=sample.values,
         status=sample.status,
         rows=sample.rows,
         year=year,
         weights=weights,
-        smooth_weights=smooth_weights(sample, coverage, weights),
-        counts=claim_counts(sample, weights),
+        smooth_weights=smooth_weights(sample, weighted, weights),
+        counts=claim_counts(sample, unweighted) * year_weights[year],
         ranks=prefix_sum(sample.observed.astype(dtype)),
         coverage=coverage,
+        weighted=weighted,
+        year_weights=year_weights,
         exposure=coverage.sums_by_year(coverage.exposure, years),
         thresholds=coverage.largest_by_year(coverage.thresholds, years),
-        test=count_test(positions(years).astype(dtype), on_file, expected),
+        test=test,
+        dispersion=likely_dispersion(jnp.nan_to_num(test.dispersion), years_used, test.expected.sum()),
     )
 
 
-def claim_weights(sample: Sample, coverage: Coverage, least_exposure: Array) -> Array:
+@program
+def count_test_above(evidence: Evidence, amount: Array) -> CountTest:
+    """The test of the counts, for the claims above an amount alone."""
+    values = jnp.where(evidence.values > amount, evidence.values, -jnp.inf)
+    seeing = evidence.coverage.seeing(jnp.maximum(values, 0))
+    weights = jnp.where(values > -jnp.inf, 1 / jnp.where(seeing > 0, seeing, 1), 0)
+    return _test_of(values, evidence.year, weights, evidence.coverage, len(evidence.exposure))
+
+
+def _test_of(values: Array, year: Array, weights: Array, coverage: Coverage, years: int) -> CountTest:
+    """One frequency for all years expects of each part the losses a year above its threshold, times its exposure."""
+    above_threshold = jnp.pad(prefix_sum(weights), (1, 0))[count_above(values, coverage.thresholds, inclusive=True)]
+    expected = coverage.sums_by_year(coverage.exposure * above_threshold, years)
+    on_file = jax.ops.segment_sum((values > -jnp.inf).astype(values.dtype), year, years)
+    return count_test(positions(years).astype(values.dtype), on_file, expected)
+
+
+def claim_weights(sample: Sample, coverage: Coverage, year: Array, years: int) -> Array:
     """One over the exposure that could have seen each claim (Horvitz and Thompson), at least its own part's."""
+    least_exposure = coverage.largest_by_year(coverage.exposure, years)[year]
     seeing = jnp.maximum(coverage.seeing(jnp.maximum(sample.values, 0)), least_exposure)
     return jnp.where(sample.present, 1 / jnp.where(seeing > 0, seeing, 1), 0)
 

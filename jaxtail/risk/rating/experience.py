@@ -58,6 +58,8 @@ def experience(
     rate_change: Yearly | None = None,
     is_open: Column | None = None,
     at_most: Column | float | None = None,
+    premium_inflation: ArrayLike | None = None,
+    year_weights: Yearly | None = None,
 ) -> Experience:
     """Bring dated claims to the prices and the exposure of the year to be priced.
 
@@ -86,6 +88,10 @@ def experience(
         rate_change: With it, the change of the premium rates since the year before, such as 0.05.
         is_open: True where the amount is an estimate. `development` then moves only those claims.
         at_most: An upper bound of a censored claim. For the frequency and the burning cost it gets a likely amount.
+        premium_inflation: The yearly inflation of what the premium rates apply to. By default that of the claims,
+            as for sums insured or payroll. It is 0 for a base such as vehicles.
+        year_weights: How much each year counts in the frequency and the burning cost; 1 for a year that is not named.
+            The shape of the tail still rests on all claims alike.
 
     Warns:
         TailWarning: If a key of a table is not used, or the table seems to hold something else than it should.
@@ -226,7 +232,7 @@ def experience_on(schedule: Schedule, claims: Claims, developed: Development | N
         sample=sample,
         years=years,
         factors=shortened(factors, len(years)),
-        _evidence=evidence_of(completed(padded(sample)), coverage, year_of_row, len(schedule.years.exposure)),
+        _evidence=evidence_of(completed(padded(sample)), coverage, year_of_row, listing.years.weights),
         _scenarios=scenarios,
         as_of=as_of,
         claims=None if claims._origin.options is None else claims,

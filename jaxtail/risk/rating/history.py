@@ -24,7 +24,7 @@ from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular
 from jaxtail.risk.development.result import Development
 from jaxtail.risk.rating.counts import CountTest
-from jaxtail.risk.rating.evidence import Evidence
+from jaxtail.risk.rating.evidence import Evidence, count_test_above
 from jaxtail.risk.rating.schedule import Schedule
 from jaxtail.risk.rating.severity import DevelopmentScenarios, drawn_and_rated, drawn_over_scenarios, rated
 from jaxtail.risk.treaty.quote import terms_of
@@ -79,7 +79,7 @@ def _gamma_interval(rate: Array, se: Array, step: Array, level: Any) -> tuple[Ar
 @program
 def _frequency_of(evidence: Evidence, amounts: Any, model: Any) -> Frequency:
     """Without amounts, of all losses from the lowest threshold on."""
-    coverage, dtype = evidence.coverage, evidence.values.dtype
+    coverage, dtype = evidence.weighted, evidence.values.dtype
     lowest = jnp.where(coverage.exposure > 0, coverage.thresholds, jnp.inf).min()
     if amounts is None:
         amounts, above = lowest, jnp.sum(evidence.values > -jnp.inf)
@@ -111,7 +111,8 @@ class BurningCost(Tabular):
     """What a layer would have paid, at the prices and the exposure of the year to be priced.
 
     Attributes:
-        mean: For a year, from the years whose threshold lies below the attachment, weighted by their exposure.
+        mean: For a year, from the years whose threshold lies below the attachment, weighted by their exposure
+            and by any `year_weights`.
         frequency: The claims a year that reach into the layer, from the same years.
         years: The years on file.
         by_year: What each would have cost, with the annual terms applied after scaling. NaN where its threshold
@@ -146,7 +147,10 @@ def _burning_cost_of(evidence: Evidence, layer: Layer, limits: Array | None) -> 
     paid = layer.paid(evidence.sums_by_year(payments) / jnp.where(is_used, exposure, 1))
 
     def for_a_year(totals: Array) -> Array:
-        return jnp.where(is_used.any(), totals.sum() / jnp.where(is_used.any(), exposure.sum(), 1), jnp.nan)
+        weight = jnp.sum(exposure * evidence.year_weights)
+        return jnp.where(
+            weight > 0, jnp.sum(totals * evidence.year_weights) / jnp.where(weight > 0, weight, 1), jnp.nan
+        )
 
     by_year = jnp.where(is_used, paid, jnp.nan)
     of_rows = jnp.zeros_like(payments).at[evidence.rows].add(payments)
@@ -198,6 +202,11 @@ class Experience(HasStatus, Tabular):
         """Each year's claims on file."""
         return self._of_years_on_file(self._evidence.test.counts)
 
+    @property
+    def dispersion(self) -> Array:
+        """That of next year's count, for `jt.price`: from the years' own counts and a prior, and so never 0."""
+        return self._evidence.dispersion
+
     def _of_years_on_file(self, column: Any) -> Any:
         return on_host(column)[..., : np.shape(self.years)[-1]]
 
@@ -211,11 +220,13 @@ class Experience(HasStatus, Tabular):
         amounts = None if amount is None else as_floats(amount, "amount")
         return _frequency_of(self._evidence, amounts, None if model is None else as_model(model))
 
-    def count_test(self) -> CountTest:
-        """Test the years' counts for a trend and for overdispersion."""
-        return dataclasses.replace(
-            self._evidence.test, counts=self.counts, expected=self._of_years_on_file(self._evidence.test.expected)
+    def count_test(self, above: ArrayLike | None = None) -> CountTest:
+        """Test the years' counts for a trend and for overdispersion: of all claims, or of those above an amount."""
+        test = (
+            self._evidence.test if above is None else count_test_above(self._evidence, as_non_negative(above, "above"))
         )
+        counts, expected = map(self._of_years_on_file, (test.counts, test.expected))
+        return dataclasses.replace(test, counts=counts, expected=expected)
 
     def burning_cost(self, layer: Layer, limits: Column | None = None) -> BurningCost:
         """What the claims would have cost a layer. Open claims count as they stand.
@@ -254,7 +265,7 @@ class Experience(HasStatus, Tabular):
     ) -> tuple[Distribution, Array]:
         """n plausible results of `model`, from the posterior of the tail and of the frequency together.
 
-        The frequency is the less certain the more the years differ: by default by the `dispersion` of `count_test`.
+        The frequency is the less certain the more the years differ: by default by the history's `dispersion`.
         For developed claims, the draws are shared among 20 futures of the open claims, each with a fit of its own.
         """
         if not isinstance(fit, AveragedFit):

@@ -76,6 +76,7 @@ class Years(NamedTuple):
     exposure: Any
     exposure_priced: Any
     is_money: Any
+    weights: Any
 
 
 class Period(NamedTuple):

@@ -67,6 +67,9 @@ class Schedule:
     def without_inflation(self) -> "Schedule":
         return dataclasses.replace(self, prices=self.prices.flat())
 
+    def without_weights(self) -> "Schedule":
+        return self._with_ones_for("weights")
+
     def without_exposure(self) -> "Schedule":
         return self._with_ones_for("exposure", "exposure_priced", is_money=0.0)
 
@@ -100,7 +103,9 @@ def schedule_of(
 
     size = standard_size(len(timeline.years))
     thresholds, of_amounts, of_counts, exposure = (lengthened(column, size, 1) for column in (*columns, sizes[:-1]))
-    years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(measure == "premium"))
+    moves_as_claims_do = measure == "premium" and terms.premium_inflation is None
+    weights = lengthened(reader.weights(), size, 1)
+    years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(moves_as_claims_do), weights)
     if terms.as_of is None and years_measured and timeline.as_of < timeline.end:
         reader.warnings.append(
             f"{Option(measure).name} ends with {timeline.as_of}, so the price is for that year, which has claims on "
@@ -115,8 +120,14 @@ def _refuse_conflicts(terms: Options) -> None:
         raise ValueError(f"give {Option('inflation')} or {Option('index')}, not both")
     if terms.exposure is not None and terms.premium is not None:
         raise ValueError(f"give {Option('exposure')} or {Option('premium')}, not both")
+    if terms.premium is None:
+        terms.refuse(["premium_inflation"], f"needs {Option('premium')}")
     if terms.rate_change is not None and terms.premium is None:
         raise ValueError(f"{Option('rate_change')} brings premiums to today's rates, so it needs {Option('premium')}")
+
+
+def _as_yearly_rate(rate: Any, keyword: str) -> Any:
+    return as_option(rate, Option(keyword).name, "a yearly rate such as 0.05", lambda rate: abs(rate) < 1)
 
 
 class _Reader:
@@ -140,7 +151,7 @@ class _Reader:
     def prices(self) -> Inflation | PriceIndex:
         if self.terms.index is None:
             rate = 0.0 if self.terms.inflation is None else self.terms.inflation
-            return Inflation(as_option(rate, "inflation", "a yearly rate such as 0.05", lambda rate: abs(rate) < 1))
+            return Inflation(_as_yearly_rate(rate, "inflation"))
         known = np.union1d(self.timeline.years, [self.timeline.as_of])
         index = self.table("index", known, 1.0)
         self.warnings += warnings_of_index(index, known)
@@ -169,6 +180,17 @@ class _Reader:
             self.unused += table.unused(years.tolist())
         return factors
 
+    def weights(self) -> Any:
+        """A year that is not named has the weight 1."""
+        years = self.timeline.years
+        table = self.table("year_weights", years, 1.0)
+        weights = table.at(years, 1.0)
+        table.refuse(years, weights < 0, "finite and not negative")
+        if not is_traced(weights) and not weights.any():
+            raise ValueError(f"{table.name} must leave some year a weight")
+        self.unused += table.unused(years.tolist())
+        return weights
+
     def sizes(self, measure: str, prices: Inflation | PriceIndex) -> Any:
         """Of the years on file, and last of the year to be priced."""
         years = np.append(self.timeline.years, self.timeline.as_of)
@@ -181,7 +203,9 @@ class _Reader:
             self.unused += table.unused(years.tolist())
             self.warnings += warnings_of_part_years(table, self.timeline, self.notes)
         if measure == "premium":
-            return sizes * self._to_todays_rates(years)
+            given = self.terms.premium_inflation
+            inflation = 0.0 if given is None else _as_yearly_rate(given, "premium_inflation")
+            return sizes * self._to_todays_rates(years) * (1 + inflation) ** (self.timeline.as_of - years)
         if is_given and not is_traced(prices):
             self.warnings += warnings_of_exposure(table, self.timeline, prices.mean_rate)
         return sizes

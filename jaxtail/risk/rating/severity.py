@@ -4,7 +4,6 @@ With valuations the draws come from several scenarios for the open claims, so th
 """
 
 import dataclasses
-import functools
 from typing import Any
 
 import jax
@@ -16,6 +15,7 @@ from jaxtail.density.claims_body import ClaimsBody
 from jaxtail.density.splice import Spliced, on_claims, redrawn_on_claims
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.tail import Tail
+from jaxtail.numerics.balanced_draws import mirrored_normals, spread_evenly
 from jaxtail.numerics.batching import map_programs
 from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
@@ -26,6 +26,7 @@ from jaxtail.risk.rating.evidence import Evidence, evidence_of
 from jaxtail.risk.rating.restating import PaddedListing, restated
 from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.sample import Sample
+from jaxtail.tail.automatic.draws import DIRECTIONS_OF_THE_RATE
 from jaxtail.tail.automatic.estimator import averaged_fit
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
@@ -47,41 +48,66 @@ class _Parts:
     tail_counts: Array
 
 
+def _tail_of(fit: TailFit) -> Tail:
+    return fit._above_claims()._tail()
+
+
 def _parted(evidence: Evidence, fit: TailFit) -> _Parts:
-    in_body = fit._shares_in_body(evidence.values, evidence.ranks)
-    rates = in_body * evidence.smooth_weights * evidence.counts
-    body = ClaimsBody.of_claims(evidence.values, rates, fit._above_claims()._tail())
-    return _Parts(body, (1 - in_body) * evidence.counts)
+    return _parted_at(evidence, _tail_of(fit), fit._shares_in_body(evidence.values, evidence.ranks))
 
 
-def _rated_tail(evidence: Evidence, fit: TailFit, tail_count: Array, body_rate: Array) -> tuple[Tail, Array]:
+def _parted_at(evidence: Evidence, tail: Tail, shares_in_body: Array) -> _Parts:
+    rates = shares_in_body * evidence.smooth_weights * evidence.counts
+    return _Parts(ClaimsBody.of_claims(evidence.values, rates, tail), (1 - shares_in_body) * evidence.counts)
+
+
+def _rated_tail(evidence: Evidence, tail: Tail, tail_count: Array, body_rate: Array) -> tuple[Tail, Array]:
     """The tail with its share of the year's losses for a mass, and those losses."""
-    tail = fit._above_claims()._tail()
-    tail_rate = tail_count / evidence.coverage.on_file(tail.above, tail.threshold)
+    tail_rate = tail_count / evidence.weighted.on_file(tail.above, tail.threshold)
     rate = tail_rate + body_rate
     return dataclasses.replace(tail, mass=tail_rate / rate), jnp.where(tail.usable, rate, jnp.nan)
 
 
 @program
 def rated(evidence: Evidence, fit: TailFit) -> tuple[Spliced, Array]:
-    parts = _parted(evidence, fit)
-    tail, rate = _rated_tail(evidence, fit, parts.tail_counts.sum(), parts.body.weights.sum())
+    return _rated(evidence, _tail_of(fit), _parted(evidence, fit))
+
+
+@program
+def rated_above(evidence: Evidence, tail: Tail) -> tuple[Spliced, Array]:
+    """For a tail that was not fitted. The claims above its threshold give its rate, and its mass is not used."""
+    return _rated(
+        evidence, tail, _parted_at(evidence, tail, (evidence.values <= tail.threshold).astype(tail.mass.dtype))
+    )
+
+
+def _rated(evidence: Evidence, tail: Tail, parts: _Parts) -> tuple[Spliced, Array]:
+    tail, rate = _rated_tail(evidence, tail, parts.tail_counts.sum(), parts.body.weights.sum())
     return on_claims(parts.body, tail), rate
 
 
 @program(static=("count",))
 def drawn_and_rated(
-    key: Array, evidence: Evidence, fit: AveragedFit, dispersion: Any, count: int
+    key: Array, evidence: Evidence, fit: AveragedFit, dispersion: Any, count: int, numbers: Array | None = None
 ) -> tuple[Batch, Array]:
-    """The body's shape is drawn apart from its total, as the shares of gamma variables are independent of their sum."""
-    of_tails, of_body, of_counts = jax.random.split(key, 3)
-    parts = _parted(evidence, fit)
-    of_tail_count, of_body_rate, of_level = jax.random.normal(of_counts, (3, count), evidence.values.dtype)
+    """Of `count` draws, all or those with the given `numbers`.
 
+    The body's shape is drawn apart from its total, as the shares of gamma variables are independent of their sum.
+    """
+    of_tails, of_body, of_counts = jax.random.split(key, 3)
+    normals = mirrored_normals(of_counts, (3,), count, evidence.values.dtype)
+    normals, fits = normals.at[:2].set(spread_evenly(normals[:2], DIRECTIONS_OF_THE_RATE)), fit.draws(of_tails, count)
+    if numbers is None:
+        numbers = positions(count)
+    else:
+        normals, fits = normals[:, numbers], jax.tree.map(lambda leaf: leaf[numbers], fits)
+    of_tail_count, of_level, of_body_rate = normals
+
+    parts = _parted(evidence, fit)
     totals = _plausible_sums(parts.tail_counts, of_tail_count), _plausible_sums(parts.body.weights, of_body_rate)
-    tails, rates = fit.draws(of_tails, count)._members._in_turn(functools.partial(_rated_tail, evidence), *totals)
+    tails, rates = fits._members._in_turn(lambda own, *sums: _rated_tail(evidence, _tail_of(own), *sums), *totals)
     levels = level_factors(evidence.variance_of_level(dispersion), of_level)
-    return Batch((jax.random.split(of_body, count), tails), parts.body, redrawn_on_claims), rates * levels
+    return Batch((numbers, tails), (parts.body, of_body), redrawn_on_claims), rates * levels
 
 
 def _plausible_sums(weights: Array, normals: Array) -> Array:
@@ -121,7 +147,7 @@ class DevelopmentScenarios:
             "where": listing.is_kept & ~claims.is_below_threshold,
         }
         sample = as_sample(claims.losses, columns, keep_rows=True)  # type: ignore[arg-type]
-        evidence = evidence_of(sample, coverage, claims.year, len(listing.years.exposure))
+        evidence = evidence_of(sample, coverage, claims.year, listing.years.weights)
         return dataclasses.replace(sample, rows=None), evidence
 
 
@@ -133,37 +159,32 @@ def in_each_scenario(scenarios: DevelopmentScenarios) -> tuple[Sample, Evidence]
 def drawn_over_scenarios(
     key: Array, scenarios: DevelopmentScenarios, fit: AveragedFit, dispersion: Any, count: int
 ) -> tuple[Batch, Array]:
-    """As `drawn_and_rated`, with each scenario fitted as `fit` was, and an equal share of the draws from each."""
-    each = -(-count // SCENARIOS)
+    """As `drawn_and_rated`, with each scenario fitted as `fit` was. The scenarios take the pairs of draws in turn."""
+    rounds = -(-count // (2 * SCENARIOS))
+    numbers = np.arange(rounds * SCENARIOS * 2, dtype=np.int32).reshape(rounds, SCENARIOS, 2).swapaxes(0, 1)
 
     def of_one(scenario: tuple[Array, Array, Array]) -> tuple[Any, Any, Array]:
-        number, losses, count_factors = scenario
+        own_numbers, losses, count_factors = scenario
         sample, evidence = scenarios._one(losses, count_factors)
-        return _drawn(key, number, evidence, averaged_fit(sample, *fit._settings), dispersion, each)
+        refit = averaged_fit(sample, *fit._settings)
+        models, rates = drawn_and_rated(key, evidence, refit, dispersion, count, own_numbers)
+        return models.varying, models.shared[0], rates
 
-    numbered = np.arange(SCENARIOS, dtype=np.int32), scenarios.losses, scenarios.count_factors
-    tails, bodies, rates = map_programs(of_one, numbered)
-    return _in_one_batch(key, tails, bodies, rates, count)
-
-
-@program(static=("count",))
-def _drawn(
-    key: Array, number: Array, evidence: Evidence, fit: AveragedFit, dispersion: Any, count: int
-) -> tuple[Any, Any, Array]:
-    models, rates = drawn_and_rated(jax.random.fold_in(key, number), evidence, fit, dispersion, count)
-    return models.varying[1], models.shared, rates
+    columns = numbers.reshape(SCENARIOS, -1).clip(max=count - 1), scenarios.losses, scenarios.count_factors
+    return _in_one_batch(key, *map_programs(of_one, columns), count)
 
 
 @program(static=("count",))
-def _in_one_batch(key: Array, tails: Any, bodies: Any, rates: Array, count: int) -> tuple[Batch, Array]:
-    scenario, draw = positions(count) % SCENARIOS, positions(count) // SCENARIOS
-    tails, rates = jax.tree.map(lambda leaf: leaf[scenario, draw], (tails, rates))
-    of_bodies = jax.random.split(jax.random.fold_in(key, SCENARIOS), count)
-    return Batch((scenario, (of_bodies, tails)), bodies, _on_its_own_body), rates
+def _in_one_batch(key: Array, draws: Any, bodies: Any, rates: Array, count: int) -> tuple[Batch, Array]:
+    pair = positions(count) // 2
+    scenario, place = pair % SCENARIOS, 2 * (pair // SCENARIOS) + positions(count) % 2
+    draws, rates = jax.tree.map(lambda leaf: leaf[scenario, place], (draws, rates))
+    return Batch((scenario, draws), (bodies, jax.random.fold_in(key, SCENARIOS)), _on_its_own_body), rates
 
 
-def _on_its_own_body(bodies: Any, member: tuple[Array, Any]) -> Spliced:
-    return redrawn_on_claims(of_scenario(bodies, member[0]), member[1])
+def _on_its_own_body(shared: tuple[Any, Array], member: tuple[Array, Any]) -> Spliced:
+    bodies, key = shared
+    return redrawn_on_claims((of_scenario(bodies, member[0]), key), member[1])
 
 
 def of_scenario(stacked: Any, scenario: Array) -> Any:

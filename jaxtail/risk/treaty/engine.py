@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.numerical import times
@@ -18,7 +19,7 @@ from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
 from jaxtail.risk.treaty.quote import Quote, Terms
-from jaxtail.risk.treaty.year import Payments, YearTotal, payments_of, year_total
+from jaxtail.risk.treaty.year import Payments, YearTotal, grids, payments_of, year_total
 
 # The cells over which the atoms of policy limits are spread.
 _CLEARANCE_OF_LIMITS = 3
@@ -51,17 +52,97 @@ class _Paid(NamedTuple):
     reinstated: Array
 
 
+class _Reaching(NamedTuple):
+    """The losses that reach the layer, before its annual terms.
+
+    Attributes:
+        full_rate: Those of a year that reach its top.
+        total: Their payments in a year.
+    """
+
+    frequency: Array
+    full_rate: Array
+    full_loss_probability: Array
+    total: Array
+    cost_per_loss: Array
+    is_valid: Array
+
+
 @program(static=("points", "may_be_unbounded"))
 def quote_of(model: Any, rate: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
     """`may_be_unbounded` is False if the layer is known to have a width or an annual limit."""
     line, share = _line(model, rate, terms.layer, basis)
-    dtype, has_limits = line.rate.dtype, basis.limits is not None
+    payments, reaching = _payments(line, share, terms.layer, basis, may_be_unbounded)
+    year = year_total(line, _grid_ends(payments, terms.layer), points)
+    return _quote(year, payments, reaching, terms, basis)
+
+
+@program(static=("points", "may_be_unbounded"))
+def mixed_quote_of(draws: Batch, rates: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
+    """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
+
+    All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
+    """
+
+    def payments_of_one(model: Any, rate: Array) -> tuple[Payments, _Reaching]:
+        return _payments(*_line(model, rate, terms.layer, basis), terms.layer, basis, may_be_unbounded)
+
+    payments, reaching = draws._in_turn(payments_of_one, rates)
+    is_valid = reaching.is_valid
+
+    def mean(figures: Array, weights: Any = 1) -> Array:
+        weights = jnp.where(is_valid, weights, 0).astype(figures.dtype)
+        return jnp.sum(times(weights, jnp.where(is_valid, figures, 0))) / weights.sum()
+
+    # The value at risk lies below the highest bad total, and usually below their geometric mean.
+    payments = Payments(
+        mean=mean(payments.mean),
+        total_mean=mean(payments.total_mean),
+        total_square=mean(payments.total_square),
+        ordinary_total=jnp.exp(mean(jnp.log(jnp.where(payments.bad_total > 0, payments.bad_total, 1)))),
+        bad_total=jnp.max(jnp.where(is_valid, payments.bad_total, 0)),
+        extreme_total=jnp.max(jnp.where(is_valid, payments.extreme_total, 0)),
+    )
+    reaching = _Reaching(
+        frequency=mean(reaching.frequency),
+        full_rate=mean(reaching.full_rate),
+        full_loss_probability=mean(reaching.full_loss_probability),
+        total=mean(reaching.total),
+        cost_per_loss=mean(reaching.cost_per_loss, rates + 1e-30),
+        is_valid=is_valid.any(),
+    )
+    ends = _grid_ends(payments, terms.layer)
+
+    def year_of_one(model: Any, rate: Array) -> YearTotal:
+        return year_total(_line(model, rate, terms.layer, basis)[0], ends, points)
+
+    year = draws._mean_over_members(year_of_one, is_valid, rates)
+    # Rounding must not move the ends of the grids, which all the draws share.
+    ends, steps = grids(ends, jnp.asarray(terms.layer.width, ends.dtype), points)
+    year = dataclasses.replace(year, ends=ends, steps=steps)
+    return _quote(year, payments, reaching, terms, basis)
+
+
+def _payments(
+    line: MeasuredLine, share: Any, layer: Layer, basis: Basis, may_be_unbounded: bool
+) -> tuple[Payments, _Reaching]:
+    end, q = (jnp.asarray(term, line.rate.dtype) for term in (layer.annual_deductible + layer.annual_limit, basis.q))
+    payments = payments_of(line, end, 1 - q, may_be_unbounded)
+    return payments, _Reaching(
+        frequency=line.rate * line.reach,
+        full_rate=line.full_rate,
+        full_loss_probability=-jnp.expm1(line.log_none_of(line.full_rate)),
+        total=times(line.rate, payments.mean),
+        cost_per_loss=times(share, payments.mean),
+        is_valid=line.valid & ~jnp.isnan(payments.mean),
+    )
+
+
+def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Terms, basis: Basis) -> Quote:
+    dtype, has_limits = year.steps.dtype, basis.limits is not None
     terms, basis = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (terms, dataclasses.replace(basis, limits=None)))
     layer = terms.layer
     start, end = layer.annual_deductible, layer.annual_deductible + layer.annual_limit
-
-    payments = payments_of(line, end, 1 - basis.q, may_be_unbounded)
-    year = year_total(line, _grid_ends(payments, start, end), points)
     paid = _paid(year, payments, terms, basis.q)
 
     is_cover_in_reach = end <= payments.extreme_total
@@ -73,9 +154,9 @@ def quote_of(model: Any, rate: Any, terms: Terms, basis: Basis, points: int, may
     share_at_start = 1 / (1 + jnp.sum(terms.prices * paid.reinstated) * per_width)
     sd_loading = times(basis.sd_loading, jnp.where(basis.sd_loading == 0, 0, paid.sd))
     loaded_premium = times(share_at_start, times(1 + basis.loading, paid.mean) + sd_loading)
-    frequency = line.rate * line.reach
+    frequency = reaching.frequency
 
-    is_invalid = ~line.valid | jnp.isnan(payments.mean + basis.loading + basis.sd_loading + basis.q + end)
+    is_invalid = ~reaching.is_valid | jnp.isnan(basis.loading + basis.sd_loading + basis.q + end)
     quote = Quote(
         expected_loss=paid.mean,
         sd=paid.sd,
@@ -84,13 +165,13 @@ def quote_of(model: Any, rate: Any, terms: Terms, basis: Basis, points: int, may
         rate_on_line=times(per_width, jnp.where(per_width > 0, loaded_premium, 0)),
         attachment_probability=attaches,
         exhaustion_probability=jnp.where(is_cover_in_reach, exhausts, 0),
-        full_loss_probability=-jnp.expm1(line.log_none_of(line.full_rate)),
+        full_loss_probability=reaching.full_loss_probability,
         var=paid.var,
         tvar=paid.tvar,
         frequency=frequency,
-        cost_per_loss=times(share, payments.mean),
+        cost_per_loss=reaching.cost_per_loss,
         status=first_failure((is_invalid, Status.INVALID_OPTION), (year.error > TOLERANCE, Status.COARSE_GRID)),
-        alpha=_alpha_within(layer, frequency, line.full_rate, times(line.rate, payments.mean)),
+        alpha=_alpha_within(layer, frequency, reaching.full_rate, reaching.total),
     )
     # The frequency tells the caller how fine a grid is needed.
     return dataclasses.replace(_masked(quote), frequency=jnp.where(is_invalid, jnp.nan, frequency))
@@ -114,8 +195,10 @@ def _line(model: Any, rate: Any, layer: Layer, basis: Basis) -> tuple[MeasuredLi
     return measured([Line(model, rate * share, basis.dispersion, layer.attachment, layer.width)])[0], share
 
 
-def _grid_ends(payments: Payments, start: Array, end: Array) -> Array:
+def _grid_ends(payments: Payments, layer: Layer) -> Array:
     """An ordinary year, a bad one, and the two ends of the annual cover. Nothing past its end matters."""
+    start, cover = (jnp.asarray(term, payments.mean.dtype) for term in (layer.annual_deductible, layer.annual_limit))
+    end = start + cover
     at_start = jnp.where(start > 0, start, payments.bad_total)
     at_end = jnp.where(end <= payments.extreme_total, end, payments.bad_total)
     return jnp.minimum(jnp.stack([payments.ordinary_total, payments.bad_total, at_start, at_end]), end)

@@ -19,7 +19,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
-from jaxtail.risk.treaty.engine import Basis, quote_of
+from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
 
@@ -35,6 +35,7 @@ def price(
     q: Values = 0.995,
     limits: Column | None = None,
     points: int | None = None,
+    predictive: bool = False,
 ) -> Quote:
     """Quote a layer, or each layer of a tower. The figures are within 0.1%, and usually far closer.
 
@@ -50,6 +51,9 @@ def price(
         limits: The book's policy limits, one for each policy or claim. Each loss is capped by one, as in `jt.Capped`.
         points: The cells of each grid, a power of 2. By default 8,192, or 512 for each of many draws, whose figures are
             then within about 1%; and more if many losses reach the layer.
+        predictive: For draws, one quote in place of one for each: that of next year, if any of them may be the true
+            one. Its expected loss is the mean of theirs, and its deviation, chances, VaR and TVaR are those of the
+            mixture of their years.
 
     >>> import jaxtail as jt
     >>> quote = jt.price(jt.Pareto(1.2, 100.0), 0.5, jt.Layer(100.0, 100.0, reinstatements=[1.0]))
@@ -59,6 +63,8 @@ def price(
     model, tower = as_model(d), as_tower(layer)
     if model._shape and batch_of(model) is None:
         raise ValueError(ONE_MODEL)
+    if predictive and batch_of(model) is None:
+        raise ValueError("predictive= needs draws, such as those of fit.draws or history.draws")
     rate = _as_rates(rate, model._shape)
     basis = Basis(
         dispersion=as_non_negative(dispersion, "dispersion"),
@@ -70,7 +76,7 @@ def price(
     )
     points = None if points is None else as_points(points)
 
-    quotes = [_quote_of_layer(model, rate, terms_of(part), basis, points) for part in tower]
+    quotes = [_quote_of_layer(model, rate, terms_of(part), basis, points, predictive) for part in tower]
     return _side_by_side(quotes) if isinstance(layer, list | tuple) else quotes[0]
 
 
@@ -89,16 +95,16 @@ def _as_rates(rate: Any, shape: tuple[int, ...]) -> Any:
     return np.full(shape, np.asarray(rate), float)
 
 
-def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None) -> Quote:
+def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None, predictive: bool) -> Quote:
     layer, draws = terms.layer, batch_of(model)
     may_be_unbounded = is_traced(layer) or layer.width == layer.annual_limit == np.inf
 
     def on_grids_of(cells: int) -> Quote:
         if draws is None:
             return quote_of(model, rate, terms, basis, cells, may_be_unbounded)
-        return _quote_of_each(draws, rate, terms, basis, cells, may_be_unbounded)
+        return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, terms, basis, cells, may_be_unbounded)
 
-    fewest = POINTS if draws is None else POINTS_OF_A_DRAW
+    fewest = POINTS if draws is None else POINTS_OF_A_DRAW * (1 + predictive)
     quote = on_grids_of(points or fewest)
     if is_traced(quote):
         return _masked(quote)

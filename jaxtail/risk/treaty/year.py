@@ -179,9 +179,14 @@ class YearTotal:
         return jnp.where(self.any_payment <= p, 0, jnp.where(is_below[grid, cell], total, jnp.inf))
 
 
-def year_total(line: MeasuredLine, ends: Array, points: int) -> YearTotal:
+def grids(ends: Array, width: Array, points: int) -> tuple[Array, Array]:
+    """Their ends, the finest first, and the widths of their cells."""
     ends = lax.stop_gradient(jnp.sort(jnp.where(ends > 0, ends, 1)))
-    steps = _steps(ends, line.width, points)
+    return ends, _steps(ends, width, points)
+
+
+def year_total(line: MeasuredLine, ends: Array, points: int) -> YearTotal:
+    ends, steps = grids(ends, line.width, points)
     lattices = _lattices(line, steps, points)
     any_payment = -jnp.expm1(line.log_none_of(line.rate * line.reach))
     slopes = _slopes(lattices.survival, any_payment)

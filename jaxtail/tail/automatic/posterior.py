@@ -13,7 +13,7 @@ from jaxtail.tail.automatic.priors import Prior
 from jaxtail.tail.automatic.scenarios import scenarios_of
 
 # Nodes without claims carry the curve beyond the data. These are their depths past the top band's.
-_BEYOND = np.array([1.0, 2.2, 4.0, 7.0])
+BEYOND = np.array([1.0, 2.2, 4.0, 7.0])
 
 
 @record
@@ -61,13 +61,13 @@ def posterior_of(bands: Bands, prior: Prior) -> Posterior:
     large_index = jnp.exp(jnp.sum(weights * bands.log_index) / jnp.maximum(weights.sum(), 1e-6))
 
     scenarios = scenarios_of(prior, _with_beyond(bands.depth_on_file), bands.claims, large_index)
-    log_index, count = (jnp.pad(column, (0, len(_BEYOND))) for column in (bands.log_index, bands.count))
+    log_index, count = (jnp.pad(column, (0, len(BEYOND))) for column in (bands.log_index, bands.count))
     within = filtered(log_index, count, scenarios)
     return Posterior(_with_beyond(bands.depth), within, log_weights(within, prior), prior.widening)
 
 
 def _with_beyond(depth: Array) -> Array:
-    return jnp.concatenate([depth, depth[-1] + _BEYOND.astype(depth.dtype)])
+    return jnp.concatenate([depth, depth[-1] + BEYOND.astype(depth.dtype)])
 
 
 def weights_of_large_claims(bands: Bands, prior: Prior) -> Array:

@@ -20,7 +20,7 @@ from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import TailWarning, failed, status_notes
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.curve import Curve
-from jaxtail.tail.automatic.draws import drawn_curves
+from jaxtail.tail.automatic.draws import drawn_curves, predictive_curve
 from jaxtail.tail.automatic.posterior import Posterior
 from jaxtail.tail.cut import Cut
 from jaxtail.tail.estimate import Estimate, harmless_where
@@ -44,7 +44,8 @@ class AveragedFit(TailFit):
     _reach: Array
     # Whether each of CONCERNS holds.
     _concerns: Array
-    # Draws have neither. The settings are the prior and the least k, with which other claims can be fitted alike.
+    # Draws have neither, and the predictive fit no posterior.
+    # The settings are the prior and the least k, with which other claims can be fitted alike.
     _posterior: Posterior | None
     _settings: Any = None
 
@@ -65,7 +66,7 @@ class AveragedFit(TailFit):
 
     @property
     def _leaves_the_claims_smoothly(self) -> bool:
-        return self._posterior is not None
+        return self._settings is not None
 
     def _above_claims(self) -> "AveragedFit":
         """The same fit with the anchor for its threshold. Unlike k, the anchor moves smoothly."""
@@ -115,7 +116,8 @@ class AveragedFit(TailFit):
     def draws(self, key: Array, n: int = 200) -> "AveragedFit":
         """n plausible tails from the posterior, as one batch.
 
-        Any quantile, price or risk measure of the batch has n values, whose spread is its uncertainty.
+        Any quantile, price or risk measure of the batch has n values, whose spread is its uncertainty. From 64 on they
+        are spread evenly and not independent, so that their mean hardly depends on the key. For more precision raise n.
 
         >>> import jax, jaxtail as jt, numpy as np
         >>> fit = jt.fit_tail(jt.datasets.danish())
@@ -124,11 +126,28 @@ class AveragedFit(TailFit):
         >>> bool(low < jt.layer_cost(fit, 50.0, 50.0) < high)
         True
         """
+        self._refuse_unless_one_posterior()
+        return _draws(as_key(key), self, as_count(n, "n"))
+
+    def predictive(self) -> "AveragedFit":
+        """The distribution of the next loss, with the fit's error in it. It goes wherever the fit goes.
+
+        Its P(X > x) is the mean over the plausible tails. A layer's cost is convex in the index, so a high layer costs
+        more by it than by the fit. `xi` and `top` remain the fit's; its own tail goes on getting heavier than that.
+
+        >>> import jaxtail as jt
+        >>> fit = jt.fit_tail(jt.datasets.danish()[:200])
+        >>> bool(jt.layer_cost(fit.predictive(), 300.0, 300.0) > jt.layer_cost(fit, 300.0, 300.0))
+        True
+        """
+        self._refuse_unless_one_posterior()
+        return _predictive(self)
+
+    def _refuse_unless_one_posterior(self) -> None:
         if self._posterior is None:
-            raise ValueError("these tails are draws already; draw from the fit that they came from")
+            raise ValueError("these tails are draws already, or their mean; start from the fit that they came from")
         if self.xi.ndim:
             raise ValueError(f"the fit is a batch of shape {self.xi.shape}; use jax.vmap over it")
-        return _draws(as_key(key), self, as_count(n, "n"))
 
     def at(self, k: ArrayLike) -> "TailFit":
         if is_traced((k, self.k)) or np.shape(k) != self.k.shape or np.any(k != self.k):
@@ -167,6 +186,13 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
 
     assert fit._posterior is not None
     return jax.vmap(with_curve)(drawn_curves(key, fit._posterior, fit._curve, count))
+
+
+@program
+def _predictive(fit: AveragedFit) -> AveragedFit:
+    assert fit._posterior is not None
+    curve = predictive_curve(fit._posterior, fit._curve)
+    return dataclasses.replace(fit, _source=on_the_curve(fit._cut, curve), _curve=curve, _posterior=None)
 
 
 @program
