@@ -186,6 +186,24 @@ def test_the_blend_weighs_by_one_over_the_variances(rng, dtype):
     assert found.disagrees.tolist() == [True, False]
 
 
+@pytest.mark.parametrize("unusable", [0.0, np.inf, -1.0, np.nan])
+@pytest.mark.parametrize("experience", [0.0, 100.0])
+def test_unusable_draws_only_take_weight_from_experience(rng, dtype, unusable, experience):
+    # Column j has j unusable draws.
+    draws = np.where(np.arange(200)[:, None] < np.arange(201), unusable, rng.lognormal(4.6, 0.3, (200, 1)))
+    found = jax.device_get(jt.blend(np.full(201, experience, dtype), draws.astype(dtype), dtype(50)))
+    assert found.credibility[0] > found.credibility[31] > 0
+    assert np.all(np.diff(found.credibility) <= 0)
+
+    figures = np.array([found.credibility, found.cost, found.low, found.high, found.disagrees]).T
+    assert_allclose(figures[32:], np.tile([0, 50, 50 / 2.19018, 50 * 2.19018, 0], (169, 1)), rtol=1e-4)
+
+
+def test_draws_that_all_use_up_the_cover_are_certain():
+    found = jt.blend([7.0, 7.0], np.full((200, 2), 7.0), [3.0, 0.0])
+    assert_allclose([found.cost, found.low, found.high], 7)
+
+
 def beside_a_bad_input(function, shared, good, bad):
     """The values for a good and a bad input, and the gradient in `shared` with the bad one and without."""
 
@@ -199,11 +217,9 @@ def beside_a_bad_input(function, shared, good, bad):
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize(
-    "bad", [{"experience": np.nan}, {"experience": -1.0}, {"exposure": -1.0}, {"draws": np.full(4, np.nan)}]
-)
+@pytest.mark.parametrize("bad", [{"experience": np.nan}, {"experience": -1.0}, {"exposure": -1.0}])
 def test_a_traced_blend_of_bad_costs_is_nan_and_spares_its_batch(bad):
-    good = {"experience": 2.0, "draws": np.array([1.0, 2.0, np.nan, 4.0]), "exposure": 3.0}
+    good = {"experience": 2.0, "draws": np.array([1.0, 2.0, np.nan, 4.0, 1.5, 2.5, 3.0, 2.2]), "exposure": 3.0}
     values, *gradients = beside_a_bad_input(lambda e, own: jt.blend(**own, error=e).cost, 0.4, good, good | bad)
     assert_allclose(values, [jt.blend(**good).cost, np.nan])
     assert_allclose(*gradients, equal_nan=False)

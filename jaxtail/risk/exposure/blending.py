@@ -1,5 +1,6 @@
 """`jt.blend`."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,8 +17,8 @@ from jaxtail.numerics.tables import Tabular, attributes
 
 # A judgement: a cost from exposure is then within a factor of 1.5 of the truth two times out of three.
 EXPOSURE_ERROR = 0.4
-# A normal variable lies within one standard deviation between these levels.
-_ONE_SD = np.array([0.158655, 0.841345])
+# A normal variable lies within one standard deviation between this level and 1 less it.
+_ONE_SD_BELOW = 0.158655
 
 
 @record
@@ -29,7 +30,8 @@ class Blend(Tabular):
         cost: The weighted mean of the two costs.
         low: The lower end of the interval for the cost.
         high: The upper end of the interval for the cost.
-        experience_error: The standard deviation of the logarithm of the cost from experience.
+        experience_error: The standard deviation of the logarithm of the cost from experience. It is infinite if too
+            few draws are usable.
         disagrees: Whether the two costs differ by more than their errors allow, at the interval's level.
     """
 
@@ -52,7 +54,8 @@ def blend(
 
     Args:
         experience: The cost from the claims: of one layer, or of each of a tower.
-        draws: Plausible values of it, along a first axis, as from `Experience.draws`.
+        draws: Plausible values of it, along a first axis, as from `Experience.draws`. One that is not positive and
+            finite counts against experience, which has no weight once 16% are such.
         exposure: The cost from a risk profile.
         error: The standard deviation of the logarithm of `exposure`. It is a judgement: 0.4 is about 40%.
         level: The confidence level of the interval.
@@ -81,9 +84,7 @@ def _blended(experience: Array, draws: Array, exposure: Array, error: Array, lev
     """Traced input that `blend` would refuse gives NaN, by way of harmless numbers that spare the gradients."""
     inputs = jnp.broadcast_arrays(experience, exposure, error, _log_spread(draws))
     experience, exposure, error, spread = inputs
-    # An infinite cost from experience has no weight, whatever its draws.
-    has_weight = ~jnp.isnan(spread) | (experience == jnp.inf)
-    is_valid = (experience >= 0) & (exposure >= 0) & (error > 0) & (error < 3) & has_weight
+    is_valid = (experience >= 0) & (exposure >= 0) & (error > 0) & (error < 3)
 
     experience, exposure, error, spread = (jnp.where(is_valid, own, 1) for own in inputs)
     found = _weighed(experience, exposure, error, spread, critical_value(level, draws.dtype))
@@ -93,21 +94,33 @@ def _blended(experience: Array, draws: Array, exposure: Array, error: Array, lev
 
 
 def _log_spread(draws: Array) -> Array:
-    """The standard deviation of log(draws), read off two quantiles, as some may be 0 or infinite. NaN is left out."""
-    limits, is_missing = jnp.finfo(draws.dtype), jnp.isnan(draws)
-    logs = jnp.log(jnp.clip(jnp.where(is_missing, 1, draws), limits.tiny, limits.max))
-    low, high = jnp.nanquantile(jnp.where(is_missing, jnp.nan, logs), _ONE_SD.astype(draws.dtype), axis=0)
-    return (high - low) / 2
+    """The standard deviation of log(draws), read off two quantiles.
+
+    A draw without a finite logarithm could lie anywhere, so each quantile counts it on its own far side. Such a draw
+    can only widen the spread, which is infinite once a quantile falls on one.
+    """
+    limits = jnp.finfo(draws.dtype)
+    is_usable = (draws >= limits.tiny) & (draws < jnp.inf)
+    logs, far = jnp.log(jnp.where(is_usable, draws, 1)), math.log(limits.max)
+
+    low = jnp.quantile(jnp.where(is_usable, logs, -far), _ONE_SD_BELOW, axis=0)
+    high = jnp.quantile(jnp.where(is_usable, logs, far), 1 - _ONE_SD_BELOW, axis=0)
+    beyond_a_quantile = int(_ONE_SD_BELOW * (len(draws) - 1))
+    return jnp.where(jnp.sum(~is_usable, axis=0) <= beyond_a_quantile, (high - low) / 2, jnp.inf)
 
 
 def _weighed(experience: Array, exposure: Array, error: Array, spread: Array, critical: Array) -> Blend:
-    weight = jnp.where(experience < jnp.inf, error**2 / (error**2 + spread**2), 0)
-    cost = weight * jnp.where(experience < jnp.inf, experience, 0) + (1 - weight) * exposure
+    is_measured = spread < jnp.inf
+    finite_spread = jnp.where(is_measured, spread, 1)
+    has_weight = is_measured & (experience < jnp.inf)
+    weight = jnp.where(has_weight, error**2 / (error**2 + finite_spread**2), 0)
+    cost = weight * jnp.where(has_weight, experience, 0) + (1 - weight) * exposure
 
     # The errors are in logarithms, which would give the geometric mean. The interval is drawn around both means.
     limits = jnp.finfo(critical.dtype)
     logs = [jnp.log(jnp.clip(own, limits.tiny, limits.max)) for own in (experience, exposure)]
     margin = jnp.exp(critical * jnp.sqrt(1 - weight) * error)
-    centre = jnp.where((experience > 0) & (exposure > 0), jnp.exp(weight * logs[0] + (1 - weight) * logs[1]), 0)
-    disagrees = abs(logs[0] - logs[1]) > critical * jnp.hypot(error, spread)
+    weighs_a_zero = ((experience == 0) & (weight > 0)) | ((exposure == 0) & (weight < 1))
+    centre = jnp.where(weighs_a_zero, 0, jnp.exp(weight * logs[0] + (1 - weight) * logs[1]))
+    disagrees = is_measured & (abs(logs[0] - logs[1]) > critical * jnp.hypot(error, finite_spread))
     return Blend(weight, cost, centre / margin, cost * margin, spread, disagrees)
