@@ -102,6 +102,9 @@ class Claims(Tabular):
     _valued: Times | np.ndarray | None = None
     # Once each row is a claim as at its latest valuation: the table with all of them.
     _valuations: "Claims | None" = None
+    # The least and the most that each loss could be and still meet the rules of `where`. None without such a rule.
+    _least_chosen: np.ndarray | None = None
+    _most_chosen: np.ndarray | None = None
     _bounds: Bounds = _NO_BOUNDS
     # What the bridge shows, from the file as it stands to these claims.
     _steps: tuple[Step, ...] = ()

@@ -41,6 +41,9 @@ class Grouping:
         order = np.lexsort([column, self.of_rows])
         return order[np.searchsorted(self.of_rows[order], np.arange(len(self.first)))]
 
+    def highest(self, column: np.ndarray) -> np.ndarray:
+        return column[self.least(-column)]
+
     def differs(self, column: np.ndarray) -> np.ndarray:
         """For each row, whether it differs from its group's first."""
         first = column[self.first][self.of_rows]
@@ -116,6 +119,8 @@ def _added_up(rows: Claims) -> Claims:
         is_open=None if rows.is_open is None else parts.sums(rows.is_open) > 0,
         paid=None if rows.paid is None else parts.sums(rows.paid),
         at_most=None if bounds is None else parts.sums(bounds),
+        _least_chosen=None if rows._least_chosen is None else parts.highest(rows._least_chosen),
+        _most_chosen=None if rows._most_chosen is None else -parts.highest(-rows._most_chosen),
         _times=None if rows._times is None else rows._times[parts.least(rows._times.start)],
     )
 

@@ -33,6 +33,14 @@ class Filled(NamedTuple):
     gaps: np.ndarray
 
 
+class Chosen(NamedTuple):
+    """The rows that meet the rules of `where`, and the least and the most that these allow each row's loss to be."""
+
+    rows: np.ndarray
+    least: np.ndarray | None
+    most: np.ndarray | None
+
+
 def _filled(table: Table, roles: Roles, options: Options, first_row: int) -> Filled:
     columns = {role: _empty_column(role, roles, first_row, options, table.epoch) for role in roles.indices}
     of_losses = {roles.indices[role] for role in roles.losses}
@@ -97,7 +105,7 @@ def rows_of_table(table: Table, options: Options) -> Claims:
     totals = _totals(column, rows, options.totals, first_row, notes)
     is_claim = np.ones(len(rows.gaps), bool)
     is_claim[rows.blank + totals] = False
-    is_chosen = _chosen(roles, rows.columns, column, is_claim, notes)
+    is_chosen, least, most = _chosen(roles, rows.columns, column, is_claim, notes)
     parts = column.of_parts(is_chosen, notes)
     losses = column.combined(parts)
     missing, places = np.flatnonzero(is_chosen & np.isnan(losses)), np.flatnonzero(is_chosen & ~np.isnan(losses))
@@ -142,6 +150,8 @@ def rows_of_table(table: Table, options: Options) -> Claims:
         rows_left_out=left_out,
         notes=notes,
         _column_number=roles.indices[roles.losses[0]] + 1,
+        _least_chosen=None if least is None else least[places],
+        _most_chosen=None if most is None else most[places],
         _steps=tuple(steps),
     )
     is_open = np.zeros(parts.shape, bool)
@@ -215,13 +225,12 @@ def _totals(losses: LossColumns, rows: Filled, choice: str | None, first_row: in
     return found.certain
 
 
-def _chosen(
-    roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np.ndarray, notes: list[str]
-) -> np.ndarray:
+def _chosen(roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np.ndarray, notes: list[str]) -> Chosen:
     """Words go first, so that a fault in a row that they leave out does not count."""
     rules = roles.conditions
     words = [(rule, roles.indices[role], columns[role].result()) for role, rule in rules.items() if not rule.is_order]
     chosen = kept & by_equality(words)
+    least = most = None
     # Rules on the losses go last, since they judge whole claims.
     for role in sorted((role for role in rules if rules[role].is_order), key=lambda role: role in roles.on_losses):
         rule, other = rules[role], columns.get(f"{role} bound")
@@ -235,7 +244,14 @@ def _chosen(
             notes.append(f"{count:,} rows have no {rule.column}, and so do not meet {str(rule)!r}")
         bound = other.settle(chosen, losses.delimiter, notes) if other else typed_amount(rule.value)
         chosen = chosen & by_order(rule, values, bound)
-    return chosen
+
+        # An empty cell is no bound, and `fmax` and `fmin` pass it by.
+        if role in roles.on_losses and ">" in rule.sign:
+            least = np.fmax(np.full(len(kept), -np.inf) if least is None else least, bound)
+        elif role in roles.on_losses:
+            allowed = np.nextafter(bound, -np.inf) if rule.sign == "<" else bound
+            most = np.fmin(np.full(len(kept), np.inf) if most is None else most, allowed)
+    return Chosen(chosen, least, most)
 
 
 def _sizes(losses: LossColumns, columns: dict[str, Any], chosen: np.ndarray, notes: list[str]) -> np.ndarray:
