@@ -184,7 +184,7 @@ def maxima_return_levels(
 
 @public
 def exposure_curves(
-    data: Losses,
+    data: Losses | None,
     d: LossModel | Sequence[LossModel] | Mapping[str, LossModel] = (),
     ax: "Axes | None" = None,
     **columns: Unpack[Columns],

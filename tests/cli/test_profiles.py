@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.files.profiles import read_profile
+from jaxtail.jobs.quoting.exposure import exposure_rating
+from jaxtail.jobs.quoting.fitted_curve import check_curve, shares_of
 
 SUMS, PREMIUMS = np.array([0.5e6, 1.75e6, 6.25e6]), np.array([2e6, 3e6, 1e6])
 TERMS = "--curve", 3, "--loss-ratio", "60%"
@@ -126,3 +129,79 @@ def test_a_blend_with_a_listing(rng, profile, tmp_path):
     assert_allclose(fitted.layers[0].exposure_cost, found.layers[0].exposure_cost, rtol=0.15)
     assert "row 1: the loss lies above its own sum insured" in fitted.warnings[0]
     assert len(jt.plot.exposure_curves(frame.loss / frame.si, {"c = 3": law}).lines) == 2
+
+
+def book(rng, claims, c=3.0):
+    sums = rng.choice(SUMS, claims)
+    losses = sums * np.asarray(jt.MBBEFD.swiss_re(c(sums) if callable(c) else c).isf(rng.random(claims)))
+    return {"loss": losses, "si": sums, "deductible": rng.choice([1e4, 1e5], claims)}
+
+
+def rated(listing, curve="fit", risks=None, **reading):
+    claims = jt.read_claims(listing, column="loss", sum_insured="si", totals="none", **reading)
+    risks = jt.RiskProfile(SUMS, PREMIUMS) if risks is None else risks
+    return exposure_rating(claims, None, 1, profile=risks, curve=curve, loss_ratio=0.6, exposure_error=None)
+
+
+def test_the_bounds_of_rules_on_the_amount_stay_with_their_claims():
+    listing = {"no": list("aabcde"), "loss": [30, 30, 70, 5, 80, 900], "low": [20, 40, None, 1, 15, 1], "age": [1] * 6}
+    rules = ["loss>=low", "loss>10", "loss<=500", "age<3"]
+    claims = jt.read_claims(listing, column="loss", claim="no", where=rules, totals="none")
+    assert claims.losses.tolist() == [60, 70, 80]
+    assert claims._least_chosen.tolist() == [40, 10, 15]
+    assert claims._most_chosen.tolist() == [500] * 3
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("rule", ["loss>100k", "loss>=deductible", "loss<600k", "loss<si"])
+def test_a_fitted_curve_allows_for_a_rule_on_the_amount(rng, rule):
+    listing, true = book(rng, 8000, 2.0), jt.MBBEFD.swiss_re(2.0)
+    rating = rated(listing, where=rule)
+    kept = jt.read_claims(listing, column="loss", where=rule, totals="none").rows - 1
+    cut_beforehand = {name: column[kept] for name, column in listing.items()}
+
+    def error(curve):
+        return abs(np.log(curve.mean() / true.mean()))
+
+    assert error(rating.curves) < 0.2 < error(jt.fit(jt.MBBEFD, cut_beforehand["loss"] / cut_beforehand["si"]))
+    assert ["is a guess" in warning for warning in rating.warnings] == [True] * (rule == "loss<si")
+
+
+@pytest.mark.exhaustive
+def test_one_curve_for_unlike_risks_is_warned_of(rng):
+    rating = rated(book(rng, 3000, lambda sums: np.where(sums < 1e6, 2.0, 4.0)))
+    smallest, largest = rating.checks[1], rating.checks[-1]
+    assert smallest.observed.excess > 2 * smallest.expected.excess
+    assert largest.observed.excess < largest.expected.excess / 1.5
+    assert f"{largest.expected.excess:,.0f} in excess" in rating.warnings[0]
+    assert [row[-1] for row in rating.curve_check_table()[2:]] == ["yes"] * 3
+
+
+@pytest.mark.exhaustive
+def test_the_true_curve_is_seldom_doubted_under_thresholds_and_limits(rng):
+    alarms, totals = 0, []
+    for _ in range(60):
+        listing = book(rng, 1500)
+        listing["loss"] = np.minimum(listing["loss"], 1e6)
+        claims = jt.read_claims(listing, column="loss", sum_insured="si", limit=1e6, where="loss>=deductible")
+        checks = check_curve(jt.MBBEFD.swiss_re(3.0), shares_of(claims, None))
+        alarms += any(check.differs for check in checks)
+        totals.append([checks[0].observed.excess, checks[0].expected.excess])
+    assert alarms <= 2
+    assert_allclose(*np.sum(totals, axis=0), rtol=0.06)
+
+
+@pytest.mark.exhaustive
+def test_a_long_profile_is_shown_in_bands_with_its_curves(rng):
+    sums = np.geomspace(1e5, 1e8, 100)
+    rating = rated(book(rng, 200), np.where(sums < 3e6, 2.0, 4.0), jt.RiskProfile(sums, sums / 1000))
+    _, *rows = rating.profile_table()
+    assert len(rows) == 12
+    assert_allclose(sum(row[1].value for row in rows), sums.sum() / 1000)
+    assert [rows[0][-1], rows[-1][-1]] == ["Swiss Re c = 2", "Swiss Re c = 4"]
+    assert rating.curve_check_table() is None
+
+    rating.draw_curve(ax := Figure().add_subplot())
+    assert [line.get_label() for line in ax.lines] == ["claims", "Swiss Re c = 2", "Swiss Re c = 4"]
+    x, drawn = ax.lines[-1].get_data()
+    assert_allclose(drawn, jt.exposure_curve(jt.MBBEFD.swiss_re(4.0), x), atol=1e-6)

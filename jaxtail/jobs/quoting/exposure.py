@@ -4,24 +4,24 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import jax
 import numpy as np
 
+from jaxtail import plot
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.model import LossModel
 from jaxtail.files.profiles import ProfileTable, curve_named, read_profile
 from jaxtail.files.reading import Tabulated
-from jaxtail.inference.fitting import fit
-from jaxtail.jobs.display.cells import Interval, percent
+from jaxtail.jobs.display.cells import Cell, Figure, Interval, Table, percent, span
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON
+from jaxtail.jobs.quoting.fitted_curve import BandCheck, Shares, check_curve, curve_warnings, fitted_curve, shares_of
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
 from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
 from jaxtail.numerics.checks import Column
 from jaxtail.numerics.options import Kind, Option
-from jaxtail.numerics.status import failed
 from jaxtail.numerics.tables import amount
 from jaxtail.risk.exposure.blending import EXPOSURE_ERROR, blend
 from jaxtail.risk.exposure.profile import RiskProfile
@@ -30,8 +30,12 @@ from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote, terms_of
 from jaxtail.sample.claims import Claims
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # The time of a price grows with the rows, so more policies than this are put into narrow bands.
 _MOST_ROWS = 200
+_ROWS_SHOWN, _CURVES_DRAWN = 12, 6
 Profile = Annotated[RiskProfile | Tabulated, Kind("FILE", file="input")]
 ExposureCurve = Annotated[float | str | LossModel | Sequence[float | LossModel], Kind("C")]
 LossRatio = Annotated[float | Column, Kind("SHARE")]
@@ -47,6 +51,11 @@ class ExposureRating:
         errors: That which is assumed for each layer.
         largest: The most that any risk may be.
         highest_payment: The most that the model pays, where each band stands at its average.
+        risks: The profile, at the premium that is priced.
+        loss_ratios: Of each of its rows.
+        curves: One for all rows or one for each, as `RiskProfile.model` takes them.
+        shares: The claims that have a sum insured, if any has.
+        checks: A fitted curve beside the claims: all of them, and then each band of sums insured.
     """
 
     rows: int
@@ -58,6 +67,12 @@ class ExposureRating:
     highest_payment: float
     losses: YearOfLosses = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
     notes: list[str] = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    warnings: list[str] = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    risks: RiskProfile = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    loss_ratios: np.ndarray = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    curves: Any = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    shares: Shares | None = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
+    checks: list[BandCheck] = dataclasses.field(metadata=NOT_IN_JSON, repr=False)
 
     @property
     def in_words(self) -> str:
@@ -74,6 +89,96 @@ class ExposureRating:
             f"{Option('exposure_error')}."
         )
 
+    def profile_table(self) -> Table:
+        """From the smallest risks to the largest. A long profile is put into bands."""
+        risks, names = self.risks, np.array(_curve_names(self.curves, self.rows))
+        has_deductibles, has_own_curves = bool(np.any(risks.deductible)), len(set(names)) > 1
+        header: list[Cell] = ["Sum insured", "Premium", "Share of premium", "Loss ratio"]
+        table = [header + ["Deductible"] * has_deductibles + ["Curve"] * has_own_curves]
+
+        for band in _rows_shown(risks):
+            premium, curves = float(risks.premium[band].sum()), np.unique(names[band]).tolist()
+            weights = risks.premium[band] if premium else None
+            row: list[Cell] = [
+                _from_to(risks.sum_insured[band]),
+                Figure(premium),
+                Figure(premium / self.premium, "share"),
+                Figure(float(np.average(self.loss_ratios[band], weights=weights)), "share"),
+            ]
+            if has_deductibles:
+                row.append(_from_to(risks.deductible[band]))
+            if has_own_curves:
+                row.append(", ".join(curves) if len(curves) <= 3 else f"{len(curves):,} curves")
+            table.append(row)
+        return table
+
+    def curve_check_table(self) -> Table | None:
+        """The large losses that a fitted curve expects, beside those of the claims. None for any other curve."""
+        if not self.checks:
+            return None
+        header: list[Cell] = ["Sum insured", "Claims", "Large: above", "Large claims", "By the curve"]
+        table = [[*header, "Their excess", "Excess by the curve", "Differs"]]
+        for check in self.checks:
+            table.append(
+                [
+                    "All" if check.band is None else span(check.band),
+                    Figure(check.claims, "count"),
+                    Figure(check.attachment),
+                    Figure(check.observed.claims, "count"),
+                    Figure(check.expected.claims, "count"),
+                    Figure(check.observed.excess),
+                    Figure(check.expected.excess),
+                    "yes" if check.differs else "no",
+                ]
+            )
+        return table
+
+    def draw_curve(self, ax: "Axes") -> None:
+        """The curves with the most premium, and the claims' own if they show one."""
+        names, first_rows, of_rows = np.unique(_curve_names(self.curves, self.rows), True, True)
+        drawn = np.sort(np.argsort(-np.bincount(of_rows, self.risks.premium))[:_CURVES_DRAWN])
+        models = {str(names[place]): _curve_of_row(self.curves, self.rows, first_rows[place]) for place in drawn}
+        if self.checks:
+            models = {"fitted curve": _curve_of_row(self.curves, self.rows, 0)}
+
+        plot.exposure_curves(None if self.shares is None else self.shares.for_own_curve(), models, ax)
+        if len(drawn) < len(names):
+            ax.set_title(f"Exposure curves: the {len(drawn)} of {len(names):,} with the most premium")
+
+
+def _rows_shown(risks: RiskProfile) -> list[np.ndarray]:
+    """The profile's rows in each row of its table. The bands of a long one are equally wide in logarithms."""
+    logs = np.log(risks.sum_insured)
+    if len(logs) <= _ROWS_SHOWN:
+        return list(np.argsort(logs, kind="stable")[:, None])
+    bands = np.digitize(logs, np.linspace(logs.min(), logs.max(), _ROWS_SHOWN + 1)[1:-1])
+    return [np.flatnonzero(bands == band) for band in np.unique(bands)]
+
+
+def _from_to(amounts: np.ndarray) -> str:
+    least, most = float(amounts.min()), float(amounts.max())
+    return amount(least) if least == most else span((least, most))
+
+
+def _curve_names(curves: Any, rows: int) -> list[str]:
+    """One for each row. A model has no name, and so is known by the first row that has it."""
+    if isinstance(curves, LossModel):
+        return [f"that of row {row + 1}" for row in range(rows)] if curves._shape else ["given curve"] * rows
+    names, first_rows = [], dict[int, int]()
+    for row, own in enumerate(curves if isinstance(curves, list | tuple) else np.broadcast_to(curves, rows)):
+        if isinstance(own, LossModel):
+            names.append(f"that of row {first_rows.setdefault(id(own), row) + 1}")
+        else:
+            names.append(f"Swiss Re c = {own:g}")
+    return names
+
+
+def _curve_of_row(curves: Any, rows: int, row: int) -> LossModel:
+    if isinstance(curves, LossModel):
+        return jax.tree.map(lambda leaf: np.broadcast_to(leaf, rows)[row], curves) if curves._shape else curves
+    own = curves[row] if isinstance(curves, list | tuple) else np.broadcast_to(curves, rows)[row]
+    return own if isinstance(own, LossModel) else MBBEFD.swiss_re(own)
+
 
 def exposure_rating(
     claims: Claims,
@@ -88,7 +193,16 @@ def exposure_rating(
     notes: list[str] = []
     table, subject_premium = read_profile(profile, claims._origin.options.decimal, notes), subject_premium_of(history)
     loss_ratio = _own_or_given(table.loss_ratios, loss_ratio, Option("loss_ratio").name, "such as 60%", notes)
-    curve, in_words = _curve(table, curve, claims, history, notes)
+    shares = shares_of(claims, history)
+    checks, warnings = [], []
+    if isinstance(curve, str) and curve == "fit":
+        if shares is None:
+            raise ValueError(f"{Option('curve', 'fit')} needs a listing with {Option('sum_insured')}, each claim's own")
+        curve = fitted_curve(shares, notes)
+        if np.isnan(table.curves).all():
+            checks = check_curve(curve, shares)
+            warnings = curve_warnings(shares, checks)
+    curves, in_words = _curve(table, curve, notes)
 
     risks, total = table.profile, float(np.sum(table.profile.premium))
     if subject_premium is not None and not math.isclose(subject_premium, total):
@@ -99,7 +213,7 @@ def exposure_rating(
         risks = dataclasses.replace(risks, premium=risks.premium * subject_premium / total)
         total = subject_premium
     mean_loss_ratio = float(np.sum(risks.premium * np.asarray(loss_ratio)) / total)
-    short, curve, loss_ratio = _in_narrow_bands(risks, curve, loss_ratio, notes)
+    short, short_curves, short_loss_ratios = _in_narrow_bands(risks, curves, loss_ratio, notes)
     return ExposureRating(
         rows=len(risks.premium),
         premium=total,
@@ -108,8 +222,14 @@ def exposure_rating(
         errors=_errors(exposure_error, layers),
         largest=table.largest,
         highest_payment=float(np.max(risks.sum_insured - risks.deductible)),
-        losses=YearOfLosses(*short.model(curve, loss_ratio)),
+        losses=YearOfLosses(*short.model(short_curves, short_loss_ratios)),
         notes=notes,
+        warnings=warnings,
+        risks=risks,
+        loss_ratios=np.broadcast_to(loss_ratio, len(risks.premium)),
+        curves=curves,
+        shares=shares,
+        checks=checks,
     )
 
 
@@ -127,12 +247,8 @@ def _own_or_given(own: np.ndarray, given: Any, option: str, example: str, notes:
     return np.where(is_missing, np.nan if given is None else given, own)
 
 
-def _curve(
-    table: ProfileTable, given: Any, claims: Claims, history: Experience | None, notes: list[str]
-) -> tuple[Any, str]:
-    if isinstance(given, str) and given == "fit":
-        given = _fitted_curve(claims, history, notes)
-    elif isinstance(given, str):
+def _curve(table: ProfileTable, given: Any, notes: list[str]) -> tuple[Any, str]:
+    if isinstance(given, str):
         if math.isnan(curve_named(given)):
             raise ValueError(
                 f"{Option('curve').name} must be the c of a Swiss Re curve, such as 3, or Y1 to Y4, or fit; got "
@@ -146,28 +262,6 @@ def _curve(
         return curve, f"the curve {curve!r}"
     is_by_row = isinstance(curve, list | tuple | np.ndarray) or curve._shape
     return curve, "each row's own curve" if is_by_row else "the given curve"
-
-
-def _fitted_curve(claims: Claims, history: Experience | None, notes: list[str]) -> Any:
-    if claims.sum_insured is None:
-        raise ValueError(f"{Option('curve', 'fit')} needs a listing with {Option('sum_insured')}, each claim's own")
-    sums = claims.sum_insured
-    is_used = (claims.losses > 0) & ~np.isnan(sums)
-    shares = np.minimum(claims.losses / sums, 1)
-    # A curve is fitted only to what could have been on file.
-    thresholds = claims.truncated_below
-    if history is not None and history._schedule.has_thresholds:
-        thresholds = np.minimum(history._schedule.thresholds_of(claims), claims.losses)
-    lowest = None if thresholds is None else np.clip(thresholds / sums, 0, 1 - 1e-6)
-    censored = None if claims.censored is None else claims.censored & (shares < 1)
-    found = fit(MBBEFD, shares, truncated_below=lowest, censored=censored, where=is_used)
-    if failed(int(found.status)):
-        raise ValueError(f"{Option('curve', 'fit')} found no curve: {found.message}")
-    notes.append(
-        f"the curve was fitted to {is_used.sum():,} claims of the listing, so the two costs are not independent, "
-        "and the blend's interval is too narrow"
-    )
-    return found.distribution
 
 
 def _in_narrow_bands(
