@@ -75,6 +75,7 @@ from jaxtail.risk.rating.history import BurningCost, Experience, Frequency
 from jaxtail.risk.simulation import SimulatedYears, simulate_tower, simulate_years
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
+from jaxtail.risk.year_table import YearTable, year_table
 from jaxtail.sample import datasets
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.prepare import prepare
@@ -176,6 +177,7 @@ __all__ = [
     "UniformPrior",
     "UpperBoundTest",
     "Weibull",
+    "YearTable",
     "analyze",
     "bayes_hill",
     "blend",
@@ -243,6 +245,7 @@ __all__ = [
     "upper_bound_test",
     "value_at_risk",
     "woodroofe",
+    "year_table",
 ]
 
 

@@ -72,6 +72,12 @@ def simulated(sample):
     return jt.simulate_years(KEY, jt.Pareto(2.0, sample.values[0]), 3.0, sample.size).quantile(0.995)
 
 
+def tabulated(sample):
+    """Here n counts years."""
+    layer = jt.Layer(2.0, 3.0, reinstatements=[1.0])
+    return jt.year_table(KEY, jt.Pareto(2.0, sample.values[0]), 3.0, layer, sample.size)
+
+
 def from_a_profile(sample):
     profile = jt.RiskProfile(sample.values[:200], sample.values[200:400])
     return jt.price(*profile.model(jt.MBBEFD.swiss_re(3.0), 0.6), jt.Layer(sample.values[100], sample.values[50]))
@@ -119,7 +125,7 @@ def programs():
     others["price-default"] = lambda s: jt.price(
         jt.fit_tail(s), 10.0, jt.Layer(s.values[5], s.values[0], reinstatements=[1.0])
     )
-    others |= {"simulate_years": simulated, "hpd": lambda s: jt.hpd(s.values)}
+    others |= {"simulate_years": simulated, "year_table": tabulated, "hpd": lambda s: jt.hpd(s.values)}
     others["pareto_posterior-metropolis"] = lambda s: jt.pareto_posterior(KEY, s, 40, 40, method="metropolis").xi
     others |= {
         "price-draws": price_draws,

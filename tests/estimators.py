@@ -18,6 +18,7 @@ NOT_ESTIMATORS = {
         "value_at_risk tail_value_at_risk layer_cost mean_excess return_level compound_poisson simulate_years "
         "simulate_tower splice underreporting crossover pareto_loglik gpd_loglik expert_hill_asymptotics hpd"
     ),
+    "test_year_table.py, as it takes no claims": "year_table",
     "test_prepare.py, and every row here": "prepare",
     "test_monte_carlo.py, as it takes no claims": "monte_carlo",
     "test_conditional.py, as it takes two columns of claims": "joint_density",

@@ -17,6 +17,7 @@ DRAWS = {
     "pareto_posterior": lambda key: jt.pareto_posterior(key, X, 40, 50).xi,
     "select_k": lambda key: jt.select_k(X, "double_bootstrap", key=key),
     "simulate_years": lambda key: jt.simulate_years(key, LAW, 2.0, 5).totals,
+    "year_table": lambda key: jt.year_table(key, LAW, 2.0, [], 5).gross,
 }
 
 

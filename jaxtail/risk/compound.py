@@ -1,6 +1,5 @@
 """`jt.compound_poisson`, and the distribution of a year's total that it gives."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -21,7 +20,7 @@ from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.risk.lattice import TOLERANCE, as_points, atoms_of, default_points, total_on_lattice, with_steps
-from jaxtail.risk.lines import Line, MeasuredLine, as_lines, draws_of, measured
+from jaxtail.risk.lines import Line, MeasuredLine, as_lines, measured, warn_of_failed_draws
 
 _GRIDS = 8
 
@@ -117,8 +116,8 @@ def compound_poisson(
     Args:
         d: The model of one loss, or a list of them for independent lines of business. A tail fit serves if the
             attachment is not below its threshold. Each option below is then one number, or a list.
-            The result of `fit.draws`, bare or spliced, gives a batch with a year for each tail.
-        rate: Losses a year, of any size.
+            Draws, from `fit.draws` (bare or spliced) or `Experience.draws`, give a batch with a year for each.
+        rate: Losses a year, of any size. For draws it may be one for each. A draw that failed is NaN, with a warning.
         dispersion: Above 0 the count is negative binomial, with variance rate + dispersion * rate^2.
         attachment: Each loss pays min(max(X - attachment, 0), width). Or a `jt.Layer` without annual terms.
         width: The most that one loss pays. By default there is no limit. A `jt.Layer` has its own.
@@ -134,20 +133,26 @@ def compound_poisson(
     >>> float(year.mean().round(3)), round(float(year.quantile(0.995)))
     (20.0, 47)
     """
-    batch = draws_of(d)
-    lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
+    lines = as_lines(d, rate, dispersion, attachment, width)
+    has_draws = lines[0].draws is not None
     if points is None:
         rates = [line.rate for line in lines]
-        points = default_points(0 if is_traced(rates) else float(sum(np.asarray(rates))))
+        points = default_points(0 if is_traced(rates) else float(np.max(np.nansum(rates, axis=0))))
     points = as_points(points)
     limited = tuple(is_traced(line.width) or bool(line.width < np.inf) for line in lines)
-    year = annual_loss(lines, points, limited) if batch is None else _compound_each(batch, lines[0], points, limited)
-    each = year if batch is None else year.varying
+    year = _compound_each(lines[0], points, limited) if has_draws else annual_loss(lines, points, limited)
+    each = year.varying if has_draws else year
     if is_traced(each):
         return year
-    if (worst := int(np.max(np.asarray(each.status)))) != Status.OK:
+
+    statuses = np.asarray(each.status)
+    has_failed = statuses == Status.INVALID_OPTION
+    # A failed draw does not spoil the others.
+    counted = statuses if has_failed.all() else statuses[~has_failed]
+    if (worst := int(np.max(counted))) != Status.OK:
         raise ValueError(f"no annual loss: {Status(worst).message}")
-    if (smoothed := np.max(np.asarray(each._smoothed))) > 1e-3:
+    warn_of_failed_draws(has_failed, "Their figures are NaN")
+    if (smoothed := np.max(np.asarray(each._smoothed)[~has_failed])) > 1e-3:
         warn(
             f"in {smoothed:.1%} of years every payment exhausts its layer, in too many ways to list; at such a total "
             "P(total > x) lies halfway down its step. Quantiles and means are not affected",
@@ -157,8 +162,8 @@ def compound_poisson(
 
 
 @program(static=("points", "limited"))
-def _compound_each(batch: Batch, terms: Line, points: int, limited: tuple[bool, ...]) -> Batch:
-    return Batch(batch._in_turn(lambda model: annual_loss([dataclasses.replace(terms, model=model)], points, limited)))
+def _compound_each(draws: Line, points: int, limited: tuple[bool, ...]) -> Batch:
+    return Batch(draws.for_each_draw(lambda line: annual_loss([line], points, limited)))
 
 
 def _spans(lines: list[MeasuredLine]) -> Array:

@@ -1,5 +1,7 @@
 """Lines of business: a loss model, a count and a layer for each."""
 
+import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,11 +11,13 @@ from jax import Array
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.batch import Batch, batch_of
 from jaxtail.distributions.layer import as_layer
-from jaxtail.distributions.model import as_model
+from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.numerical import times
 from jaxtail.distributions.spread import upper_square
-from jaxtail.numerics.checks import as_non_negative, as_option, is_traced
+from jaxtail.numerics.checks import Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
+from jaxtail.numerics.status import NaNWarning
 
 ONE_MODEL = "a model is a batch; pick one k with fit.at(k), or use jax.vmap"
 SILENT_AT_ATTACHMENT = "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
@@ -21,13 +25,29 @@ SILENT_AT_ATTACHMENT = "a model says nothing of losses at its attachment; join a
 
 @record
 class Line:
-    """The count has mean `rate` and variance rate + dispersion * rate^2. The methods concern the layer's payment."""
+    """The count has mean `rate` and variance rate + dispersion * rate^2. The methods concern the layer's payment.
+
+    A line of draws has a `Batch` as its model and a rate for each. `for_each_draw` takes it apart.
+    """
 
     model: Any
     rate: Any
     dispersion: Any
     attachment: Any
     width: Any
+
+    @property
+    def draws(self) -> int | None:
+        """How many it holds, or None for one model."""
+        return self.model._shape[0] if self.model._shape else None
+
+    def for_each_draw(self, function: Callable[..., Any], *columns: Any) -> Any:
+        """`function(the line of one draw, its entry of each column)`, for one draw after another."""
+
+        def of_one(model: LossModel, rate: Array, *entries: Any) -> Any:
+            return function(dataclasses.replace(self, model=model, rate=rate), *entries)
+
+        return self.model._in_turn(of_one, self.rate, *columns)
 
     def sf(self, y: Any) -> Array:
         """For y below the width."""
@@ -87,41 +107,79 @@ def measured(lines: list[Line]) -> list[MeasuredLine]:
     return list(map(one, lines))
 
 
-def draws_of(d: Any) -> Batch | None:
-    """The plausible models that `d` holds, if it does. A list of models holds none."""
-    return None if isinstance(d, list | tuple) else batch_of(as_model(d))
+def model_or_draws(d: LossModel) -> LossModel | Batch:
+    """One model, or the plausible models that `d` holds. Any other batch is refused."""
+    model = as_model(d)
+    if not model._shape:
+        return model
+    if (draws := batch_of(model)) is None:
+        raise ValueError(ONE_MODEL)
+    return draws
+
+
+def as_rates(rate: Values, shape: tuple[int, ...]) -> Any:
+    """One number, or one for each draw. A draw whose rate is NaN has failed."""
+    rates = as_floats(rate, "rate")
+    if not shape:
+        rates = as_non_negative(rates, "rate")
+        return rates if is_traced(rates) else float(rates)
+    if np.shape(rates) not in ((), shape):
+        raise ValueError(f"rate must be one number, or one for each of the {shape[0]} draws")
+    is_allowed = ((rates >= 0) & (rates < np.inf)) | ((rates != rates) & bool(np.ndim(rates)))
+    is_bad = reject(negate(is_allowed), "rate must be finite and not negative", rates)
+    if is_traced(rates):
+        return jnp.broadcast_to(jnp.where(is_bad, jnp.nan, rates), shape)
+    return np.full(shape, np.asarray(rates), float)
 
 
 def as_lines(d: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> list[Line]:
-    """One model or a list of them. Each option is one for all, or one for each. An attachment may be a `Layer`."""
-    models = [as_model(model) for model in (d if isinstance(d, list | tuple) else [d])]
+    """One model, draws, or a list of models. Each option is one for all, or one for each in the list.
+
+    An attachment may be a `Layer`. Draws make one line, and may have a rate each.
+    """
+    is_list = isinstance(d, list | tuple)
+    models = [model_or_draws(model) for model in (d if is_list else [d])]
     if not models:
         raise ValueError("there must be at least one line of business")
+    has_draws = any(model._shape for model in models)
+    if is_list and has_draws:
+        raise ValueError(ONE_MODEL)
 
     def each(value: Any, name: str) -> Any:
         if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             return [value] * len(models)
-        if not isinstance(d, list | tuple) or len(value) != len(models):
+        if not is_list or len(value) != len(models):
             raise ValueError(f"{name} must be one number, or one for each model in a list; use jax.vmap for a batch")
         return value
 
-    options = {"rate": rate, "dispersion": dispersion, "attachment": attachment, "width": width}
+    rates = [rate] if has_draws else each(rate, "rate")
+    options = {"dispersion": dispersion, "attachment": attachment, "width": width}
     columns = [each(value, name) for name, value in options.items()]
-    return list(map(_checked_line, models, *columns))
+    return list(map(_checked_line, models, rates, *columns))
 
 
 def _checked_line(model: Any, rate: Any, dispersion: Any, attachment: Any, width: Any) -> Line:
     attachment, width = as_layer(attachment, width, for_annual_total=True)
     line = Line(
         model,
-        rate=as_non_negative(rate, "rate"),
+        rate=as_rates(rate, model._shape),
         dispersion=as_non_negative(dispersion, "dispersion"),
         attachment=as_non_negative(attachment, "attachment"),
         width=as_option(width, "width", "positive", lambda w: w > 0),
     )
 
-    if model._shape:
-        raise ValueError(ONE_MODEL)
-    if not is_traced(reach := model.sf(line.attachment)) and np.isnan(reach):
+    if not is_traced(reach := model.sf(line.attachment)) and np.all(np.isnan(reach)):
         raise ValueError(SILENT_AT_ATTACHMENT)
     return line
+
+
+def warn_of_failed_draws(has_failed: Any, consequence: str) -> None:
+    """`has_failed` holds a flag for each draw."""
+    if is_traced(has_failed) or not np.any(has_failed):
+        return
+    flags = np.asarray(has_failed)
+    warn(
+        f"{flags.sum()} of {flags.size} draws failed, the first at position {flags.argmax()}: "
+        f"the rate is NaN, or the model says nothing of these losses. {consequence}",
+        NaNWarning,
+    )

@@ -2,12 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch
@@ -16,17 +19,25 @@ from jaxtail.distributions.layer import UNLIMITED, Layer
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics import loops
-from jaxtail.numerics.checks import Values, as_count, as_key, as_probability, is_traced
+from jaxtail.numerics.checks import Values, as_count, as_key, as_probability, is_traced, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.sorting import sort_on_device
-from jaxtail.risk.lines import Line, MeasuredLine, as_lines, draws_of, measured
+from jaxtail.risk.lines import Line, MeasuredLine, as_lines, measured, warn_of_failed_draws
 from jaxtail.risk.treaty.quote import as_tower
 
-_BLOCK = 2**16
+_LARGEST_BLOCK = 2**16
+_SMALLEST_BLOCK = 2**8
+# Positions in a stream are 32-bit integers.
+_MOST_LOSSES = 2e9
 _LARGEST_EXACT_MEAN = 1e5
+
+_NO_GRADIENT = (
+    "a simulation has no gradient in the rate or the dispersion, as its counts are whole numbers. jt.price and "
+    "jt.compound_poisson have one. To hold the counts fixed, pass both through jax.lax.stop_gradient"
+)
 
 
 class SimulatedYears(Empirical):
@@ -67,7 +78,7 @@ class SimulatedYears(Empirical):
         return super()._logsf(jnp.minimum(x, self._values[0]))
 
     def _variance(self) -> Array:
-        exact = sum(line.variance() for line in self._lines)
+        exact = sum(map(_largest_variance, self._lines))
         return jnp.where(exact == jnp.inf, jnp.inf, super()._variance())
 
     def _layer(self, low: Array, high: Array) -> Array:
@@ -87,7 +98,8 @@ def simulate_years(
 ) -> SimulatedYears:
     """`jt.compound_poisson` by simulation, with the same arguments. Memory is linear in `years` alone.
 
-    Gradients hold the counts fixed, so they cover the losses and the layer but not the rate.
+    Gradients cover the losses and the layer. One in the rate or the dispersion is an error, as counts are whole
+    numbers: use `jt.compound_poisson`, or hold them fixed with `jax.lax.stop_gradient`.
 
     `attachment` may be a `jt.Layer`. One with annual terms is refused, or gives NaN if they are traced:
     `jt.simulate_tower` and `jt.price` apply them.
@@ -97,127 +109,15 @@ def simulate_years(
     >>> bool(abs(years.quantile(0.995) - 46.7) < 4 * years.quantile_se(0.995))
     True
     """
-    batch, years = draws_of(d), as_count(years, "years", 2)
-    lines = as_lines(d if batch is None else batch._first, rate, dispersion, attachment, width)
-    key, blocks = as_key(key), tuple(_most_blocks(line, years) for line in lines)
-    if batch is None:
-        return _simulate(key, lines, years, blocks)
-    return _simulate_each(key, batch, lines[0], years, blocks)
+    key, years = as_key(key), as_count(years, "years", 2)
+    lines = [with_fixed_counts(line) for line in as_lines(d, rate, dispersion, attachment, width)]
+    plans = tuple(_plan(line, years, _LARGEST_BLOCK) for line in lines)
+    if lines[0].draws is None:
+        return _simulate(key, lines, plans)
 
-
-@program(static=("years", "blocks"))
-def _simulate_each(key: Array, batch: Batch, terms: Line, years: int, blocks: tuple[int | None, ...]) -> Any:
-    """All members share their random numbers, so that they differ by their tails alone."""
-
-    def simulated(model: Any) -> SimulatedYears:
-        return _simulate(key, [dataclasses.replace(terms, model=model)], years, blocks)
-
-    return Batch(batch._in_turn(simulated))
-
-
-@program(static=("years", "blocks"))
-def _simulate(key: Array, lines: list[Line], years: int, blocks: tuple[int | None, ...]) -> SimulatedYears:
-    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(lines), dtype=jnp.uint32))
-    known = measured(lines)
-    streams = lax.map(
-        lambda item: _stream(item[0], item[1], years), (keys, jnp.stack([_counting(line) for line in known]))
-    )
-    parts = [
-        _totals(_Stream(streams.key[index], streams.ends[index]), line, blocks[index])
-        for index, line in enumerate(known)
-    ]
-    finite = [(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]
-    return _as_years(parts, finite, lines)
-
-
-def _simulate_tower_years(key: Array, lines: list[Line], layers: list[Any], years: int) -> SimulatedYears:
-    """One line for each layer, all of the same losses."""
-    return _simulate_tower(key, lines, layers, years, _most_blocks(lines[0], years))
-
-
-@program(static=("years", "blocks"))
-def _simulate_tower(key: Array, lines: list[Line], layers: list[Any], years: int, blocks: int | None) -> SimulatedYears:
-    pairs = list(zip(lines, layers, strict=True))
-    known = measured(lines)
-    stream = _stream(key, _counting(known[0]), years)
-    parts = [layer.paid(_totals(stream, line, blocks)) for line, layer in zip(known, layers, strict=True)]
-    finite = [
-        (line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) | (layer.cover < jnp.inf) for line, layer in pairs
-    ]
-    unbounded = [
-        dataclasses.replace(line, rate=jnp.where(layer.cover < jnp.inf, 0, line.rate)) for line, layer in pairs
-    ]
-    return _as_years(parts, finite, unbounded)
-
-
-def _as_years(parts: list[Array], finite: list[Array], lines: list[Line]) -> SimulatedYears:
-    totals = jnp.sum(jnp.stack(parts), axis=0)
-    valid = ~jnp.any(jnp.isnan(totals))
-    totals, _ = sort_on_device(jnp.where(valid, totals, 0))
-    return SimulatedYears(
-        totals, tie_starts(totals).astype(totals.dtype) / len(totals), valid, jnp.all(jnp.stack(finite)), lines
-    )
-
-
-def _most_blocks(line: Line, years: int) -> int | None:
-    """A loop of fixed length can be differentiated in reverse."""
-    if is_traced((line.rate, line.dispersion)):
-        return None
-    mean, spread = years * float(line.rate), 1 + float(line.dispersion) * float(line.rate)
-    if (most := mean + 10 * math.sqrt(mean * spread) + 40 * spread) > 2e9:
-        raise ValueError(f"years * rate is {mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
-    return math.ceil(most / _BLOCK)
-
-
-def poisson_counts(key: Array, means: Array) -> Array:
-    """JAX 0.10 draws these in float32, which distorts them from a mean of about a million.
-
-    So large means take the Cornish-Fisher expansion, whose error is far below one count.
-    """
-    normal_key, large = jax.random.fold_in(key, 2**31), means > _LARGEST_EXACT_MEAN
-    z, whole = jax.random.normal(normal_key, means.shape, means.dtype), jnp.floor(means)
-    rest = jnp.round(means - whole + jnp.sqrt(means) * z + (z**2 - 1) / 6)
-    exact = jax.random.poisson(key, jnp.where(large, 0, means), dtype=jnp.int32)
-    return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
-
-
-class _Stream(NamedTuple):
-    """The losses of all years form one stream. `ends` counts them up to the end of each year."""
-
-    key: Array
-    ends: Array
-
-
-def _counting(line: MeasuredLine) -> Array:
-    """The rate and the dispersion."""
-    return lax.stop_gradient(jnp.nan_to_num(jnp.stack([line.rate, line.dispersion])))
-
-
-def _stream(key: Array, counting: Array, years: int) -> _Stream:
-    (rate, dispersion), dtype = counting, counting.dtype
-    mixing_key, count_key, loss_key = jax.random.split(loops.varying_like(key, rate), 3)
-    shape = 1 / jnp.where(dispersion > 0, dispersion, 1)
-    mixing = loops.cond(
-        dispersion > 0,
-        lambda: jax.random.gamma(mixing_key, shape, (years,), dtype) / shape,
-        lambda: jnp.ones(years, dtype),
-    )
-    return _Stream(loss_key, prefix_sum(poisson_counts(count_key, rate * mixing)))
-
-
-def _totals(stream: _Stream, line: MeasuredLine, blocks: int | None) -> Array:
-    """The stream is drawn a block at a time."""
-    (loss_key, ends), dtype = stream, line.rate.dtype
-
-    @jax.checkpoint
-    def add_block(index: Array, totals: Array) -> Array:
-        payments = line.isf(fine_uniforms(jax.random.fold_in(loss_key, index), (_BLOCK,), dtype))
-        year = jnp.searchsorted(ends, index.astype(jnp.int32) * _BLOCK + positions(_BLOCK), side="right")
-        return totals.at[year].add(payments, mode="drop", indices_are_sorted=True)
-
-    needed = (ends[-1] + _BLOCK - 1) // _BLOCK
-    totals = loops.fori_loop(0, needed if blocks is None else blocks, add_block, jnp.zeros(len(ends), dtype))
-    return jnp.where(line.valid & jnp.all(ends >= 0) & (blocks is None or needed <= blocks), totals, jnp.nan)
+    batch, has_failed = _simulate_each(key, lines[0], plans)
+    warn_of_failed_draws(has_failed, "Their figures are NaN")
+    return batch
 
 
 @public
@@ -234,11 +134,242 @@ def simulate_tower(
 
     Their expected losses and premiums add up, but their deviations and quantiles do not, as one loss can hit several.
 
+    `d` may be draws, with one rate or one for each. Each year then has one draw for all of its losses, so the one
+    result allows for the error of the fit. `jt.year_table` gives the same years layer by layer, and gradients are as
+    there.
+
     >>> import jax, jaxtail as jt
     >>> tower = [jt.Layer(2.0, 3.0, reinstatements=[1.0]), jt.Layer(5.0, 5.0, reinstatements=[])]
     >>> float(jt.simulate_tower(jax.random.key(0), jt.Pareto(1.5), 4, tower, 20_000).quantile(0.995))
     11.0
     """
-    tower = as_tower(layers)
-    lines = [as_lines(d, rate, dispersion, layer.attachment, layer.width)[0] for layer in tower]
-    return _simulate_tower_years(as_key(key), lines, tower, as_count(years, "years", 2))
+    key, tower, years = as_key(key), as_tower(layers), as_count(years, "years", 2)
+    lines = [with_fixed_counts(as_lines(d, rate, dispersion, layer.attachment, layer.width)[0]) for layer in tower]
+
+    together, is_valid = _simulate_tower(key, lines, tower, years, plan_in_turns(lines[0], years))
+    if (draws := lines[0].draws) is not None:
+        warn_of_failed_draws(~on_host(is_valid)[:draws], "So every figure is NaN")
+    return together
+
+
+class Plan(NamedTuple):
+    """The sizes of one stream of losses, which a program must know when it is compiled.
+
+    Attributes:
+        years: The years that it covers.
+        block: The losses that are drawn at once. The random numbers depend on it, so the rate has no say in it.
+        steps: The lengths of the nested loops over the blocks. Their product is the most blocks that it can have.
+    """
+
+    years: int
+    block: int
+    steps: tuple[int, ...]
+
+
+@program(static=("plans",))
+def _simulate_each(key: Array, draws: Line, plans: tuple[Plan, ...]) -> tuple[Batch, Array]:
+    """All draws share their random numbers, so that they differ by their tails and rates alone."""
+    each = draws.for_each_draw(lambda line: _simulate(key, [line], plans))
+    return Batch(each), ~each._valid
+
+
+@program(static=("plans",))
+def _simulate(key: Array, lines: list[Line], plans: tuple[Plan, ...]) -> SimulatedYears:
+    known, years = measured(lines), plans[0].years
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(lines), dtype=jnp.uint32))
+    rates = jnp.stack([line.rate for line in known])
+    dispersions = jnp.stack([line.dispersion for line in known])
+
+    # As a loop, the counts of all lines are compiled once.
+    streams = lax.map(lambda own: new_stream(*own, years), (keys, rates, dispersions))
+    parts = [
+        _payments(Stream(streams.key[index], streams.ends[index]), [line], plans[index])[0]
+        for index, line in enumerate(known)
+    ]
+    return _as_years(jnp.sum(jnp.stack(parts), axis=0), lines)
+
+
+@program(static=("years", "plan"))
+def _simulate_tower(
+    key: Array, lines: list[Line], layers: list[Layer], years: int, plan: Plan
+) -> tuple[SimulatedYears, Array]:
+    """One line for each layer, all of the same losses. Also gives whether each year is valid."""
+
+    def paid_together(key: Array, first: Line) -> Array:
+        known = measured([dataclasses.replace(line, model=first.model, rate=first.rate) for line in lines])
+        stream = new_stream(key, known[0].rate, known[0].dispersion, plan.years)
+        parts = list(map(after_annual_terms, layers, _payments(stream, known, plan)))
+        return jnp.sum(jnp.stack(parts), axis=0)
+
+    totals = in_turns(paid_together, key, lines[0], years)
+
+    # Only a layer without an annual limit can lack a mean or a variance.
+    unbounded = [
+        dataclasses.replace(line, rate=jnp.where(layer.cover < jnp.inf, 0, line.rate))
+        for line, layer in zip(lines, layers, strict=True)
+    ]
+    return _as_years(totals, unbounded), ~jnp.isnan(totals)
+
+
+def after_annual_terms(layer: Layer, total: Array) -> Array:
+    """`layer.paid(total)`. A year without a payment gets no gradient from a deductible of 0, with which it ties."""
+    paid = layer.paid(total)
+    return jnp.where(paid == 0, 0, paid)
+
+
+def _as_years(totals: Array, lines: list[Line]) -> SimulatedYears:
+    valid = ~jnp.any(jnp.isnan(totals))
+    totals, _ = sort_on_device(jnp.where(valid, totals, 0))
+    survival = tie_starts(totals).astype(totals.dtype) / len(totals)
+    has_mean = [(line.between(0.0, jnp.inf) < jnp.inf) | (line.rate == 0) for line in lines]
+    return SimulatedYears(totals, survival, valid, jnp.all(jnp.stack(has_mean)), lines)
+
+
+def _largest_variance(line: Line) -> Array:
+    return line.variance() if line.draws is None else jnp.max(line.for_each_draw(Line.variance))
+
+
+def with_fixed_counts(line: Line) -> Line:
+    """The same line, which refuses a gradient in its rate or its dispersion."""
+    rate, dispersion = (_without_gradient(term) if is_traced(term) else term for term in (line.rate, line.dispersion))
+    return dataclasses.replace(line, rate=rate, dispersion=dispersion)
+
+
+@jax.custom_jvp
+def _without_gradient(term: Array) -> Array:
+    return term
+
+
+def _refuse_gradient(terms: tuple[Array], tangents: tuple[Any]) -> tuple[Array, Any]:
+    if not isinstance(tangents[0], SymbolicZero):
+        raise ValueError(_NO_GRADIENT)
+    return _without_gradient(terms[0]), tangents[0]
+
+
+_without_gradient.defjvp(_refuse_gradient, symbolic_zeros=True)
+
+
+def in_turns(simulate: Callable[[Array, Line], Any], key: Array, line: Line, years: int) -> Any:
+    """`simulate(key, line)` gives arrays by year. Of n draws each simulates its share, and year i has draw i mod n."""
+    if line.draws is None:
+        return simulate(key, line)
+
+    def interleaved(by_draw: Array) -> Array:
+        draws, turns, *columns = by_draw.shape
+        return jnp.swapaxes(by_draw, 0, 1).reshape(turns * draws, *columns)[:years]
+
+    keys = jax.random.split(key, line.draws)
+    return jax.tree.map(interleaved, line.for_each_draw(lambda one, key: simulate(key, one), keys))
+
+
+def plan_in_turns(line: Line, years: int) -> Plan:
+    """The plan of each stream of `in_turns`. A draw has few years, and so gets small blocks."""
+    if line.draws is None:
+        return _plan(line, years, _LARGEST_BLOCK)
+
+    turns = math.ceil(years / line.draws)
+    block = 2 ** math.ceil(math.log2(8 * turns))
+    return _plan(line, turns, min(max(block, _SMALLEST_BLOCK), _LARGEST_BLOCK), streams=line.draws)
+
+
+def _plan(line: Line, years: int, block: int, streams: int = 1) -> Plan:
+    """Only a loop of fixed length can be differentiated in reverse. So it is too long, and skips its last steps."""
+    if is_traced((line.rate, line.dispersion)):
+        # Any rate must fit. Of two nested loops, the outer one skips many blocks in one step.
+        steps = math.ceil(math.sqrt(_MOST_LOSSES / streams / block))
+        return Plan(years, block, (steps, steps))
+
+    rate = float(np.max(np.nan_to_num(line.rate)))
+    mean, spread = years * rate, 1 + float(line.dispersion) * rate
+    most = mean + 10 * math.sqrt(mean * spread) + 40 * spread
+    if streams * most > _MOST_LOSSES:
+        raise ValueError(f"years * rate is {streams * mean:.3g} losses, past the limit of 2e9; use jt.compound_poisson")
+
+    # A power of 4, so that similar rates share a program.
+    return Plan(years, block, (4 ** math.ceil(math.log2(max(most / block, 1)) / 2),))
+
+
+def poisson_counts(key: Array, means: Array) -> Array:
+    """JAX 0.10 draws these in float32, which distorts them from a mean of about a million.
+
+    So large means take the Cornish-Fisher expansion, whose error is far below one count.
+    """
+    normal_key, large = jax.random.fold_in(key, 2**31), means > _LARGEST_EXACT_MEAN
+    z, whole = jax.random.normal(normal_key, means.shape, means.dtype), jnp.floor(means)
+    rest = jnp.round(means - whole + jnp.sqrt(means) * z + (z**2 - 1) / 6)
+    exact = jax.random.poisson(key, jnp.where(large, 0, means), dtype=jnp.int32)
+    return jnp.where(large, whole.astype(jnp.int32) + rest.astype(jnp.int32), exact)
+
+
+class Stream(NamedTuple):
+    """The losses of all years form one stream. `ends` counts them up to the end of each year."""
+
+    key: Array
+    ends: Array
+
+
+def new_stream(key: Array, rate: Array, dispersion: Array, years: int) -> Stream:
+    """A rate that is NaN gives no losses. The caller marks those years."""
+    rate, dispersion = lax.stop_gradient(jnp.nan_to_num(jnp.stack([rate, dispersion])))
+    mixing_key, count_key, loss_key = jax.random.split(loops.varying_like(key, rate), 3)
+    shape = 1 / jnp.where(dispersion > 0, dispersion, 1)
+    mixing = loops.cond(
+        dispersion > 0,
+        lambda: jax.random.gamma(mixing_key, shape, (years,), rate.dtype) / shape,
+        lambda: jnp.ones(years, rate.dtype),
+    )
+    return Stream(loss_key, prefix_sum(poisson_counts(count_key, rate * mixing)))
+
+
+def fold_losses(
+    stream: Stream, plan: Plan, add: Callable[[Any, Array, Array], Any], start: Any, dtype: np.dtype
+) -> tuple[Any, Array]:
+    """Runs `state = add(state, year, p)` on each block of losses. Gives the state, and whether every loss was drawn.
+
+    `p` is the probability that a loss is exceeded, and `year` its year. Past the stream's end that is out of range.
+    """
+    needed = (stream.ends[-1] + plan.block - 1) // plan.block
+    is_complete = jnp.all(stream.ends >= 0) & (needed <= math.prod(plan.steps))
+    last = _largest_in_batch(jnp.where(is_complete, needed, 0))
+
+    def add_blocks(state: Any, first: Array, steps: tuple[int, ...]) -> Any:
+        if not steps:
+            p = fine_uniforms(jax.random.fold_in(stream.key, first), (plan.block,), dtype)
+            year = jnp.searchsorted(stream.ends, first * plan.block + positions(plan.block), side="right")
+            return add(state, year, p)
+
+        # A gradient draws the losses again, and does not store them.
+        @jax.checkpoint
+        def step(index: Array, state: Any) -> Any:
+            block = first + index.astype(jnp.int32) * math.prod(steps[1:])
+            return loops.cond(block < last, lambda: add_blocks(state, block, steps[1:]), lambda: state)
+
+        return loops.fori_loop(0, steps[0], step, state)
+
+    return add_blocks(start, jnp.zeros((), jnp.int32), plan.steps), is_complete
+
+
+@custom_vmap
+def _largest_in_batch(count: Array) -> Array:
+    """One count for all members of a `vmap`. A branch on counts that differ runs both ways, and skips nothing."""
+    return count
+
+
+@_largest_in_batch.def_vmap
+def _largest_along_axis(_size: int, _is_batched: list[bool], counts: Array) -> tuple[Array, bool]:
+    return _largest_in_batch(jnp.max(counts, initial=0)), False
+
+
+def added_by_year(totals: Array, year: Array, amounts: Array) -> Array:
+    return totals.at[year].add(amounts, mode="drop", indices_are_sorted=True)
+
+
+def _payments(stream: Stream, lines: list[MeasuredLine], plan: Plan) -> list[Array]:
+    """What each line pays in each year on the same losses, before any annual terms."""
+    dtype = lines[0].rate.dtype
+
+    def add(totals: list[Array], year: Array, p: Array) -> list[Array]:
+        return [added_by_year(total, year, line.isf(p)) for total, line in zip(totals, lines, strict=True)]
+
+    totals, is_complete = fold_losses(stream, plan, add, [jnp.zeros(plan.years, dtype)] * len(lines), dtype)
+    return [jnp.where(line.valid & is_complete, total, jnp.nan) for total, line in zip(totals, lines, strict=True)]

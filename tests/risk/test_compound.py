@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxtail as jt
+from jaxtail.distributions.batch import Batch
 from jaxtail.risk.simulation import poisson_counts
 from tests.helpers import gradient_and_slope, largest_array
 
@@ -139,3 +140,13 @@ def test_counts_are_poisson_at_any_mean(dtype):
     assert_allclose(z.mean(1), 0, atol=0.01)
     assert_allclose(z.var(1), 1, atol=0.012)
     assert_allclose((z[1:] > stats.norm.isf(0.005)).mean(1), 0.005, rtol=0.13)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("total", [jt.compound_poisson, lambda *line: jt.simulate_years(KEY, *line, 5000)])
+def test_each_draw_may_have_its_own_rate_and_a_failed_one_spoils_no_other(total):
+    draws = Batch(jt.GPD(np.zeros(3), np.array([1.0, 2.0, 3.0]), np.zeros(3)))
+    with pytest.warns(jt.NaNWarning, match="1 of 3 draws failed, the first at position 0"):
+        years = total(draws, [np.nan, 5.0, 20.0])
+    with pytest.warns(jt.NaNWarning):
+        assert_allclose(years.mean(), [np.nan, 10, 60], rtol=0.03)
