@@ -11,7 +11,8 @@ import numpy as np
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.fit_check.result import count
-from jaxtail.inference.fitting import Fit, fit
+from jaxtail.inference.fit_result import Fit
+from jaxtail.inference.fitting import fit
 from jaxtail.jobs.display.cells import Interval, span
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.status import failed

@@ -104,6 +104,7 @@ def quote(
     alpha: Positive | None = None,
     year_weights: YearlyTable | None = None,
     premium_inflation: YearlyRate | None = None,
+    year_table: OutputFile | None = None,
     **reading: Any,
 ) -> Quotation:
     """Quote layers from a listing, with intervals and beside the burning cost: all that `jaxtail price` does.
@@ -173,6 +174,7 @@ def quote(
         seed: Of the replicates.
         report: Where to write a page for an underwriter, in HTML.
         xlsx: Where to write the tables as a workbook, with each claim as if at today's prices.
+        year_table: Where to write 100,000 simulated years as CSV: gross, each layer's payment, and net.
 
     >>> import jaxtail as jt
     >>> quotation = jt.quote(jt.datasets.danish(), jt.Layer(20.0, 30.0), rate=197, replicates=0)
@@ -234,6 +236,8 @@ def quote(
         quotation.report(report)
     if xlsx is not None:
         quotation.to_excel(xlsx)
+    if year_table is not None:
+        quotation._write_year_table(year_table)
     return quotation
 
 

@@ -16,6 +16,7 @@ from jaxtail.jobs.display.result import JobResult, as_a_job
 from jaxtail.jobs.quoting.exposure import ExposureRating
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, subject_premium_of
 from jaxtail.jobs.quoting.models import Model, sensitivities_of
+from jaxtail.jobs.quoting.return_periods import ReturnPeriod, return_periods_of
 from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.quoting.warnings import notes_on, review
 from jaxtail.jobs.review import CheckTables, alpha_of, check_tables, described_losses
@@ -235,6 +236,13 @@ class QuoteRecord(JobResult):
         """Layers that differ only in their annual terms get a number."""
         names = [layer.name for layer in self.layers]
         return [name if names.count(name) == 1 else f"{name} ({place})" for place, name in enumerate(names, 1)]
+
+    @functools.cached_property
+    def _return_periods(self) -> list[ReturnPeriod]:
+        rating = self.exposure_rating
+        largest = rating.highest_payment if rating is not None and not self.n else float(self._model.sample.values[0])
+        with as_a_job():
+            return return_periods_of(self._model, self._treaty.terms, largest)
 
     @functools.cached_property
     def _changes(self) -> dict[str, dict[str, list[float]]]:

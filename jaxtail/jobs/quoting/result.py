@@ -2,25 +2,30 @@
 
 import dataclasses
 import functools
+import math
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxtail import plot
 from jaxtail.jobs.bridge import bridge_columns, bridge_table
 from jaxtail.jobs.display.cells import percent
-from jaxtail.jobs.display.plain_data import Columns, as_columns
+from jaxtail.jobs.display.plain_data import Columns, as_columns, as_json
 from jaxtail.jobs.display.result import Section, image
 from jaxtail.jobs.quoting import tables
-from jaxtail.jobs.quoting.layer_quote import LayerQuote
 from jaxtail.jobs.quoting.record import QuoteRecord
 from jaxtail.numerics.options import FilePath
 from jaxtail.numerics.public import public_methods
+from jaxtail.numerics.whole_files import written_whole
 from jaxtail.plot.canvas import ACCENT, axes, legend, plain_numbers
+from jaxtail.risk.year_table import YearTable, year_table
 
 # The JSON repeats these keys of the first layer at its top.
 _OF_FIRST_LAYER = ("attachment", "width")
 _WITH_INTERVALS = ("rate", "cost_per_loss", "annual_cost", "var", "tvar")
+_COLOURS = ("tab:blue", "tab:green", "tab:purple", "tab:olive", "tab:cyan", "tab:brown")
+_NAMED = len(_COLOURS)
 _OF_YEARS = ("as_of", "inflation", "years", "count_test")
 
 
@@ -47,18 +52,20 @@ class Quotation(QuoteRecord):
         if self.years is None:
             found = {key: value for key, value in found.items() if key not in _OF_YEARS}
         repeated = (*_OF_FIRST_LAYER, *_WITH_INTERVALS, *(f"{key}_interval" for key in _WITH_INTERVALS))
+        found["return_periods"] = as_json(self._return_periods)
         return found | {key: found["layers"][0][key] for key in repeated}
 
     @property
     def tables(self) -> dict[str, Columns]:
         """Each is ready for pandas or polars.
 
-        There is always "layers". A listing adds "bridge", "check" and "claims"; its dates add "years"; and its
-        valuations "development" and "triangles".
+        There are always "layers" and "return_periods". A listing adds "bridge", "check" and "claims"; its dates add
+        "years"; and its valuations "development" and "triangles".
         """
         figures = as_columns(self.layers)
         figures.pop("reinstatements", None)
         found = {"layers": {"layer": np.array(self._layer_names, object)} | figures}
+        found["return_periods"] = as_columns(self._return_periods)
         if not self.n:
             return found
         if self.years is not None:
@@ -76,13 +83,32 @@ class Quotation(QuoteRecord):
             for name, costs in self._changes.items()
         }
 
+    def year_table(self, years: int = 100_000) -> YearTable:
+        """`jt.year_table` of this quote: with its draws, its dispersion, any limits, and its loaded premiums."""
+        model, terms = self._model, self._treaty.terms
+        premiums = [layer.loaded_premium if layer.reinstatements else 0.0 for layer in self.layers]
+        return year_table(
+            jax.random.fold_in(jax.random.key(self.seed), 1),
+            *(model.draws if model.is_predictive else model.estimate),
+            self._treaty.layers,
+            years,
+            dispersion=terms["dispersion"],
+            premiums=premiums,
+            limits=terms["limits"],
+        )
+
+    def _write_year_table(self, path: FilePath) -> None:
+        import pyarrow
+        from pyarrow import csv
+
+        self._check_output(path)
+        with written_whole(path) as file:
+            csv.write_csv(pyarrow.table(self.year_table().to_dict()), file)
+
     def report(self, path: FilePath) -> None:
         """Write one self-contained page for an underwriter."""
         self._check_output(path)
-        by_year = []
-        if self.years is not None:
-            years = np.array([row.year for row in self.years])
-            by_year = [image(functools.partial(_costs_by_year, years, layer)) for layer in self.layers]
+        rating = self.exposure_rating
         self._write_page(
             path,
             "quote.html",
@@ -90,11 +116,13 @@ class Quotation(QuoteRecord):
             basis=tables.basis(self),
             meanings=tables.meanings(self),
             level=percent(self.level),
-            side_by_side=tables.side_by_side(self),
-            quotes=[(tables.title(layer), tables.of_layer(self, layer)) for layer in self.layers],
+            summary=tables.side_by_side(self, in_summary=True),
+            details=tables.side_by_side(self, in_summary=False),
+            return_periods=tables.return_periods(self),
+            curve=None if rating is None else image(rating.draw_curve),
             bridge=bridge_table(self.bridge, self._layer_names),
             years=None if self.years is None else tables.years(self, self.years),
-            by_year=by_year,
+            by_year=None if self.years is None else image(functools.partial(_costs_by_year, self)),
             triangles={} if self.development is None else self.development.tables(),
             survival=image(functools.partial(_survival, self)) if self.n else None,
             check=tables.check(self),
@@ -109,6 +137,7 @@ class Quotation(QuoteRecord):
             sheets["Claims"], how_to_audit = tables.claims_sheet(self)
             sheets["Bridge"] = bridge_table(self.bridge, self._layer_names)
             explanations += how_to_audit
+        sheets["Return periods"] = tables.return_periods(self)
         self._write_workbook(path, sheets, explanations)
 
     def _sections(self) -> list[Section]:
@@ -116,6 +145,7 @@ class Quotation(QuoteRecord):
         sections += [Section([tables.title(layer)], tables.of_layer(self, layer)) for layer in self.layers]
         if len(self.layers) > 1:
             sections.append(Section([], tables.tower(self)))
+        sections.append(Section(["Before reinsurance"], tables.return_periods(self)))
         if self.n:
             sections.append(
                 Section(["From the file to the burning cost"], bridge_table(self.bridge, self._layer_names))
@@ -130,24 +160,38 @@ class Quotation(QuoteRecord):
 
 
 def _survival(quotation: QuoteRecord, ax: Any) -> None:
-    plot.survival(quotation._model.sample, {"model": quotation.distribution}, ax)
-    for layer in quotation.layers:
-        top = min(layer.attachment + layer.width, ax.get_xlim()[1])
-        ax.axvspan(layer.attachment, top, color="0.5", alpha=0.12)
+    plot.survival(quotation._model.sample, {"fitted model": quotation.distribution}, ax)
+    left, right = ax.get_xlim()
+    tops = [layer.attachment + layer.width for layer in quotation.layers if layer.width < math.inf]
+    right = max(right, 1.2 * max(tops, default=0), 2 * max(layer.attachment for layer in quotation.layers))
+    for place, layer in enumerate(quotation.layers):
+        ends = max(layer.attachment, left), min(layer.attachment + layer.width, right)
+        ax.axvspan(*ends, color=_colour(place), alpha=0.18, linewidth=0, label=layer.name if place < _NAMED else None)
+    ax.set(xlim=(left, right), title="The fitted tail over the claims")
+    legend(ax, loc="lower left", fontsize="x-small")
 
 
-def _costs_by_year(years: np.ndarray, layer: LayerQuote, ax: Any) -> None:
+def _costs_by_year(quotation: QuoteRecord, ax: Any) -> None:
     from matplotlib import ticker
 
-    ax, costs = axes(ax), np.array(layer.burning_cost_by_year)
-    ax.bar(years, costs, color="0.7", label="as if")
-    hidden = years[np.isnan(costs)]
-    if len(hidden):
-        ax.plot(hidden, np.zeros(len(hidden)), "x", color="0.4", clip_on=False, label="threshold too high")
-    ax.axhline(layer.annual_cost, color=ACCENT, linewidth=1.2, label="expected cost")
-    ax.axhspan(*layer.annual_cost_interval, color=ACCENT, alpha=0.12, linewidth=0)
+    ax, years = axes(ax), np.array([row.year for row in quotation.years or []])
+    costs = np.array([layer.burning_cost_by_year for layer in quotation.layers])
+    known = np.nan_to_num(costs)
+    for place, bottom in enumerate(known.cumsum(0) - known):
+        ax.bar(years, known[place], bottom=bottom, color=_colour(place), alpha=0.6)
+    if len(hidden := years[np.isnan(costs).any(0)]):
+        ax.plot(hidden, np.zeros(len(hidden)), "x", color="0.2", clip_on=False, label="threshold hides a layer")
+    expected = sum(layer.annual_cost for layer in quotation.layers)
+    if expected < math.inf:
+        ax.axhline(expected, color=ACCENT, linewidth=1.2, label="expected cost")
 
-    ax.set(title=layer.name, ylabel="cost of the year", ylim=(0, 1.25 * ax.get_ylim()[1]))
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.set(title="Each year's cost in the layers", ylabel=f"as if it were {quotation.as_of}")
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
     plain_numbers(ax.yaxis)
-    legend(ax, ncols=3, loc="upper center", fontsize="small", columnspacing=1)
+    legend(ax, ncols=2, loc="upper center", fontsize="small")
+
+
+def _colour(place: int) -> str:
+    """A layer's, in both pictures."""
+    return _COLOURS[place % len(_COLOURS)]

@@ -91,7 +91,7 @@ def _rows(quotation: QuoteRecord, layer: LayerQuote) -> list[_Row]:
         _Row("Expected cost without your view", "default_cost", in_summary=True),
         _Row(burning_cost, "burning_cost", applies=has_claims, in_summary=True, in_tower="burning cost"),
         _Row("Burning cost of the latest 5 years", "burning_cost_of_5_years", in_summary=True),
-        _Row("Burning cost of the latest 3 years", "burning_cost_of_3_years", in_summary=True),
+        _Row("Burning cost of the latest 3 years", "burning_cost_of_3_years"),
         _Row("Burning cost before development", "reported_burning_cost"),
         _Row("Share of the burning cost on open claims", "open_share", "share", in_summary=True),
         _Row("Standard deviation", "sd"),
@@ -106,7 +106,7 @@ def _rows(quotation: QuoteRecord, layer: LayerQuote) -> list[_Row]:
         _Row("Chance of a payment in a year", "attachment_probability", "share"),
         _Row("Chance of a full loss", "full_loss_probability", "share", is_limited),
         _Row("Chance that the cover is used up", "exhaustion_probability", "share", layer.exhaustion_probability > 0),
-        _Row(f"Annual VaR at {q}", "var"),
+        _Row(f"Annual VaR at {q}", "var", in_summary=True),
         _Row(f"Annual TVaR at {q}", "tvar"),
         _Row("Losses a year in the layer", "frequency", "factor"),
         _Row("Pareto alpha within the layer", "alpha", "factor"),
@@ -134,17 +134,17 @@ def tower(quotation: QuoteRecord) -> Table:
     return [*table, ["All layers", *(column.total(layers) for column in columns)]]
 
 
-def side_by_side(quotation: QuoteRecord) -> Table:
+def side_by_side(quotation: QuoteRecord, in_summary: bool) -> Table:
     """A column for each layer, with the intervals; and one for all together, where the figures add up."""
     layers = quotation.layers
     table: Table = [["", *quotation._layer_names, "All layers"]]
-    if any(layer._has_annual_terms for layer in layers):
+    if in_summary and any(layer._has_annual_terms for layer in layers):
         table.append(["Annual terms", *("\n".join(_annual_terms(layer)) or "none" for layer in layers), ""])
     for rows in zip(*(_rows(quotation, layer) for layer in layers), strict=True):
-        if rows[0].in_summary and any(row.applies for row in rows):
+        if rows[0].in_summary == in_summary and any(row.applies for row in rows):
             cells = (row.of(layer) if row.applies else "" for row, layer in zip(rows, layers, strict=True))
             table.append([max((row.label for row in rows), key=len), *cells, rows[0].total(layers)])
-    return table if len(layers) > 1 else [row[:-1] for row in table]
+    return table if len(layers) > 1 and in_summary else [row[:-1] for row in table]
 
 
 def years(quotation: QuoteRecord, rows: list[Year]) -> Table:
@@ -155,6 +155,11 @@ def years(quotation: QuoteRecord, rows: list[Year]) -> Table:
         costs = (Figure((layer.burning_cost_by_year or [])[place]) for layer in quotation.layers)
         table.append([year.year, *counts, *terms, *costs])
     return table
+
+
+def return_periods(quotation: QuoteRecord) -> Table:
+    table: Table = [["Once in so many years", "largest loss", "total of all losses"]]
+    return table + [[row.years, Figure(row.largest_loss), Figure(row.total)] for row in quotation._return_periods]
 
 
 def check(quotation: QuoteRecord) -> Table:

@@ -51,7 +51,7 @@ def review(
     if model.history is not None:
         found += _of_years(model.history, dispersion)
     if rating is not None:
-        found += _of_exposure(rating, layers, model.claims)
+        found += rating.warnings + _of_exposure(rating, layers, model.claims)
     return list(dict.fromkeys(found))
 
 

@@ -22,6 +22,8 @@ from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
 from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
+_MOST_POINTS_OF_A_MIXTURE = 2**17
+
 
 @public
 def price(
@@ -116,8 +118,12 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     needed = points or default_points(float(np.nanmax(frequencies)), fewest)
     if points is None and needed > fewest:
         quote = on_grids_of(needed)
-    if np.any(np.asarray(quote.status) == Status.COARSE_GRID):
-        raise ValueError(f"no quote: {Status.COARSE_GRID.message}")
+    while np.any(np.asarray(quote.status) == Status.COARSE_GRID):
+        # A mixture's grids must reach the heaviest draw's bad year, which the frequency does not tell.
+        if points is not None or not predictive or needed >= _MOST_POINTS_OF_A_MIXTURE:
+            raise ValueError(f"no quote: {Status.COARSE_GRID.message}")
+        needed *= 4
+        quote = on_grids_of(needed)
     return quote
 
 
