@@ -152,7 +152,8 @@ def simulate_tower(
     return together
 
 
-class Plan(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Plan:
     """The sizes of one stream of losses, which a program must know when it is compiled.
 
     Attributes:
@@ -181,7 +182,7 @@ def _simulate(key: Array, lines: list[Line], plans: tuple[Plan, ...]) -> Simulat
     dispersions = jnp.stack([line.dispersion for line in known])
 
     # As a loop, the counts of all lines are compiled once.
-    streams = lax.map(lambda own: new_stream(*own, years), (keys, rates, dispersions))
+    streams = lax.map(lambda own: new_stream(own[0], own[1], own[2], years), (keys, rates, dispersions))
     parts = [
         _payments(Stream(streams.key[index], streams.ends[index]), [line], plans[index])[0]
         for index, line in enumerate(known)
