@@ -75,6 +75,7 @@ CALLS = {
     "return_level": Call("jt.return_level(law, 12.0, 200.0)"),
     "simulate_tower": Call("jt.simulate_tower(key, law, 12.0, [layer, jt.Layer(50.0, 50.0)])"),
     "simulate_years": Call("jt.simulate_years(key, law, 12.0)"),
+    "year_table": Call("jt.year_table(key, law, 12.0, [layer, jt.Layer(50.0, 50.0)])"),
     "splice": Call("jt.splice(x, fit).quantile(0.99)", "fit = jt.gpd(x, 200)"),
     "tail_regression": Call("jt.tail_regression(x, size, k=200)"),
     "tail_value_at_risk": Call("jt.tail_value_at_risk(law)"),

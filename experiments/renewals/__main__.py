@@ -8,13 +8,13 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.renewals import backtest, exposure, listings, open_claims
+from experiments.renewals import backtest, dispersion, exposure, listings, open_claims
 from experiments.tables import markdown
 from jaxtail.inference.fit_check.result import layer_name
 from jaxtail.numerics.tables import amount
 
 _SIMULATED = {"open": open_claims.simulated, "blend": exposure.simulated}
-_REAL = {"valuations": open_claims.backtest, "wisconsin": exposure.wisconsin}
+_REAL = {"valuations": open_claims.backtest, "wisconsin": exposure.wisconsin, "dispersion": dispersion.table}
 
 
 def _cells(scores: dict[str, np.ndarray], layer: int) -> list[str]:

@@ -75,7 +75,9 @@ class Layer:
 
     def paid(self, total: Values) -> Array:
         """What is paid in a year in which the losses' payments sum to `total`."""
-        return jnp.clip(total - self.annual_deductible, 0, self.cover)
+        paid = jnp.clip(total - self.annual_deductible, 0, self.cover)
+        # A year without a payment ties with a deductible of 0, and must get no gradient from it.
+        return jnp.where(paid == 0, 0, paid)
 
 
 def as_layer(attachment: Any, width: Any, *, for_annual_total: bool = False) -> tuple[Any, Any]:

@@ -199,7 +199,7 @@ def _simulate_tower(
     def paid_together(key: Array, first: Line) -> Array:
         known = measured([dataclasses.replace(line, model=first.model, rate=first.rate) for line in lines])
         stream = new_stream(key, known[0].rate, known[0].dispersion, plan.years)
-        parts = list(map(after_annual_terms, layers, _payments(stream, known, plan)))
+        parts = list(map(Layer.paid, layers, _payments(stream, known, plan)))
         return jnp.sum(jnp.stack(parts), axis=0)
 
     totals = in_turns(paid_together, key, lines[0], years)
@@ -210,12 +210,6 @@ def _simulate_tower(
         for line, layer in zip(lines, layers, strict=True)
     ]
     return _as_years(totals, unbounded), ~jnp.isnan(totals)
-
-
-def after_annual_terms(layer: Layer, total: Array) -> Array:
-    """`layer.paid(total)`. A year without a payment gets no gradient from a deductible of 0, with which it ties."""
-    paid = layer.paid(total)
-    return jnp.where(paid == 0, 0, paid)
 
 
 def _as_years(totals: Array, lines: list[Line]) -> SimulatedYears:

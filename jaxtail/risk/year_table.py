@@ -34,7 +34,6 @@ from jaxtail.risk.lines import Line, as_rates, measured, model_or_draws, warn_of
 from jaxtail.risk.simulation import (
     Plan,
     added_by_year,
-    after_annual_terms,
     fold_losses,
     in_turns,
     new_stream,
@@ -172,7 +171,7 @@ def _tabulate(
 
     ceded = shares = jnp.zeros((years, len(tower)), dtype)
     for place, terms in enumerate(_in_precision(tower, dtype)):
-        paid = after_annual_terms(terms.layer, simulated.payments[place])
+        paid = terms.layer.paid(simulated.payments[place])
         ceded = ceded.at[:, place].set(paid)
         shares = shares.at[:, place].set(_reinstatement_share(terms, paid))
 

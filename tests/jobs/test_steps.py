@@ -60,12 +60,13 @@ def test_the_steps_one_by_one_give_the_quote(reading):
     claims = claims.between(2020)
     history = jt.experience(jt.develop(claims, reporting_threshold=5e5) if claims.has_valuations else claims, **YEARS)
     fit = history.fit()
-    price = jt.price(*history.model(fit), LAYER)
-    drawn = jt.price(*history.draws(jax.random.key(3), fit, 20), LAYER)
+    draws = history.draws(jax.random.key(3), fit, 20)
+    price, drawn = (jt.price(*draws, LAYER, history.dispersion, predictive=mixed) for mixed in (True, False))
     check = jt.check_fit(fit, history, q=(0.99, 0.999), attachment=1e6, width=2e6)
 
     layer = quotation.layers[0]
     assert_allclose([layer.premium, layer.burning_cost], [price.premium, history.burning_cost(LAYER).mean])
+    assert_allclose(layer.plugged_in_cost, jt.price(*history.model(fit), LAYER, history.dispersion).expected_loss)
     assert_allclose(layer.premium_interval, np.quantile(drawn.premium, [0.025, 0.975]))
     assert_allclose([row.fitted for row in quotation.check.quantiles], check.quantiles.fitted)
     assert_array_equal(jt.experience(claims, **YEARS).sample.values, history.sample.values)

@@ -95,3 +95,20 @@ def likely_dispersion(observed: Any, years: Any, claims: Any, prior: float = PRI
     noise = 2 * (prior + years / claims) ** 2
     precision = prior**2 * (years - 1)
     return prior + precision / (precision + noise) * (observed - prior)
+
+
+def next_dispersion(test: CountTest, year_weights: Array, prior: float = PRIOR_DISPERSION) -> Array:
+    """The relative variance of next year's frequency: the years' scatter, and how far a trend would carry it.
+
+    The price takes the years' average and follows no trend, so the trend's reach is an error of the price. Its square
+    is taken less its own variance, which leaves little of a trend that may be chance.
+    """
+    is_used = test.expected > 0
+    scatter = likely_dispersion(
+        jnp.nan_to_num(test.dispersion), is_used.sum(dtype=test.expected.dtype), test.expected.sum(), prior
+    )
+    times, weights = jnp.arange(len(is_used), dtype=scatter.dtype), test.expected * year_weights
+    years_ahead = jnp.max(jnp.where(is_used, times, 0)) + 1 - jnp.sum(weights * times) / weights.sum()
+    growth, growth_se = jnp.nan_to_num(test.trend), jnp.nan_to_num(test.trend_se)
+    squared_slope = jnp.log1p(growth) ** 2 - (growth_se / (1 + growth)) ** 2
+    return scatter + jnp.maximum(squared_slope, 0) * years_ahead**2

@@ -11,7 +11,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_product, prefix_sum, window_sums
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import count_above, count_below
-from jaxtail.risk.rating.counts import CountTest, count_test, likely_dispersion
+from jaxtail.risk.rating.counts import CountTest, count_test, next_dispersion
 from jaxtail.sample.sample import Sample
 
 # Claims that lie within this of each other in log(amount) count as tied.
@@ -106,7 +106,6 @@ def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, year_wei
     weighted = dataclasses.replace(coverage, exposure=coverage.exposure * year_weights[coverage.year])
     unweighted, weights = (claim_weights(sample, own, year, years) for own in (coverage, weighted))
     test = _test_of(sample.values, year, unweighted, coverage, years)
-    years_used = jnp.sum(test.expected > 0, dtype=dtype)
     return Evidence(
         values=sample.values,
         status=sample.status,
@@ -122,7 +121,7 @@ def evidence_of(sample: Sample, coverage: Coverage, year_of_row: Array, year_wei
         exposure=coverage.sums_by_year(coverage.exposure, years),
         thresholds=coverage.largest_by_year(coverage.thresholds, years),
         test=test,
-        dispersion=likely_dispersion(jnp.nan_to_num(test.dispersion), years_used, test.expected.sum()),
+        dispersion=next_dispersion(test, year_weights),
     )
 
 

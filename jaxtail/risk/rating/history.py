@@ -204,7 +204,7 @@ class Experience(HasStatus, Tabular):
 
     @property
     def dispersion(self) -> Array:
-        """That of next year's count, for `jt.price`: from the years' own counts and a prior, and so never 0."""
+        """That of next year's count, for `jt.price`: from the years' counts, their trend and a prior; never 0."""
         return self._evidence.dispersion
 
     def _of_years_on_file(self, column: Any) -> Any:

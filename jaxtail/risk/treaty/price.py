@@ -13,12 +13,12 @@ from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.numerics.checks import Column, Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.checks import Column, Values, as_non_negative, as_option, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
-from jaxtail.risk.lines import ONE_MODEL, SILENT_AT_ATTACHMENT
+from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, model_or_draws
 from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
@@ -63,11 +63,10 @@ def price(
     24.98
     """
     model, tower = as_model(d), as_tower(layer)
-    if model._shape and batch_of(model) is None:
-        raise ValueError(ONE_MODEL)
-    if predictive and batch_of(model) is None:
+    are_draws = isinstance(model_or_draws(model), Batch)
+    if predictive and not are_draws:
         raise ValueError("predictive= needs draws, such as those of fit.draws or history.draws")
-    rate = _as_rates(rate, model._shape)
+    rate = as_rates(rate, model._shape)
     basis = Basis(
         dispersion=as_non_negative(dispersion, "dispersion"),
         loading=as_non_negative(loading, "loading"),
@@ -80,21 +79,6 @@ def price(
 
     quotes = [_quote_of_layer(model, rate, terms_of(part), basis, points, predictive) for part in tower]
     return _side_by_side(quotes) if isinstance(layer, list | tuple) else quotes[0]
-
-
-def _as_rates(rate: Any, shape: tuple[int, ...]) -> Any:
-    """One number, or one for each draw. A draw whose rate is NaN has failed, and gets no quote."""
-    rate = as_floats(rate, "rate")
-    if not shape:
-        rate = as_non_negative(rate, "rate")
-        return rate if is_traced(rate) else float(rate)
-    if np.shape(rate) not in ((), shape):
-        raise ValueError(f"rate must be one number, or one for each of the {shape[0]} draws")
-    is_allowed = ((rate >= 0) & (rate < np.inf)) | ((rate != rate) & bool(np.ndim(rate)))
-    is_bad = reject(negate(is_allowed), "rate must be finite and not negative", rate)
-    if is_traced(rate):
-        return jnp.broadcast_to(jnp.where(is_bad, jnp.nan, rate), shape)
-    return np.full(shape, np.asarray(rate), float)
 
 
 def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None, predictive: bool) -> Quote:
