@@ -84,13 +84,14 @@ def prices(key: jax.Array, book: Book, losses: np.ndarray, years: np.ndarray) ->
     def costs(model: Any, rate: Any) -> np.ndarray:
         return np.array([np.asarray(rate) * np.asarray(jt.layer_cost(model, *layer)) for layer in layers])
 
+    drawn = costs(*history.draws(key, fit))
     return np.vstack(
         [
-            costs(*history.model(fit)),
+            drawn.mean(1),
             [history.burning_cost(jt.Layer(*layer)).mean for layer in layers],
-            costs(*dropped.model(of_dropped)),
+            costs(*dropped.draws(key, of_dropped)).mean(1),
             *(costs(*own.model(jt.hill(own.sample, own.sample.size - 1))) for own in (history, dropped)),
-            np.quantile(costs(*history.draws(key, fit)), [0.025, 0.975], axis=1),
+            np.quantile(drawn, [0.025, 0.975], axis=1),
         ]
     )
 
