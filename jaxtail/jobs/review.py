@@ -161,8 +161,8 @@ def raised_by_censoring(what: str, censored: float, as_they_stand: float) -> lis
         return []
     return [
         f"{Option('censored')} raises {what} from {amount(as_they_stand)} to {amount(censored)}. That is right only if "
-        "those "
-        f"claims are sure to end above their amounts. If the amounts include reserves, use {Option('open')} instead"
+        f"those claims are sure to end above their amounts. If the amounts include reserves, use {Option('open')} "
+        "instead"
     ]
 
 

@@ -50,7 +50,7 @@ def test_open_claims_count_as_they_stand_or_alone_take_the_factors():
 def test_censoring_an_incurred_amount_shows_both_figures():
     plain, censored = (quote(LATEST, column="incurred", **flags) for flags in ({}, {"censored": "is_open"}))
     figures = f"from {plain.layers[0].annual_cost:,.0f} to {censored.layers[0].annual_cost:,.0f}"
-    assert any(figures in warning and "--open" in warning for warning in censored.warnings)
+    assert any(figures in warning and "open=" in warning for warning in censored.warnings)
     assert any(
         "quantile from" in warning for warning in jt.analyze(LATEST, column="incurred", censored="is_open").warnings
     )
@@ -117,7 +117,7 @@ def test_the_interval_allows_for_the_development(model):
         count_development=counts,
         **model,
     )
-    assert_allclose(found.layers[0].annual_cost, known.layers[0].annual_cost, rtol=1e-6)
+    assert_allclose(found.layers[0].plugged_in_cost, known.layers[0].plugged_in_cost, rtol=1e-6)
     (low, high), (known_low, known_high) = (own.layers[0].annual_cost_interval for own in (found, known))
     assert low < found.layers[0].annual_cost < high
     assert high - low > 1.1 * (known_high - known_low)

@@ -32,7 +32,8 @@ def test_the_default_price_takes_its_interval_from_plausible_tails(as_json):
     losses, arguments = jt.datasets.danish(), ("price", "--example", "danish", "--rate", 197, "--replicates", 100)
     result, fit = as_json(*arguments, "--layer", "20:50"), jt.fit_tail(losses)
     costs = jt.layer_cost(fit.draws(jax.random.key(1), 4000), 20.0, 30.0)
-    assert_allclose(result["cost_per_loss"], jt.layer_cost(fit, 20, 30))
+    assert_allclose(result["layers"][0]["plugged_in_cost"], 197 * jt.layer_cost(fit, 20, 30))
+    assert_allclose(result["cost_per_loss"], costs.mean(), rtol=0.01)
     assert_allclose(result["cost_per_loss_interval"], np.quantile(costs, [0.025, 0.975]), rtol=0.15)
     assert_allclose(result["check"]["layers"][0]["observed"], np.clip(losses - 20, 0, 30).mean())
     assert result["warnings"] == []
@@ -46,8 +47,10 @@ def test_the_default_price_takes_its_interval_from_plausible_tails(as_json):
 def test_the_pareto_prior_gives_the_librarys_price(as_json):
     result = as_json(*DANISH[:5], "--replicates", 20, "--layer", "20:50", "--prior", "pareto")
     fit = jt.fit_tail(jt.datasets.danish(), "pareto")
-    assert_allclose(result["annual_cost"], 197 * jt.layer_cost(fit, 20, 30), rtol=1e-6)
-    assert_allclose(result["layers"][0]["alpha"], np.log(fit.sf(20) / fit.sf(50)) / np.log(2.5), rtol=1e-6)
+    assert_allclose(result["layers"][0]["plugged_in_cost"], 197 * jt.layer_cost(fit, 20, 30), rtol=1e-6)
+    # The quote's alpha is that of the mean of its own 200 draws.
+    mean = fit.predictive()
+    assert_allclose(result["layers"][0]["alpha"], np.log(mean.sf(20) / mean.sf(50)) / np.log(2.5), rtol=0.01)
     assert result["annual_cost_interval"][0] < result["annual_cost"] < result["annual_cost_interval"][1]
 
 

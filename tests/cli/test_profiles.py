@@ -109,7 +109,7 @@ def test_a_blend_with_a_listing(rng, profile, tmp_path):
     )
     terms = {"column": "loss", "date": "year", "inflation": 0, "profile": profile(), "loss_ratio": 0.6}
 
-    found = jt.quote(frame, ["0.2m:0.5m", "2m:6m"], curve=3, **terms, report=tmp_path / "a.html")
+    found = jt.quote(frame, ["0.2m:0.5m", "2m:6m"], curve=3, **terms, dispersion=0, report=tmp_path / "a.html")
     for layer in found.layers:
         weight, (low, high) = layer.credibility, layer.blended_cost_interval
         assert_allclose(layer.blended_cost, weight * layer.annual_cost + (1 - weight) * layer.exposure_cost)

@@ -64,7 +64,8 @@ def test_the_quote_and_its_interval_equal_the_librarys(as_json, command, claims,
     terms = {"inflation": 0.06, "exposure": EXPOSURE, "reporting_threshold": 6e5}
     history = jt.experience(losses, years, censored=losses >= 4e6 if censored else None, **terms)
     fit, layer = history.fit(), jt.Layer(1e6, 2e6, reinstatements=[1.0, 0.5])
-    quote, own = jt.price(*history.model(fit), layer), result["layers"][0]
+    draws = history.draws(jax.random.key(0), fit, 1000)
+    quote, own = jt.price(*draws, layer, history.dispersion, predictive=True), result["layers"][0]
     assert_allclose(
         [own["annual_cost"], own["premium"], own["sd"]], [quote.expected_loss, quote.premium, quote.sd], 1e-3
     )
@@ -116,7 +117,7 @@ def test_policy_limits_cap_each_loss_on_request(as_json, run, tmp_path, rng):
     )
     model = jt.splice(jt.prepare(np.minimum(losses, limits), losses > limits), fit)
     expected = np.mean([jt.layer_cost(model, 3, min(limit, 20) - 3) for limit in limits])
-    assert_allclose(capped["annual_cost"], 100 * expected, rtol=1e-6)
+    assert_allclose(capped["layers"][0]["plugged_in_cost"], 100 * expected, rtol=1e-6)
     assert_allclose(capped["layers"][0]["burning_cost"], 100 * np.clip(np.minimum(losses, limits) - 3, 0, 17).mean())
     assert "Losses are ground-up" in run(*command)[1]
 
@@ -138,4 +139,4 @@ def test_the_report_and_the_workbook_hold_the_quote(as_json, command, claims, tm
         "A generalized Pareto tail (--model gpd)": ("--model", "gpd"),
     }
     for name, options in others.items():
-        assert_allclose(rows[name], as_json(*command, *options)["annual_cost"], rtol=1e-3)
+        assert_allclose(rows[name], as_json(*command, "--replicates", 20, *options)["annual_cost"], rtol=1e-3)

@@ -45,9 +45,12 @@ def test_a_quote_is_the_commands_from_a_file_a_frame_or_arrays(listing, tmp_path
         assert other.to_dict()["layers"] == quotation.to_dict()["layers"]
 
     history = jt.experience(listing.Loss, listing.Year, inflation=0.05, reporting_threshold=5e5)
-    assert quotation.layers[0].premium == jt.price(*history.model(history.fit()), LAYERS[1]).premium
+    assert (
+        quotation.layers[0].premium
+        == jt.price(*history.model(history.fit()), LAYERS[1], float(history.dispersion)).premium
+    )
     assert "inflation 5% a year" in repr(quotation)
-    assert quotation._repr_html_().count("<table>") == 4
+    assert quotation._repr_html_().count("<table>") == 5
 
 
 def test_the_burning_cost_can_be_audited_from_the_claims_as_if(listing):
@@ -79,7 +82,17 @@ def test_the_documents_of_a_quote(listing, tmp_path):
     ]
     assert all(text in first_screen for text in ("2016 to 2025", "inflation 5% a year", *ends))
     book = openpyxl.load_workbook(tmp_path / "q.xlsx")
-    assert book.sheetnames == ["Quote", "Years", "Check", "Inflation", "Models", "Claims", "Bridge", "Notes"]
+    assert book.sheetnames == [
+        "Quote",
+        "Years",
+        "Check",
+        "Inflation",
+        "Models",
+        "Claims",
+        "Bridge",
+        "Return periods",
+        "Notes",
+    ]
     assert_allclose(
         pd.read_excel(tmp_path / "q.xlsx", "Claims", engine="openpyxl")["loss as if"],
         quotation.experience.sample.values,
@@ -94,12 +107,16 @@ def test_single_precision_gives_the_same_quote_and_analysis(listing):
     def figures():
         quotation = jt.quote(listing, LAYERS, date="Year", **TERMS | {"replicates": 20})
         assert quotation.layers[0].failed == 0
-        layers = [(layer.annual_cost, layer.premium, layer.burning_cost, layer.tvar) for layer in quotation.layers]
-        return [*np.ravel(layers), jt.analyze(listing.Loss).quantiles[0].value]
+        exact = [(layer.plugged_in_cost, layer.burning_cost) for layer in quotation.layers]
+        drawn = [(layer.annual_cost, layer.premium, layer.tvar) for layer in quotation.layers]
+        return [*np.ravel(exact), jt.analyze(listing.Loss).quantiles[0].value], drawn
 
-    expected = figures()
+    exact, drawn = figures()
     with jax.enable_x64(False):
-        assert_allclose(figures(), expected, rtol=1e-3)
+        single = figures()
+    assert_allclose(single[0], exact, rtol=1e-3)
+    # Each precision has random numbers of its own, like another seed.
+    assert_allclose(single[1], drawn, rtol=0.01)
 
 
 @pytest.mark.exhaustive

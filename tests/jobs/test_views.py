@@ -32,6 +32,7 @@ def test_the_default_has_the_fits_error_in_it_whatever_the_seed():
     assert default.layers[0].var > 1.05 * plugged_in.layers[0].var
     assert_allclose(layer.cost_per_loss * layer.rate, layer.annual_cost, rtol=1e-6)
     assert_allclose(other.layers[1].annual_cost, layer.annual_cost, rtol=0.01)
+    assert quoted(replicates=20).layers[1].annual_cost == layer.annual_cost
     assert f"dispersion {default.dispersion:.3g} from the years and a prior" in str(default)
     assert "(Poisson)" in str(plugged_in)
 

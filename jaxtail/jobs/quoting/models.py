@@ -50,6 +50,7 @@ MODELS = {
     "champernowne": "a Champernowne distribution",
 }
 TAILS = ("pareto", "gpd")
+_FEWEST_DRAWS_OF_A_PRICE = 200
 _AS_QUOTED = "As quoted"
 _EXTRA_INFLATION = (-0.02, -0.01, 0.0, 0.01, 0.02)
 
@@ -160,6 +161,7 @@ class Model:
         given_rate: The user's, or None if the history gives the rate.
         sample: The claims that were fitted, at the prices of the year to be priced.
         replicates: How many `draws` there are.
+        given_dispersion: The user's, or None if the history's makes the drawn rates less certain.
     """
 
     choice: ModelChoice
@@ -171,6 +173,7 @@ class Model:
     fit: Any = None
     replicates: int = 0
     seed: int = 0
+    given_dispersion: float | None = None
 
     @property
     def xi(self) -> float:
@@ -188,11 +191,11 @@ class Model:
         """`plugged_in` is that of the estimate. It stands if some draws leave an unlimited layer without a price."""
         if not self.is_predictive:
             return plugged_in
-        quote = jax.device_get(price(*self.draws, layer, **terms, predictive=True))
+        quote = jax.device_get(price(*self.priced, layer, **terms, predictive=True))
         if np.isinf(quote.loaded_premium) and np.isfinite(plugged_in.loaded_premium):
             return plugged_in
         # The cost per loss goes with the rate that the quote shows.
-        share = float(np.nanmean(self.draws.rate)) / float(self.estimate.rate)
+        share = float(np.nanmean(self.priced.rate)) / float(self.estimate.rate)
         return dataclasses.replace(quote, cost_per_loss=share * quote.cost_per_loss)
 
     @property
@@ -206,18 +209,29 @@ class Model:
 
     @functools.cached_property
     def draws(self) -> YearOfLosses:
+        """Those behind the intervals."""
+        return self._drawn(self.replicates)
+
+    @functools.cached_property
+    def priced(self) -> YearOfLosses:
+        """What the price rests on. The mean of a few draws would move with the seed, so it never takes a few."""
+        if not self.is_predictive:
+            return self.estimate
+        return self.draws if self.replicates >= _FEWEST_DRAWS_OF_A_PRICE else self._drawn(_FEWEST_DRAWS_OF_A_PRICE)
+
+    def _drawn(self, count: int) -> YearOfLosses:
         """The automatic fit's come from its posterior. Refits would share its prior, and so agree too well."""
         # This is jax.random.key(seed), which would be one more program to compile.
         words: Any = np.array([0, self.seed], np.uint32)
         key = jax.random.wrap_key_data(words, impl="threefry2x32")
         if self.choice.own is not None and self.history is not None:
-            return YearOfLosses(*own_draws(key, *self.estimate, self.history._evidence, self.replicates))
+            return YearOfLosses(*own_draws(key, *self.estimate, self.history._evidence, self.given_dispersion, count))
         if self.choice.prior is None:
             return self._refitted_to_resamples(key)
         if self.history is not None and self.given_rate is None:
-            return YearOfLosses(*self.history.draws(key, self.fit, self.replicates))
+            return YearOfLosses(*self.history.draws(key, self.fit, count, dispersion=self.given_dispersion))
         claims = product_limit(padded(self.sample))
-        return YearOfLosses(drawn_splices(key, claims, self.fit, self.replicates), self.given_rate)
+        return YearOfLosses(drawn_splices(key, claims, self.fit, count), self.given_rate)
 
     def _refitted_to_resamples(self, key: Array) -> YearOfLosses:
         keys, history, scenarios = jax.random.split(key, self.replicates), self.history, None
@@ -227,7 +241,9 @@ class Model:
             scenarios = np.arange(self.replicates, dtype=np.int32) % SCENARIOS
             samples, evidence = in_each_scenario(history._scenarios)
             refits = Batch((keys, scenarios), samples, _InAScenario(self.choice))
-        return YearOfLosses(refits, self.given_rate or _rates_of(refits, evidence, scenarios, key))
+        return YearOfLosses(
+            refits, self.given_rate or _rates_of(refits, evidence, scenarios, self.given_dispersion, key)
+        )
 
     def costs_with(
         self,
@@ -243,6 +259,7 @@ class Model:
                 schedule = history._schedule.with_more_inflation(extra_inflation)
                 history = experience_on(schedule, claims, history._developed)
             other = _fitted(choice or self.choice, claims, history, self.given_rate, self.replicates, self.seed)
+            other = dataclasses.replace(other, given_dispersion=self.given_dispersion)
             plugged_in = [(layer, price(*other.estimate, layer, **treaty.terms)) for layer in treaty.layers]
             return [float(other.price_of(layer, treaty.terms, own).expected_loss) for layer, own in plugged_in]
         except ValueError:
@@ -310,10 +327,11 @@ def sensitivities_of(model: Model, treaty: Treaty, quoted: list[float]) -> dict[
         costs = model.costs_with(treaty, extra_inflation=extra) if extra else quoted
         found.setdefault("Inflation", {})[name] = costs
 
+    # These label rows of the workbook, so they are the same in Python and on the command line.
     alternatives = {
         "A tail that may taper (the default)": ModelChoice("pareto", "losses"),
-        f"A Pareto-type tail ({Option('prior', 'pareto')})": ModelChoice("pareto", "pareto"),
-        f"A generalized Pareto tail ({Option('model', 'gpd')})": ModelChoice("gpd"),
+        "A Pareto-type tail (--prior pareto)": ModelChoice("pareto", "pareto"),
+        "A generalized Pareto tail (--model gpd)": ModelChoice("gpd"),
     }
     found["Models"] = {_AS_QUOTED: quoted}
     for name, other in alternatives.items():
@@ -331,7 +349,7 @@ def _rate_of(distribution: Any, evidence: Evidence) -> Array:
 
 
 @program
-def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, key: Array) -> Array:
+def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, dispersion: Any, key: Array) -> Array:
     """A resample has as many claims as the listing, so the error of their number comes on top.
 
     With `scenarios`, the evidence has a first axis, and each refit has its place on it.
@@ -341,7 +359,7 @@ def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, key: A
         own = evidence if scenario is None else of_scenario(evidence, scenario)
         counts, weights = own.test.counts, own.year_weights
         of_counts = jnp.sum(counts * weights**2) / jnp.sum(counts * weights) ** 2
-        return _rate_of(distribution, own), of_counts + own.variance_of_level(None)
+        return _rate_of(distribution, own), of_counts + own.variance_of_level(dispersion)
 
     rates, variance = refits._in_turn(of_one, scenarios)
     normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)

@@ -88,9 +88,8 @@ def own_tail(distribution: Distribution, threshold: float | None, sample: Sample
         raise ValueError(f"a tail of your own does not go with {Option('truncated_above')}")
     if not sample.values[0] > start:
         raise ValueError(
-            f"your tail starts at {amount(start)}, and no claim lies above that to say how often it is reached; start "
-            "it "
-            "lower"
+            f"your tail starts at {amount(start)}, and no claim lies above that to say how often it is reached; "
+            "start it lower"
         )
 
     mass = 1.0 if sample.values[-1] > start else float(product_limit(padded(sample)).sf(start))
@@ -112,10 +111,12 @@ def _joined(claims: ProductLimit, tail: Tail) -> Distribution:
 
 
 @program(static=("count",))
-def own_draws(key: Array, distribution: Spliced, rate: Array, evidence: Evidence, count: int) -> tuple[Batch, Array]:
+def own_draws(
+    key: Array, distribution: Spliced, rate: Array, evidence: Evidence, dispersion: Any, count: int
+) -> tuple[Batch, Array]:
     """The tail is taken as known, so they differ in the rate alone. That rests on the claims in the tail."""
     counts = evidence.counts * (evidence.values > distribution.threshold)
-    variance = jnp.sum(counts**2) / counts.sum() ** 2 + evidence.variance_of_level(None)
+    variance = jnp.sum(counts**2) / counts.sum() ** 2 + evidence.variance_of_level(dispersion)
     normals = spread_evenly(mirrored_normals(key, (1,), count, counts.dtype), [0])[0]
     return Batch(positions(count), distribution, _the_same), rate * level_factors(variance, normals)
 

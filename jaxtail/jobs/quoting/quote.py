@@ -170,7 +170,8 @@ def quote(
     Args: The output
         quantile: The level of the VaR and the TVaR.
         level: The level of the intervals.
-        replicates: How many plausible models lie behind the price and its intervals. 0 prices the best estimate alone.
+        replicates: How many plausible models lie behind the intervals. The price takes at least 200, but 0 prices the
+            best estimate alone.
         seed: Of the replicates.
         report: Where to write a page for an underwriter, in HTML.
         xlsx: Where to write the tables as a workbook, with each claim as if at today's prices.
@@ -208,6 +209,7 @@ def quote(
             fitted = Model(ModelChoice("profile"), rating.losses, claims)
         else:
             fitted = fitted_model(claims, history, **options.of(fitted_model))
+            fitted = dataclasses.replace(fitted, given_dispersion=dispersion)
 
         # The wait is mostly for the compiler, which uses one core for each program.
         with in_background(lambda: _prices_of_draws(fitted, treaty)) as prices_of_draws:

@@ -89,7 +89,7 @@ class Quotation(QuoteRecord):
         premiums = [layer.loaded_premium if layer.reinstatements else 0.0 for layer in self.layers]
         return year_table(
             jax.random.fold_in(jax.random.key(self.seed), 1),
-            *(model.draws if model.is_predictive else model.estimate),
+            *model.priced,
             self._treaty.layers,
             years,
             dispersion=terms["dispersion"],

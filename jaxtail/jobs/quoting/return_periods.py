@@ -26,8 +26,7 @@ class ReturnPeriod:
 
 def return_periods_of(model: Model, terms: PriceTerms, largest_known: float) -> list[ReturnPeriod]:
     """They allow for the error of the model as far as the price does."""
-    losses = model.draws if model.is_predictive else model.estimate
-    amounts = largest_known * _MULTIPLES
+    losses, amounts = model.priced, largest_known * _MULTIPLES
     columns = _largest_losses(losses, terms, amounts), _totals(losses, terms, amounts[-1], model.is_predictive)
     return [ReturnPeriod(*row) for row in zip(_PERIODS.tolist(), *columns, strict=True)]
 

@@ -16,7 +16,7 @@ from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.review import INFINITE_MEAN, contradictions, raised_by_censoring, without_the_flags
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import amount, printable
-from jaxtail.risk.rating.counts import likely_dispersion
+from jaxtail.risk.rating.counts import CountTest, likely_dispersion
 from jaxtail.risk.rating.history import Experience
 from jaxtail.sample.claims import Claims
 from jaxtail.tail.automatic.concerns import FURTHEST
@@ -129,8 +129,10 @@ def _of_one_claim(layer: LayerQuote, model: Model, name: str) -> list[str]:
 
 def _of_a_drift(layer: LayerQuote, history: Experience, name: str) -> list[str]:
     """A layer that takes in every claim has the warning of all the counts."""
-    test = jax.device_get(history.count_test(layer.attachment))
-    if not test.trend_pvalue < _RARE or test.counts.sum() == np.sum(history.counts):
+    test, of_all = jax.device_get((history.count_test(layer.attachment), history.count_test()))
+    if test.counts.sum() == of_all.counts.sum():
+        return []
+    if not _has_trend(test, _odd_years(of_all.counts.astype(float), of_all.expected.astype(float), None)):
         return []
     latest = layer.burning_cost_of_5_years or layer.burning_cost_of_3_years or math.nan
     lately = "" if math.isnan(latest) else f", and the latest years cost {amount(latest)}"
@@ -216,14 +218,10 @@ def _of_counts(history: Experience, dispersion: float | None) -> list[str]:
     odd = _odd_years(counts, expected, dispersion)
     parts = _part_years(history)
 
-    has_trend = float(test.trend_pvalue) < _RARE
-    with_trend = expected * (1 + float(test.trend)) ** (years - years[0])
-    if has_trend and odd:
-        without_odd = _deviance(*(np.delete(column, [year.place for year in odd]) for column in (counts, expected)))
-        has_trend = _deviance(counts, with_trend) + _COST_OF_A_TREND < without_odd + _COST_OF_A_YEAR * len(odd)
+    has_trend = _has_trend(test, odd)
     if has_trend:
         # A year may stand out from the trend too.
-        odd = _odd_years(counts, with_trend, dispersion)
+        odd = _odd_years(counts, _expected_with_trend(test), dispersion)
 
     found = [*parts.values(), *(_in_words(year, years, odd) for year in sorted(odd) if year.place not in parts)]
     if has_trend:
@@ -233,6 +231,20 @@ def _of_counts(history: Experience, dispersion: float | None) -> list[str]:
         suggested = Option("dispersion", float(f"{float(history.dispersion):.2g}"))
         found.append(f"the years' counts vary more than Poisson counts do; the default, {suggested}, allows for that")
     return found
+
+
+def _expected_with_trend(test: CountTest) -> np.ndarray:
+    return np.asarray(test.expected, float) * (1 + float(test.trend)) ** np.arange(len(test.expected))
+
+
+def _has_trend(test: CountTest, odd: list[_Odd]) -> bool:
+    """One that the odd years do not explain better, as they do if the last year is incomplete."""
+    if not float(test.trend_pvalue) < _RARE:
+        return False
+    counts, places = np.asarray(test.counts, float), [year.place for year in odd]
+    with_trend = _deviance(counts, _expected_with_trend(test)) + _COST_OF_A_TREND
+    without_odd = _deviance(np.delete(counts, places), np.delete(np.asarray(test.expected, float), places))
+    return not odd or with_trend < without_odd + _COST_OF_A_YEAR * len(odd)
 
 
 def _of_a_trend(trend: float, has_thresholds: bool) -> str:
