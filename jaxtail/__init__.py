@@ -32,6 +32,7 @@ from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixed_erlang import MixedErlang
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.pareto import Pareto
+from jaxtail.distributions.to_numpyro import to_numpyro
 from jaxtail.distributions.truncated import Truncated
 from jaxtail.distributions.weibull import Weibull
 from jaxtail.files.reading import read_claims
@@ -77,6 +78,7 @@ from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.risk.year_table import YearTable, year_table
 from jaxtail.sample import datasets
+from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.product_limit import ProductLimit, lynden_bell, product_limit, woodroofe
@@ -86,7 +88,8 @@ from jaxtail.series.clusters import Clusters, ExtremalIndex, decluster, extremal
 from jaxtail.series.regression import GEVRegression, gev_regression
 from jaxtail.series.return_levels import MaximaReturnLevels, maxima_return_level
 from jaxtail.tail.automatic.estimator import fit_tail
-from jaxtail.tail.automatic.result import AveragedFit
+from jaxtail.tail.automatic.market import MarketPrior
+from jaxtail.tail.automatic.result import AveragedFit, PooledFit
 from jaxtail.tail.bound_test import UpperBoundTest, upper_bound_test
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
@@ -97,6 +100,7 @@ from jaxtail.tail.gardes_stupfler import gardes_stupfler
 from jaxtail.tail.gpd.estimator import gpd
 from jaxtail.tail.hill import hill
 from jaxtail.tail.moment import generalized_hill, moment
+from jaxtail.tail.pareto_tail import pareto_tail
 from jaxtail.tail.posterior.bayes_hill import bayes_hill
 from jaxtail.tail.posterior.draws import Posterior, pareto_posterior
 from jaxtail.tail.posterior.priors import GammaPrior, UniformPrior
@@ -154,18 +158,21 @@ __all__ = [
     "LayerRatios",
     "LogGamma",
     "LogNormal",
+    "MarketPrior",
     "MaximaReturnLevels",
     "MixedErlang",
     "Mixture",
     "MonteCarlo",
     "NaNWarning",
     "Pareto",
+    "PooledFit",
     "Posterior",
     "ProductLimit",
     "Quotation",
     "Quote",
     "RiskProfile",
     "Sample",
+    "Samples",
     "SimulatedYears",
     "Spliced",
     "Status",
@@ -225,6 +232,7 @@ __all__ = [
     "monte_carlo",
     "pareto_loglik",
     "pareto_posterior",
+    "pareto_tail",
     "plot",
     "prepare",
     "price",
@@ -240,6 +248,7 @@ __all__ = [
     "tail_regression",
     "tail_value_at_risk",
     "tilting_interval",
+    "to_numpyro",
     "truncated_hill",
     "underreporting",
     "upper_bound_test",

@@ -58,7 +58,7 @@ _JOBS = {
   jaxtail price claims.xlsx --column Incurred --date Date --inflation 5% --exposure exposure.csv \\
       --reporting-threshold 500k --layer 1m:3m --layer 3m:8m --reinstatements 100,50 --report quote.html
   jaxtail price --profile profile.csv --curve 3 --loss-ratio 60% --layer 5m:20m      without a listing""",
-        left_out=("by", "expert_xi"),
+        left_out=("expert_xi",),
     ),
 }
 

@@ -22,8 +22,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, positive_claims, refuse
 from jaxtail.sample.claims import Losses
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
 

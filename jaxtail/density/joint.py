@@ -22,7 +22,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure
 from jaxtail.numerics.tracing import trace
-from jaxtail.sample.prepare import as_sample
+from jaxtail.sample.columns import as_sample
 
 # The normal scale rule's constant for each kernel.
 _RULE = {"epanechnikov": NORMAL_SCALE, "gaussian": (4 / 3) ** 0.2}

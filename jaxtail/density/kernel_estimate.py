@@ -48,6 +48,11 @@ class KernelEstimate(Warped):
         """The kernel's half-width, on the scale of the start's cdf."""
         return jnp.where(self._jointly_valid(), self._width, jnp.nan)
 
+    @property
+    def xi(self) -> Any:
+        """The extreme value index of its start, whose tail it keeps."""
+        return self.base.xi
+
     def _factor(self, piece: Array, v: Array) -> Array:
         total = polynomial([row[piece] for row in self._coefficients], (v - self._edges[piece]) / self._width)
         return jnp.where(total > 0, total, 0) / mass_inside(v, self._width)

@@ -17,8 +17,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, only_right_truncated, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
 
 
 @public
@@ -49,7 +48,7 @@ def kmce(
     >>> round(float(model.sf(model.isf(0.01))), 4)
     0.01
     """
-    sample = padded(whole(accepted_sample("kmce", data, columns, keep_rows=True), "kmce"))
+    sample = whole(accepted_sample("kmce", data, columns, keep_rows=True), "kmce")
     if sample.truncated_above is not None:
         sample = only_right_truncated(sample, "kmce")
     rule = bandwidth if isinstance(bandwidth, str) else "rule_of_thumb"

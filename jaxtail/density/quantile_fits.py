@@ -20,8 +20,7 @@ from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.sample import Sample
 
 COMPLETE_ONLY = dict.fromkeys(("censored", "truncated_below", "truncated_above"), "fit by maximum likelihood")
@@ -71,7 +70,7 @@ def fit_g_and_h(data: Losses, **columns: Unpack[Columns]) -> Fit:
     1.778
     """
     sample = whole(accepted_sample("fit_g_and_h", data, columns), "fit_g_and_h")
-    return _letter_values(padded(sample))
+    return _letter_values(sample)
 
 
 @program

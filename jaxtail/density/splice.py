@@ -20,8 +20,8 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.sample.claims import Losses
+from jaxtail.sample.columns import as_sample
 from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import as_sample
 from jaxtail.sample.product_limit import ProductLimit, product_limit
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
@@ -37,6 +37,11 @@ class Spliced(Distribution):
     _valid: Any
     _ranges: ClassVar = {}
     _unknown: ClassVar = "a body of claims has no density; splice a fitted body, such as that of jt.fit or jt.kmce"
+
+    @property
+    def xi(self) -> Any:
+        """The tail's extreme value index."""
+        return self.tail.xi
 
     def _jointly_valid(self) -> Any:
         return self._valid

@@ -206,6 +206,15 @@ class Distribution(LossModel):
         return self._replaced(**dict(zip(self._ranges, parts[len(arrays) :], strict=True))), *parts[: len(arrays)]
 
 
+class ParetoType:
+    """A family whose tail falls as x^-alpha."""
+
+    @property
+    def xi(self) -> Any:
+        """The extreme value index, 1 / alpha."""
+        return 1 / self.alpha  # type: ignore[attr-defined]
+
+
 def as_one_distribution(d: Any, name: str) -> Distribution:
     """`as_model`, for a part of another distribution: neither a tail nor a batch."""
     if not isinstance(d, LossModel) or not d._is_whole:

@@ -7,12 +7,12 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import NEGATIVE, POSITIVE
 from jaxtail.numerics.logs import log, log1mexp, log_ratio, softplus
 
 
-class Burr(Distribution):
+class Burr(Distribution, ParetoType):
     """P(X > x) = (1 + (x / scale)^(-rho alpha))^(1/rho) for x > 0.
 
     The tail index is alpha = 1/xi. The second-order parameter rho < 0 says how fast the tail turns Pareto:

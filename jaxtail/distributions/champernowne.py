@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import NON_NEGATIVE, POSITIVE
 from jaxtail.numerics.logs import log, log1mexp, log_exp_plus, log_ratio, softplus
 from jaxtail.numerics.special import divide, expm1
 
 
-class Champernowne(Distribution):
+class Champernowne(Distribution, ParetoType):
     """P(X <= x) = ((x + c)^alpha - c^alpha) / ((x + c)^alpha + (median + c)^alpha - 2 c^alpha) for x >= 0.
 
     The tail is Pareto with index alpha. c >= 0 gives a finite density at 0; at c = 0 this is the log-logistic.

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import POSITIVE, REAL
 from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.quadrature import integrate_from_zero
@@ -13,7 +13,7 @@ from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import expm1
 
 
-class ExtendedPareto(Distribution):
+class ExtendedPareto(Distribution, ParetoType):
     """P(X > x) = (y (1 + kappa (1 - y^-beta)))^-alpha, with y = x / scale >= 1.
 
     kappa > max(-1, -1/beta) is the size of the departure from Pareto's law, and beta the speed at which it fades.

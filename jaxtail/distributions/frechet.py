@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import POSITIVE, Landmarks, power_step
 from jaxtail.numerics.logs import log, log1mexp, log_ratio
 
@@ -15,7 +15,7 @@ from jaxtail.numerics.logs import log, log1mexp, log_ratio
 _PARETO_BELOW = -40.0
 
 
-class Frechet(Distribution):
+class Frechet(Distribution, ParetoType):
     """P(X <= x) = exp(-(x / scale)^-alpha) for x > 0. This is SciPy's `invweibull(alpha, scale=scale)`.
 
     >>> round(float(Frechet(alpha=2.0).cdf(1.0)), 4)

@@ -29,6 +29,11 @@ class GAndH(Distribution):
     h: Any
     _ranges: ClassVar = {"a": REAL, "b": POSITIVE, "g": REAL, "h": NON_NEGATIVE}
 
+    @property
+    def xi(self) -> Any:
+        """The extreme value index, which is h."""
+        return self.h
+
     @classmethod
     def _start(cls, median: Array, spread: Array, smallest: Array) -> dict[str, Any]:
         return {"a": median, "b": median * spread, "g": spread, "h": 0.1}

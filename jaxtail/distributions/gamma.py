@@ -7,7 +7,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxtail.distributions import odds
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import Landmarks
 from jaxtail.numerics.incomplete_gamma import log_density_of_log, log_shares
 from jaxtail.numerics.logs import log, log_ratio
@@ -90,7 +90,7 @@ class Gamma(Distribution):
         return self._mean() * jnp.exp(below) + limit * jnp.exp(self._logsf(limit))
 
 
-class LogGamma(Distribution):
+class LogGamma(Distribution, ParetoType):
     """log(X / scale) is gamma with this shape and the rate alpha. The tail index is alpha, and shape 1 is Pareto's law.
 
     `jt.fit` holds `scale` at 1, unless `fixed=` gives another.

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 from jax import Array
 
-from jaxtail.distributions.base import Distribution
+from jaxtail.distributions.base import Distribution, ParetoType
 from jaxtail.distributions.parameters import POSITIVE
 from jaxtail.numerics.logs import log, log_ratio
 from jaxtail.numerics.special import expm1_ratio
@@ -18,7 +18,7 @@ def exponential_area(scale: Array, growth: Array, start: Array, span: Array, unl
     return jnp.where(unlimited & (growth >= 0), jnp.inf, area)
 
 
-class Pareto(Distribution):
+class Pareto(Distribution, ParetoType):
     """P(X > x) = (x / scale)^-alpha for x >= scale.
 
     >>> float(Pareto(alpha=2.0, scale=10.0).mean())

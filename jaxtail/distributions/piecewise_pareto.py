@@ -25,6 +25,11 @@ class PiecewisePareto(Distribution):
     _ranges: ClassVar = {}
 
     @property
+    def xi(self) -> Any:
+        """That of the last piece."""
+        return self.local_xi[..., -1]
+
+    @property
     def _height(self) -> Array:
         """log(x / scale) where each piece starts."""
         return jnp.pad(short_sums(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))

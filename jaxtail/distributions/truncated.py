@@ -31,6 +31,11 @@ class Truncated(Distribution):
             vars(self)[name] = as_option(getattr(self, name), name, "a number", lambda value: value == value)
         super().__post_init__()
 
+    @property
+    def xi(self) -> Any:
+        """The base's extreme value index, if it has one; NaN if `high` cuts its tail off."""
+        return jnp.where(self.high == jnp.inf, self.base.xi, jnp.nan)
+
     def _jointly_valid(self) -> Any:
         first, last = self._window()
         return first < last

@@ -11,12 +11,14 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.quadrature import gauss_mean
+from jaxtail.numerics.records import exportable
 from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.status import HasStatus, Status
 
 _LAYER_PANELS = 160
 
 
+@exportable
 class _Landmarks(NamedTuple):
     low: Array
     inner: Array

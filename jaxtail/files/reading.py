@@ -122,7 +122,7 @@ def read_claims(
         sum_insured: Each claim's own. A claim above it is warned of, and a quote can fit its curve to them.
         expert_xi: An expert's xi for the censored claims.
         where: The rows to use: a rule such as "Line=Fire", "Loss>500k" or "Loss>=Deductible"; or several.
-        by: A column of groups, which an analysis also takes one by one.
+        by: A column of groups, which an analysis also takes one by one. For a quote, the cedents of its market.
 
     Args: The file, where it leaves a doubt
         sheet: Of a workbook: its name, or its number from 1.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Unpack
+from typing import Any, ClassVar, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -11,23 +11,30 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.inference.engine import FailedReplicatesWarning, as_chunk, as_devices, as_replicates, run_all
-from jaxtail.inference.resample import claims_at, ranks_in_time, ranks_of_blocks, resampled_ranks
+from jaxtail.inference.resample import blocks_in_time, claims_at, counted_in_order, ranks_in_time, resampled_ranks
 from jaxtail.inference.summaries import percentile_interval, standard_error
-from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_traced
+from jaxtail.numerics.checks import as_count, as_level, as_replicate_key, is_traced, on_host
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.tables import Tabular, columns_by_leaf
+from jaxtail.numerics.stacking import Stackable, concatenated, draws_first, labelled
+from jaxtail.numerics.status import NaNWarning
+from jaxtail.numerics.tables import columns_by_leaf
 from jaxtail.numerics.tracing import TracedFunction, trace
 from jaxtail.sample.accepted import accepted_sample
+from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.padding import unpadded, without_rows_left_out
+from jaxtail.sample.prepare import as_batch
 from jaxtail.sample.sample import Sample
 
 
 @record
-class Bootstrap(Tabular):
+class Bootstrap(Stackable):
     """A statistic and its bootstrap replicates. A statistic that returns a dict or a tuple gives one throughout.
+
+    For a batch, the samples are the first axis of the statistic, and `result[i]` is that of sample i.
 
     Attributes:
         estimate: The statistic of the data themselves.
@@ -38,6 +45,7 @@ class Bootstrap(Tabular):
     estimate: Any
     replicates: Any
     failed: Any
+    _DRAWS: ClassVar = ("replicates",)
 
     @property
     def se(self) -> Any:
@@ -54,8 +62,17 @@ class Bootstrap(Tabular):
 
     def _columns(self) -> dict[str, Any]:
         low, high = self.interval()
-        columns = {"estimate": self.estimate, "se": self.se, "2.5%": low, "97.5%": high, "failed": self.failed}
-        return columns if is_traced(columns) else columns_by_leaf(columns)
+        return {"estimate": self.estimate, "se": self.se, "2.5%": low, "97.5%": high, "failed": self.failed}
+
+    def _table(self) -> dict[str, Any]:
+        columns = self._columns()
+        if is_traced(columns):
+            return columns
+        if (labels := self.labels) is not None:
+            columns = {
+                "group": jax.tree.map(lambda leaf: labels.reshape(-1, *[1] * (leaf.ndim - 1)), self.estimate)
+            } | columns
+        return columns_by_leaf(columns)
 
     def _title(self) -> str:
         return f"Bootstrap of {len(jax.tree.leaves(self.replicates)[0])} replicates"
@@ -82,13 +99,15 @@ def bootstrap(
     Args:
         key: A JAX random key.
         statistic: A traceable function from a Sample to an array, or to a dict or tuple of arrays.
-        data: A Sample, or claims with the keywords of `jt.prepare`.
+            It sees the claims alone. Only if `where=` is traced does it see the rows left out too, as -inf.
+        data: A Sample, a batch, or claims with the keywords of `jt.prepare`.
         replicates: The number of resamples.
         top: Draw only the `top` largest claims of each resample, exactly, in O(top). It must exceed every k
             that the statistic uses. Under censoring or truncation `mass` depends on the whole resample, so
             `top` serves xi there but not quantiles.
         block: For a series in time order, draw runs of so many neighbouring values, which keeps their dependence
             (Politis and Romano, 1992). It should be several times the length of a cluster. None draws single values.
+            The resample's `series` has it in time order, and `jt.extremal_index` and `jt.decluster` use that.
         chunk: Resamples that a device computes at once. It changes memory and speed, not the result.
         devices: The devices that share the replicates, as in `jt.monte_carlo`. By default all.
         progress: Called with the size of each chunk that is done, as the `update` of a tqdm bar expects.
@@ -101,31 +120,80 @@ def bootstrap(
     >>> b.replicates.shape, int(b.failed)
     ((1000,), 0)
     """
-    sample, replicates = accepted_sample("bootstrap", data, columns, keep_rows=True), as_replicates(replicates)
+    key, count = as_replicate_key(key), as_replicates(replicates)
+    top, block = None if top is None else as_count(top, "top", 2), None if block is None else as_count(block, "block")
+
+    def of_one(sample: Sample, size: int) -> Bootstrap:
+        """The statistic sees the first `size` rows."""
+        replicate = _replicate(key, statistic, sample, size, count, top, block)
+        at_once = as_chunk(chunk, replicate.statistic, sample.size if block else replicate.length)
+        results = run_all(replicate, count + 1, at_once, as_devices(devices), progress and _at_most(count, progress))
+        estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
+        return _with_failures(estimate, drawn)
+
+    if (batch := as_batch(data, columns)) is not None:
+        result = _of_each(batch, of_one)
+    else:
+        sample = accepted_sample("bootstrap", data, columns, keep_rows=True, pad=False)
+        sample = without_rows_left_out(sample, columns.get("where"))
+        result = of_one(sample, sample.size)
+    if not is_traced(result):
+        result = labelled(jax.device_put(result), result.labels)
+        _report_failures(result, count, top is not None)
+    return result
+
+
+def _with_failures(estimate: Any, drawn: Any) -> Bootstrap:
+    """NumPy's own methods serve concrete results, which are still on the host."""
+    return Bootstrap(estimate, drawn, jax.tree.map(lambda leaf: (leaf != leaf).sum(axis=0, dtype=np.int32), drawn))
+
+
+def _of_each(batch: Samples, of_one: Callable[[Sample, int], Bootstrap]) -> Bootstrap:
+    """A sample that the statistic or the blocks refuse is NaN, unless all are refused."""
+    if is_traced(batch._lengths):
+        raise ValueError("a statistic needs the size of each sample, so call jt.prepare inside the jitted function")
+    results: dict[int, Bootstrap] = {}
+    errors = []
+    for position, size in enumerate((batch._lengths if is_traced(batch) else batch.n).tolist()):
+        try:
+            results[position] = of_one(
+                accepted_sample("bootstrap", batch._padded_sample(position), {}, pad=False), size
+            )
+        except ValueError as error:
+            errors.append((position, error))
+    if not results:
+        raise errors[0][1]
+    if len({str(jax.tree.map(np.shape, result.estimate)) for result in results.values()}) > 1:
+        raise ValueError("the statistic must have the same shape for every sample of a batch; choose k, for one")
+    if errors:
+        (position, first), name = errors[0], "position" if batch.labels is None else "label"
+        label = position if batch.labels is None else batch.labels[position]
+        warn(f"bootstrap gives NaN for {len(errors)} samples. For that with the {name} {label}: {first}", NaNWarning)
+
+    like = next(iter(results.values()))
+    missing = _with_failures(*jax.tree.map(lambda leaf: np.full(leaf.shape, np.nan), (like.estimate, like.replicates)))
+    in_order = (results.get(position, missing) for position in range(len(batch)))
+    stacked = jax.tree.map(lambda *leaves: concatenated(*(on_host(leaf)[None] for leaf in leaves)), *in_order)
+    return labelled(draws_first(stacked), batch.labels)
+
+
+def _replicate(
+    key: Array, statistic: Callable, sample: Sample, size: int, count: int, top: int | None, block: int | None
+) -> "_Replicate":
     if sample.top_only:
         raise ValueError("a resample drawn with top= cannot be resampled again")
-    length = sample.size if top is None else min(as_count(top, "top", 2), sample.size)
-    function = trace(statistic, _largest(sample, length), beside=key)
-    if (
-        block is not None
-        and (block := as_count(block, "block")) > (sample.size if is_traced(sample) else sample.n) // 4
-    ):
+    if block is not None and block > size // 4:
         raise ValueError(f"block must be at most a quarter of the series; got {block}")
+    length, input_size = top if top is not None and top < size else sample.size, sample._input_size or sample.size
     timeline = None if block is None else ranks_in_time(sample)
-    replicate = _Replicate(as_replicate_key(key), function, sample, np.uint32(replicates), timeline, length, block)
-    chunk, report = (
-        as_chunk(chunk, function, sample.size if block else length),
-        progress and _at_most(replicates, progress),
-    )
-    results = run_all(replicate, replicates + 1, chunk, as_devices(devices), report)
-    estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
-    # NumPy's own methods serve concrete results, which are still on the host.
-    failed = jax.tree.map(lambda leaf: (leaf != leaf).sum(axis=0, dtype=np.int32), drawn)
-    if is_traced(results):
-        return Bootstrap(estimate, drawn, failed)
-    result = jax.device_put(Bootstrap(estimate, drawn, failed))
-    _report_failures(result, replicates, length < sample.size)
-    return result
+
+    def on_the_claims(resample: Sample) -> Any:
+        return statistic(unpadded(dataclasses.replace(resample, _input_size=input_size), min(size, length)))
+
+    example = jax.tree.map(lambda leaf: on_host(leaf)[:length] if leaf.ndim else leaf, sample)
+    is_top = length < sample.size
+    example = dataclasses.replace(example, top_only=is_top, _timeline=None if is_top else timeline)
+    return _Replicate(key, trace(on_the_claims, example, beside=key), sample, np.uint32(count), timeline, length, block)
 
 
 def _at_most(total: int, progress: Callable[[int], object]) -> Callable[[int], None]:
@@ -138,11 +206,6 @@ def _at_most(total: int, progress: Callable[[int], object]) -> Callable[[int], N
         total -= count
 
     return report
-
-
-def _largest(sample: Sample, length: int) -> Sample:
-    cropped = jax.tree.map(lambda leaf: leaf[:length] if leaf.ndim else leaf, sample)
-    return dataclasses.replace(cropped, top_only=length < sample.size)
 
 
 @record
@@ -158,15 +221,20 @@ class _Replicate:
     block: int | None = static()
 
     def __call__(self, index: Array) -> Any:
-        key, n = jax.random.fold_in(self.key, index), self.sample.n
+        key, n, is_original = jax.random.fold_in(self.key, index), self.sample.n, index == self.count
         if self.timeline is None or self.block is None:
-            ranks = resampled_ranks(key, n, self.length)
+            ranks, timeline = resampled_ranks(key, n, self.length), None
         else:
-            ranks = ranks_of_blocks(key, self.timeline, n, self.block)[: self.length]
-        result = self.statistic(claims_at(self.sample, jnp.where(index == self.count, positions(self.length), ranks)))
-        # A statistic that reads `values` itself would not notice a bad traced sample.
-        usable = self.sample.status == 0
-        return jax.tree.map(lambda leaf: jnp.where(usable, leaf, jnp.nan) if leaf.dtype.kind == "f" else leaf, result)
+            in_time = jnp.where(is_original, self.timeline, blocks_in_time(key, self.timeline, n, self.block))
+            ranks, timeline = counted_in_order(in_time)
+        resample = claims_at(self.sample, jnp.where(is_original, positions(self.length), ranks[: self.length]))
+        result = self.statistic(dataclasses.replace(resample, _timeline=None if resample.top_only else timeline))
+
+        def if_usable(leaf: Array) -> Array:
+            """A statistic that reads `values` itself would not notice a bad traced sample, or traced rows left out."""
+            return jnp.where((self.sample.status != 0) | ((leaf == -jnp.inf) & (n < self.length)), jnp.nan, leaf)
+
+        return jax.tree.map(lambda leaf: if_usable(leaf) if leaf.dtype.kind == "f" else leaf, result)
 
 
 def _report_failures(result: Bootstrap, count: int, top_only: bool) -> None:

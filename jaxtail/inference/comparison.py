@@ -14,7 +14,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus, Status
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import as_sample
+from jaxtail.sample.columns import as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import ALL_LOSSES, window
 

@@ -13,13 +13,14 @@ from jaxtail.distributions.truncated import Truncated
 from jaxtail.numerics.newton import Optimum
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.small_matrices import inverse
+from jaxtail.numerics.stacking import Stackable
 from jaxtail.numerics.status import HasStatus, failed
-from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.numerics.tables import attributes
 from jaxtail.sample.sample import ALL_LOSSES, Sample, note_on, window
 
 
 @record
-class Fit(LossModel, HasStatus, Tabular):
+class Fit(LossModel, HasStatus, Stackable):
     """A fitted distribution, with all its methods.
 
     Attributes:
@@ -58,6 +59,11 @@ class Fit(LossModel, HasStatus, Tabular):
         if self._is_underreported:
             raise ValueError('for the reported losses use jt.underreporting(fit, reporting, of="all").reported')
         return self.distribution if self._window is None else Truncated(self.distribution, *self._window)
+
+    @property
+    def xi(self) -> Any:
+        """The distribution's extreme value index, if it has one."""
+        return self.distribution.xi
 
     @property
     def _parameter_count(self) -> Any:

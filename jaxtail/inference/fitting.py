@@ -23,8 +23,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, positive_claims, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 
 # A search that ends this many units or e-folds from its start, and at no local maximum, is running away.
@@ -34,6 +34,7 @@ _MARGIN = 2.0
 
 
 @public
+@takes_a_batch
 def fit(
     family: type[Distribution] | Distribution,
     data: Losses,
@@ -60,7 +61,7 @@ def fit(
     >>> round(float(jt.fit(jt.LogNormal, jt.datasets.danish()).distribution.sigma), 3)
     0.717
     """
-    sample = padded(whole(accepted_sample("fit", data, columns, keep_rows=True), "fit"))
+    sample = whole(accepted_sample("fit", data, columns, keep_rows=True), "fit")
     is_class = isinstance(family, type) and issubclass(family, Distribution)
     if family is MixedErlang or isinstance(family, MixedErlang):
         raise ValueError("a MixedErlang's shapes are whole numbers; use jt.fit_mixed_erlang")
@@ -102,6 +103,8 @@ def _parameters(start: Distribution) -> tuple[dict[str, Range], set[str]]:
         if named_leaves(start).keys() != start._ranges.keys():
             raise ValueError(f"{type(start).__name__} is no parametric family: every field needs a range")
         return dict(start._ranges), {start._edge} if start._edge else set()
+    if not isinstance(start.components, tuple):
+        raise ValueError("to fit a Mixture, give its components as a list")
     ranges: dict[str, Range] = {}
     edges = {"weights[0]"}
     for index, component in enumerate(start.components):

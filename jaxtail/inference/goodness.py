@@ -23,7 +23,9 @@ from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.numerics.tracing import TracedFunction, trace
 from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns, prepare
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.padding import without_rows_left_out
+from jaxtail.sample.prepare import prepare
 from jaxtail.sample.sample import Sample
 
 
@@ -74,9 +76,10 @@ def goodness_of_fit(
     >>> round(float(test.ad_pvalue), 2)
     0.01
     """
-    sample = whole(accepted_sample("goodness_of_fit", data, columns), "goodness_of_fit")
+    sample = whole(accepted_sample("goodness_of_fit", data, columns, pad=False), "goodness_of_fit")
     if threshold is not None:
         sample = _excesses(sample, as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf))
+    sample = without_rows_left_out(sample, columns.get("where") if threshold is None else None)
     sample, replicates = dataclasses.replace(sample, rows=None), as_replicates(replicates)
     refit = trace(_as_fitter(model), sample, beside=key)
     law, observed = _observe(refit, sample)

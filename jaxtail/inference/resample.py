@@ -42,17 +42,18 @@ def ranks_in_time(sample: Sample) -> Array:
     return jnp.argsort(jnp.where(sample.present, sample.rows, jnp.iinfo(jnp.int32).max)).astype(jnp.int32)  # type: ignore[arg-type]
 
 
-def ranks_of_blocks(key: Array, timeline: Array, n: Array, block: int) -> Array:
-    """The ascending ranks of runs of neighbours that start at random, and wrap around the end. They are counted."""
+def blocks_in_time(key: Array, timeline: Array, n: Array, block: int) -> Array:
+    """The ranks of runs of neighbours that start at random, and wrap around the end. Rows left out stay last."""
     place = positions(size := len(timeline))
     starts = jax.random.randint(key, (-(-size // block),), 0, n, jnp.int32)
-    counts = (
-        jnp.zeros(size, jnp.int32)
-        .at[timeline[(starts[place // block] + place % block) % n]]
-        .add((place < n).astype(jnp.int32))
-    )
-    drawn = prefix_sum(jnp.zeros(size, jnp.int32).at[prefix_sum(counts)].add(1, mode="drop"))
-    return jnp.where(place < n, drawn, place)
+    return jnp.where(place < n, timeline[(starts[place // block] + place % block) % n], place)
+
+
+def counted_in_order(ranks: Array) -> tuple[Array, Array]:
+    """The ranks in ascending order, and where each of them is first found there. They are counted, and not sorted."""
+    counts = jnp.zeros(len(ranks), jnp.int32).at[ranks].add(1)
+    ends = prefix_sum(counts)
+    return prefix_sum(jnp.zeros(len(ranks), jnp.int32).at[ends].add(1, mode="drop")), (ends - counts)[ranks]
 
 
 def claims_at(sample: Sample, ranks: Array) -> Sample:

@@ -27,6 +27,7 @@ _MOST_QUICK_WORK = 5e7
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)
 _runs_once = contextvars.ContextVar("runs_once", default=False)
+_batch_mode: contextvars.ContextVar["Mode | None"] = contextvars.ContextVar("batch_mode", default=None)
 
 
 class Mode(enum.Enum):
@@ -95,6 +96,16 @@ def running_once() -> Iterator[None]:
         _runs_once.reset(token)
 
 
+@contextlib.contextmanager
+def compiling_batches(mode: Mode) -> Iterator[None]:
+    """For a `vmap` over concrete arrays. Its programs take tracers, but no jit is around them to refuse options."""
+    token = _batch_mode.set(mode)
+    try:
+        yield
+    finally:
+        _batch_mode.reset(token)
+
+
 def program(function: Any = None, /, *, static: tuple[str, ...] = ()) -> Any:
     """A decorator in place of `jax.jit`. `static` names the static arguments."""
     if function is None:
@@ -124,6 +135,8 @@ class _Program:
             bound.apply_defaults()
             arguments = bound.args
         dynamic = tuple(item for place, item in enumerate(arguments) if place not in self._static_places)
+        if (mode := _batch_mode.get()) is not None and not under_trace():
+            return self._jitted(mode, short=mode is Mode.QUICK_TO_COMPILE)(*arguments)
         if under_trace(dynamic):
             return self._inside_a_trace(*arguments)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxtail.numerics.checks import is_traced, on_host
 from jaxtail.numerics.meshes import on_any_mesh
-from jaxtail.numerics.status import HasStatus, NaNWarning, failed
+from jaxtail.numerics.status import HasStatus, NaNWarning, failed, status_notes
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -119,7 +119,7 @@ def _reason_for_nan(result: Any, arguments: tuple) -> str:
 
     A fit at every k is expected to have gaps at its ends, so it counts only if no k gives an answer.
     """
-    if isinstance(result, HasStatus) and hasattr(result, "status"):
+    if isinstance(result, HasStatus) and (hasattr(type(result), "status") or "status" in vars(result)):
         return _failure(result)
     parts = result if isinstance(result, tuple) else (result,)
     model = arguments[0] if arguments else None
@@ -135,12 +135,23 @@ def _reason_for_nan(result: Any, arguments: tuple) -> str:
 
 
 def _failure(result: Any) -> str:
-    if is_traced(result.status):
+    if is_traced(result):
         return ""
+    if getattr(result, "labels", None) is not None:
+        return _failures_in_batch(result)
     status = on_host(result.status)
     if getattr(result, "_is_at_every_k", False) and not status.all():
         return ""
     return result.message.replace("\n", "; ") if np.any(failed(status)) else ""
+
+
+def _failures_in_batch(result: Any) -> str:
+    status = np.asarray(result._status_of_each if getattr(result, "_is_at_every_k", False) else result.status)
+    has_failed = failed(status).reshape(len(status), -1).any(1)
+    if not has_failed.any():
+        return ""
+    reasons = status_notes(np.where(failed(status), status, 0)).replace("\n", "; ")
+    return f"{reasons}. The first such sample is {result.labels[has_failed][:1].tolist()[0]}"
 
 
 def _is_finished_floats(item: Any) -> bool:

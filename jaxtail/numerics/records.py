@@ -1,6 +1,10 @@
-"""Immutable pytree records."""
+"""Immutable pytree records, which also pass through `jax.export`."""
 
+import collections
 import dataclasses
+import json
+import sys
+import types
 from collections.abc import Iterable
 from typing import Any, TypeVar, dataclass_transform
 
@@ -32,7 +36,7 @@ def record(cls: type[T]) -> type[T]:
     fields = dataclasses.fields(_frozen(cls))  # type: ignore[arg-type]
     fixed, dropped = ([field.name for field in fields if mark in field.metadata] for mark in ("static", "attached"))
     leaves = [field.name for field in fields if field.name not in fixed + dropped]
-    return jax.tree_util.register_dataclass(cls, leaves, fixed, dropped)
+    return exportable(jax.tree_util.register_dataclass(cls, leaves, fixed, dropped))
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
@@ -52,4 +56,39 @@ def checked_record(cls: type[T]) -> type[T]:
         return self
 
     jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
-    return cls
+    return exportable(cls)
+
+
+_definitions: collections.Counter[str] = collections.Counter()
+
+
+def exportable(cls: type[T]) -> type[T]:
+    """Lets `jax.export` serialize a function that takes or gives this pytree, or this named tuple."""
+    name = f"{cls.__module__}.{cls.__qualname__}"
+    # A notebook may define a user's family again.
+    _definitions[name] += 1
+    name += f" {_definitions[name]}" * (_definitions[name] > 1)
+    if issubclass(cls, tuple):
+        return jax.export.register_namedtuple_serialization(cls, serialized_name=name)
+    return jax.export.register_pytree_node_serialization(
+        cls,
+        serialized_name=name,
+        serialize_auxdata=lambda fixed: json.dumps(fixed, default=_named_function).encode(),
+        deserialize_auxdata=lambda text: _restored(json.loads(text)),
+    )
+
+
+def _named_function(value: Any) -> dict[str, str]:
+    if not isinstance(value, types.FunctionType) or not value.__module__.startswith("jaxtail."):
+        raise TypeError(f"a result that holds a {type(value).__name__} cannot be serialized; export its figures")
+    return {value.__module__: value.__qualname__}
+
+
+def _restored(value: Any) -> Any:
+    """JSON has lists for tuples. Only a function of this package is looked up, and nothing is imported."""
+    if isinstance(value, dict):
+        ((module, name),) = value.items()
+        if not module.startswith("jaxtail."):
+            raise ValueError(f"{module} is no part of jaxtail")
+        return getattr(sys.modules[module], name)
+    return tuple(map(_restored, value)) if isinstance(value, list) else value

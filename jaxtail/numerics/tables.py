@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import numpy as np
@@ -20,10 +20,19 @@ _STATUS_NAMES = np.array([Status(code).name for code in range(len(Status))], obj
 class Tabular:
     """A result with `_columns`, which broadcast against each other."""
 
-    _prints_every_row: ClassVar[bool] = False
+    @property
+    def _prints_every_row(self) -> bool:
+        return False
 
     def _columns(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def _table(self) -> dict[str, Any]:
+        """The columns, with any that name the rows."""
+        return self._columns()
+
+    def _printed(self) -> dict[str, Any]:
+        return self._table()
 
     def _title(self) -> str:
         return type(self).__name__
@@ -36,12 +45,12 @@ class Tabular:
         """The table's columns in full, ready for `pandas.DataFrame` or `polars.DataFrame`. A status is its name."""
         if is_traced(self):
             raise ValueError("to_dict needs finished numbers; call it outside jit, vmap and grad")
-        return flat_columns(self._columns())
+        return flat_columns(self._table())
 
     def __repr__(self) -> str:
         if is_traced(self) or _holds_placeholders(self):
             return f"{type(self).__name__} (traced)"
-        columns = self._columns()
+        columns = self._printed()
         if is_traced(columns):
             return f"{type(self).__name__} (traced)"
         lines = [table(self._title(), columns, whole=self._prints_every_row), *self._notes()]
@@ -106,7 +115,13 @@ def amount(value: float | None) -> str:
 def _cell(name: str, value: Any) -> str:
     if name == "status":
         return Status(int(value)).name
-    return f"{value:.6g}" if isinstance(value, np.floating) else str(value)
+    return label_text(value)
+
+
+def label_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(label_text, value))
+    return f"{value:.6g}" if isinstance(value, np.floating) else printable(str(value))
 
 
 def printable(text: str) -> str:

@@ -87,6 +87,16 @@ def _fingerprint(jaxpr: Any) -> Hashable:
     inputs = names(jaxpr.constvars), names(jaxpr.invars)
     steps = tuple(
         (step.primitive, tuple(sorted(step.params.items())), step.ctx, names(step.invars), names(step.outvars))
-        for step in jaxpr.eqns
+        for step in _steps_that_count(jaxpr)
     )
     return inputs, steps, names(jaxpr.outvars)
+
+
+def _steps_that_count(jaxpr: Any) -> list[Any]:
+    """Those with an effect, or with a result that is used."""
+    used, steps = set(map(id, jaxpr.outvars)), []
+    for step in reversed(jaxpr.eqns):
+        if step.effects or not used.isdisjoint(map(id, step.outvars)):
+            used.update(map(id, step.invars))
+            steps.append(step)
+    return steps[::-1]

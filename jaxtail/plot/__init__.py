@@ -1,5 +1,7 @@
 """Plots. Each takes claims or a result, draws on the Axes given or on a new one, and returns that Axes.
 
+A batch gets a panel for each sample. The first is returned, and its `figure` has them all.
+
 matplotlib loads on first use.
 """
 

@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,3 +59,10 @@ def plain_numbers(*labelled: Any) -> None:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)) if high > 3 * low else ticker.AutoLocator())
         axis.set_major_formatter(ticker.FuncFormatter(label))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def say_instead(reason: str, ax: "Axes") -> None:
+    """In place of a picture that cannot be drawn."""
+    ax.clear()
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, textwrap.fill(reason, 36), ha="center", va="center", parse_math=False)

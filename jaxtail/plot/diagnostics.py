@@ -9,9 +9,10 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value
 from jaxtail.numerics.status import status_notes
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.plot.panels import in_panels
 from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.tail_fit import TailFit
@@ -41,6 +42,7 @@ def plotting_positions(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
 
 
 @public
+@in_panels
 def pareto_qq(
     data: Losses, ax: "Axes | None" = None, *, fit: TailFit | None = None, **columns: Unpack[Columns]
 ) -> "Axes":
@@ -65,6 +67,7 @@ def pareto_qq(
 
 
 @public
+@in_panels
 def exponential_qq(data: Losses, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against -log P(X > claim). A tail heavier than the exponential bends upwards."""
     sample = as_sample(data, columns)
@@ -93,6 +96,7 @@ def tail_probabilities(fit: TailFit, smallest: float) -> np.ndarray:
 
 
 @public
+@in_panels
 def mean_excess(data: Losses, ax: "Axes | None" = None, *, k: int | None = None, **columns: Unpack[Columns]) -> "Axes":
     """E[X - u | X > u] against u. A GPD tail is a straight line of slope xi / (1 - xi).
 
@@ -119,6 +123,7 @@ def mean_excess(data: Losses, ax: "Axes | None" = None, *, k: int | None = None,
 
 
 @public
+@in_panels
 def uncensored_share(
     data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, **columns: Unpack[Columns]
 ) -> "Axes":

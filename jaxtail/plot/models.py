@@ -12,11 +12,12 @@ from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.public import public
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers
 from jaxtail.plot.diagnostics import plotting_positions, survival_steps
+from jaxtail.plot.panels import in_panels
 from jaxtail.risk import measures
 from jaxtail.risk.exposure.profile import exposure_curve
 from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
 from jaxtail.sample.product_limit import product_limit
 from jaxtail.sample.sample import Sample
 from jaxtail.series.return_levels import maxima_return_level
@@ -50,6 +51,7 @@ def _window(model: Any, sample: Sample) -> tuple[float, float]:
 
 
 @public
+@in_panels
 def survival(
     data: Losses,
     d: LossModel | Sequence[LossModel] | Mapping[str, LossModel] = (),
@@ -74,6 +76,7 @@ def survival(
 
 
 @public
+@in_panels
 def qq(data: Losses, d: LossModel, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """The uncensored claims against a model's quantiles. Points above the line are losses that it underrates."""
     sample, model = as_sample(data, columns), as_model(d)
@@ -93,6 +96,7 @@ def qq(data: Losses, d: LossModel, ax: "Axes | None" = None, **columns: Unpack[C
 
 
 @public
+@in_panels
 def transformed_density(data: Losses, d: LossModel, ax: "Axes | None" = None, **columns: Unpack[Columns]) -> "Axes":
     """A histogram of the claims on the scale of a model's cdf, where a true model is flat.
 

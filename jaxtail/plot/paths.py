@@ -7,10 +7,12 @@ import numpy as np
 
 from jaxtail.numerics.checks import as_count, one_of, reject
 from jaxtail.numerics.public import public
+from jaxtail.numerics.tables import label_text
 from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.plot.panels import in_panels
 from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
 from jaxtail.tail.gpd.estimator import gpd
 from jaxtail.tail.hill import hill as fit_hill
 from jaxtail.tail.tail_fit import TailFit
@@ -19,10 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AXIS_LABELS = {"k": "k (claims above the threshold)", "threshold": "threshold"}
+_XI = "extreme value index \N{GREEK SMALL LETTER XI}"
 _MOST_CLAIMS = 20_000
+# More numbered samples than this are joined by a line.
+_MOST_DOTS = 30
 
 
 @public
+@in_panels
 def path(
     fit: TailFit,
     ax: "Axes | None" = None,
@@ -35,7 +41,8 @@ def path(
     """Any estimator's xi with its pointwise band. Call it again with the same Axes to compare estimators.
 
     Args:
-        fit: A fit at several k.
+        fit: A fit at several k; that of a batch gets a panel for each sample. Or a batch's fit at one k, which is
+            drawn against its labels: for dated windows, xi over time.
         ax: Where to draw.
         level: The confidence level of the band.
         k: A chosen k to mark.
@@ -43,6 +50,8 @@ def path(
         label: The legend's entry; by default the estimator's name.
     """
     one_of(against, "against", _AXIS_LABELS)
+    if fit.labels is not None and np.ndim(fit.xi) == 1:
+        return _against_labels(fit, axes(ax), level, label)
     if np.ndim(fit.xi) != 1 or len(fit.xi) < 2:
         raise ValueError(f"a plot against k needs one sample's fit at several k; this one has shape {fit.xi.shape}")
     if np.all(np.isnan(fit.xi)):
@@ -60,8 +69,24 @@ def path(
         ax.set_xscale("log")
         plain_numbers(ax.xaxis)
     limits = [*_readable_range(np.asarray(fit.k)[shown], xi, low, high), *earlier]
-    ax.set(xlabel=_AXIS_LABELS[against], ylabel="extreme value index \N{GREEK SMALL LETTER XI}")
+    ax.set(xlabel=_AXIS_LABELS[against], ylabel=_XI)
     ax.set_ylim(min(limits), max(limits))
+    legend(ax)
+    return ax
+
+
+def _against_labels(fit: TailFit, ax: "Axes", level: float, label: str | None) -> "Axes":
+    labels, (xi, low, high) = np.asarray(fit.labels), map(np.asarray, (fit.xi, *fit.interval(level)))
+    if labels.dtype.kind == "M" or (labels.dtype.kind in "iuf" and len(labels) > _MOST_DOTS):
+        band(ax, labels, xi, low, high, label or fit.method)
+    else:
+        # A second fit on the same Axes stands beside the first.
+        places = np.arange(len(xi)) + 0.12 * len(ax.containers)
+        ax.errorbar(places, xi, np.array([xi - low, high - xi]), fmt="o", markersize=4, label=label or fit.method)
+        step = -(-len(xi) // _MOST_DOTS)
+        names = list(map(label_text, labels[::step]))
+        ax.set_xticks(np.arange(len(xi))[::step], names, rotation=45, ha="right", parse_math=False)
+    ax.set(ylabel=_XI, title=f"The index of each sample, with its {100 * level:g}% interval")
     legend(ax)
     return ax
 
@@ -78,6 +103,7 @@ def _readable_range(k: np.ndarray, xi: np.ndarray, low: np.ndarray, high: np.nda
 
 
 @public
+@in_panels
 def hill(
     data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, k: int | None = None, **columns: Unpack[Columns]
 ) -> "Axes":
@@ -88,6 +114,7 @@ def hill(
 
 
 @public
+@in_panels
 def gpd_stability(
     data: Losses, ax: "Axes | None" = None, *, level: float = 0.95, k: int | None = None, **columns: Unpack[Columns]
 ) -> "Axes":
@@ -106,6 +133,7 @@ def _fitted(estimator: Any, data: Any, columns: Columns) -> TailFit:
 
 
 @public
+@in_panels
 def gertensgarbe(data: Losses, ax: "Axes | None" = None, *, k: int | None = None, **columns: Unpack[Columns]) -> "Axes":
     """Mann and Kendall's trend statistic of the gaps between sorted claims, run upwards and downwards.
 

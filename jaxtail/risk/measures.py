@@ -14,9 +14,10 @@ from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.numerics.checks import Values, as_floats, as_probability, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
+from jaxtail.numerics.records import exportable
 from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.product_limit import as_distribution, survival_curve
 
 
@@ -110,6 +111,7 @@ def return_level(d: LossModel, rate: Values, years: Values) -> Array:
     return as_model(d).isf(1 / (years * rate))
 
 
+@exportable
 class LayerRatios(NamedTuple):
     """A model over the claims, for the payment on a loss above the attachment and for the number of such losses."""
 
@@ -138,7 +140,7 @@ def layer_ratios(
     >>> round(float(jt.layer_ratios(jt.hill(losses, k=200), losses, 10.0, 40.0).frequency), 1)
     0.9
     """
-    sample = whole(accepted_sample("layer_ratios", data, columns), "layer_ratios")
+    sample = whole(accepted_sample("layer_ratios", data, columns, pad=False), "layer_ratios")
     attachment, width = as_layer(attachment, width)
     model, claims = as_model(d), as_distribution(survival_curve(sample))
     count = _ratio(*jnp.broadcast_arrays(model.sf(attachment), claims.sf(attachment)))

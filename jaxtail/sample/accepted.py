@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
+from jaxtail.sample.padding import padded
 from jaxtail.sample.sample import Sample
 
 KINDS = ("at_most", "censored", "truncated_below", "truncated_above")
@@ -48,6 +49,7 @@ ACCEPTED = {
     "select_k": _CHOOSES_K,
     "hill": dataclasses.replace(_LIKE_HILL, at_most=None),
     "gpd": dataclasses.replace(_LIKE_HILL, at_most=None),
+    "pareto_tail": Accepts(),
     "moment": _UNTRUNCATED,
     "generalized_hill": _UNTRUNCATED,
     "epd": dataclasses.replace(_UNTRUNCATED, censored="use jt.censored_epd"),
@@ -81,12 +83,17 @@ ACCEPTED = {
 }
 
 
-def accepted_sample(name: str, data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample:
-    """A function's `data` and keywords as a Sample, if they are of a kind that it accepts."""
+def accepted_sample(name: str, data: Any, columns: Columns, *, keep_rows: bool = False, pad: bool = True) -> Sample:
+    """A function's `data` and keywords as a Sample of a standard size, if they are of a kind that it accepts.
+
+    Without `pad` it keeps its own size, for a function that gives a figure for each claim or shows them to a user's.
+    """
     accepts = ACCEPTED[name]
     if columns.get("at_most") is not None and not accepts.honours("at_most"):
         raise ValueError(f"{name} cannot honour at_most; {accepts.at_most}")
     sample = as_sample(data, columns, keep_rows=keep_rows)
+    if pad:
+        sample = dataclasses.replace(padded(sample), _unpadded_size=sample._own_size)
     sample = refuse(sample, name, **{kind: getattr(accepts, kind) for kind in KINDS if not accepts.honours(kind)})
     return only_right_truncated(sample, name) if accepts.needs_truncated_above else sample
 
@@ -150,11 +157,9 @@ def only_right_truncated(sample: Sample, estimator: str) -> Sample:
 
 def check_per_claim(column: Any, name: str, sample: Sample) -> None:
     """Raise unless `column[sample.rows]` gives each claim its own entry."""
-    length = np.shape(column)[0] if np.ndim(column) == 1 else -1
-    if length < sample.size or (length > sample.size and not sample.top_only):
-        raise ValueError(
-            f"{name} must have one entry for each of the {sample.size} claims; its shape is {np.shape(column)}"
-        )
+    length, wanted = np.shape(column)[0] if np.ndim(column) == 1 else -1, sample._input_size or sample._own_size
+    if length < wanted or (length > wanted and not sample.top_only):
+        raise ValueError(f"{name} must have one entry for each of the {wanted} claims; its shape is {np.shape(column)}")
 
 
 def rows_in_use(sample: Sample, length: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from jaxtail.numerics.options import Option
 from jaxtail.numerics.public import public_methods, warn
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular, printable, row_list
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.timing.period import Bounds, Day, bounds_of
 from jaxtail.sample.timing.times import Times, YearStart, as_year_start
@@ -53,6 +53,7 @@ class Claims(Tabular):
     same table holds its rows before they are joined into claims.
 
     They go into `jt.analyze` and `jt.quote`, into `jt.develop` and `jt.experience`, and into any estimator as its data.
+    With `groups` they are a batch to a tail estimator, and `sample` is all of them together.
 
     Attributes:
         losses: The amounts.
@@ -116,14 +117,17 @@ class Claims(Tabular):
 
     @property
     def sample(self) -> Sample:
-        """The claims checked and sorted, as `jt.prepare` gives them."""
-        columns = Columns(
+        """All the claims as one sample, checked and sorted, whatever their groups."""
+        return as_sample(self.losses, self._columns_of_a_sample, keep_rows=True)
+
+    @property
+    def _columns_of_a_sample(self) -> Columns:
+        return Columns(
             censored=self.censored,
             truncated_below=self.truncated_below,
             truncated_above=self.truncated_above,
             at_most=self.at_most,
         )
-        return as_sample(self.losses, columns, keep_rows=True)
 
     @property
     def has_valuations(self) -> bool:
@@ -189,13 +193,16 @@ class Claims(Tabular):
         return as_year_start(self._origin.options.year_starts)
 
     def _as_sample(self) -> Sample:
+        return as_sample(*self._as_columns(), keep_rows=True)
+
+    def _as_columns(self) -> tuple[np.ndarray, Columns]:
         if self.paid is not None:
             warn(
                 f"the claims count at their incurred amounts, as an estimator has no use for {Option('paid')}; "
                 "jt.analyze, jt.quote and jt.experience have",
                 TailWarning,
             )
-        return self.sample
+        return self.losses, self._columns_of_a_sample
 
     def _columns(self) -> dict[str, Any]:
         columns = {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray) and name[0] != "_"}

@@ -1,6 +1,7 @@
 """The one padding policy: concrete columns are filled up to a few sizes, so that one program serves many lengths."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax
@@ -32,9 +33,42 @@ def standard_size(length: int, *columns: Any) -> int:
     return next((size for size in _SIZES if size >= length), length)
 
 
+def size_in_a_batch(length: int) -> int:
+    """Very long samples are padded too, as a batch may have hundreds of lengths."""
+    return standard_size(length) if length <= _SIZES[-1] else 1 << (length - 1).bit_length()
+
+
+def size_beside(length: int, size_of_whole: int) -> int:
+    """A part of the claims shares the programs of the whole, unless that takes far more padding than it needs."""
+    own = standard_size(length)
+    return size_of_whole if size_of_whole <= 16 * own else own
+
+
 def padded(sample: Sample) -> Sample:
     """The same claims at their standard size."""
+    if "_padded" in vars(sample):
+        return vars(sample)["_padded"]
     return sample if sample.top_only else padded_to(sample, standard_size(sample.size, sample))
+
+
+def unpadded(sample: Sample, size: int) -> Sample:
+    """Its first rows alone. `padded` gives the whole back, so a traced estimator needs no program for this size."""
+    if size == sample.size:
+        return sample
+    cut = jax.tree.map(lambda column: on_host(column)[..., :size] if np.ndim(column) else column, sample)
+    cut = dataclasses.replace(cut, _input_size=sample._input_size)
+    if is_traced(sample):
+        # It is no field, so a changed copy does not keep it.
+        vars(cut)["_padded"] = sample
+    return cut
+
+
+def without_rows_left_out(sample: Sample, where: Any = None) -> Sample:
+    """For a user's function. If they cannot be counted, as the sample and `where` are traced, they stay."""
+    if is_traced(sample.n) and (where is None or is_traced(where)):
+        return sample
+    count = np.count_nonzero(np.asarray(where)) if is_traced(sample.n) else int(sample.n)
+    return dataclasses.replace(unpadded(sample, min(count, sample.size)), _input_size=sample._input_size or sample.size)
 
 
 def padded_to(sample: Sample, size: int) -> Sample:
@@ -42,7 +76,7 @@ def padded_to(sample: Sample, size: int) -> Sample:
     if size == sample.size:
         return sample
     columns = {name: lengthened(getattr(sample, name), size, fill) for name, fill in (ABSENT | {"rows": 0}).items()}
-    return dataclasses.replace(sample, **columns)
+    return dataclasses.replace(sample, **columns, _timeline=None)
 
 
 def lengthened(column: Any, size: int, fill: Any) -> Any:
@@ -57,3 +91,11 @@ def lengthened(column: Any, size: int, fill: Any) -> Any:
 def shortened(columns: Any, length: int) -> Any:
     """Each column of a pytree without its padding."""
     return jax.tree.map(lambda column: on_host(column)[:length], columns)
+
+
+def padded_batch(figures: Any, counts: Any) -> tuple[Any, Any]:
+    """Figures of each sample, and which samples count. Copies of the last that do not count fill up the batch."""
+    length = len(counts)
+    size = length if is_traced(figures) else 4 ** max(math.ceil(math.log(length, 4) - 1e-9), 2)
+    places = np.minimum(np.arange(size), length - 1)
+    return jax.tree.map(lambda column: on_host(column)[places], figures), lengthened(counts, size, False)

@@ -1,53 +1,51 @@
-"""From users' columns to a `Sample`: convert, check, sort."""
+"""`jt.prepare`: one sample or a batch of them from users' columns; and estimators that take either."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypedDict
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import Column, Values, as_numbers, float_dtype, is_traced, on_device, reject
-from jaxtail.numerics.compiling import program
+from jaxtail.numerics.checks import Column, Values, as_count, as_numbers, is_traced, on_device, reject
 from jaxtail.numerics.public import public
-from jaxtail.numerics.sorting import order_on_device, order_on_host, sort_on_device, sort_on_host
-from jaxtail.numerics.status import Status, first_failure
+from jaxtail.numerics.stacking import concatenated, labelled
 from jaxtail.numerics.tables import Tabular
-from jaxtail.sample.padding import ABSENT
+from jaxtail.sample.batch import Samples
+from jaxtail.sample.claims import Claims
+from jaxtail.sample.columns import Columns, as_sample, blanked, checked_columns, refuse_columns
+from jaxtail.sample.labels import Labelling, as_labels, labelling_of
 from jaxtail.sample.sample import Sample
+from jaxtail.sample.timing.reader import dates_of, read_times
 
-
-class Columns(TypedDict, total=False):
-    """The keywords of `prepare`, which every function that takes `data` accepts beside an array."""
-
-    censored: Any
-    truncated_below: Any
-    truncated_above: Any
-    where: Any
-    at_most: Any
-
-
-class _Claims(NamedTuple):
-    values: Any
-    censored: Any
-    truncated_below: Any
-    truncated_above: Any
-    at_most: Any
+P = ParamSpec("P")
+T = TypeVar("T")
+# A matrix with shorter rows is far more likely a table of claims than a batch.
+_SHORTEST_ROW = 10
+# The options of which each sample of a batch may have its own.
+_FOR_EACH = ("k", "threshold", "xi", "se")
 
 
 @public
 def prepare(
-    x: Column | Tabular,
+    x: Column | Tabular | Mapping[Any, Column],
     censored: Column | None = None,
     truncated_below: Values | None = None,
     truncated_above: Values | None = None,
     where: Column | None = None,
     at_most: Values | None = None,
-) -> Sample:
-    """Check and sort claims once, for any number of estimators.
+    *,
+    by: Column | Mapping[str, Column] | None = None,
+    window: int | None = None,
+    step: int = 1,
+) -> Any:
+    """Check and sort claims once, for any number of estimators. It gives a `Sample`, or a batch of them: `Samples`.
 
     Args:
-        x: The claim sizes: a NumPy or JAX array, a list, or a pandas or polars column.
+        x: The claim sizes: a NumPy or JAX array, a list, a pandas or polars column, or `Claims`. These give a batch:
+            a list or a dict of such columns, a matrix with a sample in each row, a pandas `groupby` of one column,
+            and `Claims` that were read with `by`.
         censored: True where the real size is larger than x: an open claim, or one at its policy limit.
             R's `Surv` uses the opposite flag.
         truncated_below: A deductible or reporting threshold, for all claims or for each. A claim below
@@ -55,193 +53,162 @@ def prepare(
             -inf means none.
         truncated_above: A bound, for all claims or for each, above which the claim would not be on file.
             inf means none.
-        where: False for rows to leave out, whatever they hold. Pad samples to one length with it to vmap
-            over them.
+        where: False for rows to leave out, whatever they hold.
         at_most: A reserve or a limit, for all claims or for each. A censored claim lies between x and this. inf means
             no bound. For the other claims it may be NaN. An estimator that cannot honour it says so.
+        by: A label for each claim, or several columns of them. Each label gets a sample, in sorted order.
+        window: So many neighbouring values of a series make a sample. Its label is the date of the last, for a pandas
+            Series or for `Claims` with dates, and otherwise the position of the last.
+        step: How many values each window lies after the one before. The last ends with the series.
 
     Raises:
-        ValueError: For concrete input that cannot be used. Traced input sets `status` instead.
+        ValueError: For concrete input that cannot be used. Traced input sets `status` instead, and so does a sample of
+            a batch that is too small.
 
     >>> prepare([3.0, 7.0, 5.0], censored=[False, True, False]).values.tolist()
     [7.0, 5.0, 3.0]
+    >>> prepare([3.0, 7.0, 5.0, 4.0], by=["motor", "fire", "fire", "motor"]).labels.tolist()
+    ['fire', 'motor']
     """
-    sample = as_sample(
-        x,
-        Columns(
-            censored=censored,
-            truncated_below=truncated_below,
-            truncated_above=truncated_above,
-            where=where,
-            at_most=at_most,
-        ),
-        keep_rows=True,
+    columns = Columns(
+        censored=censored,
+        truncated_below=truncated_below,
+        truncated_above=truncated_above,
+        where=where,
+        at_most=at_most,
     )
-    return sample if sample is x else on_device(sample)
+    if window is None and step != 1:
+        raise ValueError("step= needs window=")
+    if by is None and window is None:
+        if (batch := as_batch(x, columns)) is not None:
+            return batch
+        sample = as_sample(x, columns, keep_rows=True)
+        return sample if sample is x else on_device(sample)
+
+    if (by is not None and window is not None) or isinstance(x, Sample | Samples) or _has_groups(x):
+        raise ValueError("give either by= or window=, with claims that are not sorted or grouped yet")
+    dates = dates_of(x)
+    if isinstance(x, Claims):
+        refuse_columns(columns)
+        x, columns = x._as_columns()
+    if window is not None:
+        return _windows(x, columns, dates, as_count(window, "window", 2), as_count(step, "step"))
+    return groups_of(x, columns, labelling_of(by, len(x)))
 
 
-def as_sample(data: Any, columns: Columns, *, keep_rows: bool = False) -> Sample:
-    """An estimator's `data` and keywords as a Sample."""
-    if unknown := columns.keys() - Columns.__annotations__.keys():
-        raise TypeError(f"unexpected keyword {min(unknown)!r}; the claims take {', '.join(Columns.__annotations__)}")
-    if hasattr(type(data), "_claims"):
-        # Block maxima and clusters say which of their values count.
-        if columns.get("where") is not None:
-            raise ValueError(f"{type(data).__name__} choose their own rows, and take no where=")
-        data, where = data._claims
-        columns = columns | {"where": where}
-    if hasattr(type(data), "_as_sample"):
-        data = data._as_sample()
-    if not isinstance(data, Sample):
-        return _build(data, **columns, keep_rows=keep_rows)
-    if given := [name for name, value in columns.items() if value is not None]:
-        raise ValueError(f"the data are already a Sample; pass {given[0]}= to jt.prepare with the raw values")
-    if data.values.ndim != 1:
-        raise ValueError(f"the Sample is a batch of shape {data.values.shape}; use jax.vmap over it")
-    if not is_traced(data.status) and np.asarray(data.status) != Status.OK:
-        raise ValueError(f"the Sample cannot be used: {Status(int(data.status)).message}")
-    return data
-
-
-def _build(
-    x: Any,
-    censored: Any = None,
-    truncated_below: Any = None,
-    truncated_above: Any = None,
-    where: Any = None,
-    at_most: Any = None,
-    *,
-    keep_rows: bool,
-) -> Sample:
-    raw = as_numbers(x, "x")
-    if raw.ndim != 1:
-        raise ValueError(f"x must be one column of claims, not shape {raw.shape}; use jax.vmap for a batch")
-    if raw.dtype == bool:
-        raise ValueError("x must hold claim sizes, not booleans")
-    if len(raw) < 2:
-        raise ValueError(f"at least 2 claims are needed; got {len(raw)}")
-    with np.errstate(over="ignore"):
-        claims = _Claims(
-            raw.astype(float_dtype(raw), copy=False),
-            as_column(censored, "censored", len(raw)),
-            as_column(truncated_below, "truncated_below", len(raw), float_dtype(raw)),
-            as_column(truncated_above, "truncated_above", len(raw), float_dtype(raw)),
-            as_column(at_most, "at_most", len(raw), float_dtype(raw)),
-        )
-    if at_most is not None and censored is None:
-        raise ValueError("at_most bounds the censored claims, so it needs censored=")
-    where = as_column(where, "where", len(raw))
-    causes = _check(raw, claims, where)
-    if any(isinstance(column, jax.Array) for column in (*claims, where)):
-        sample = _sort_traced(claims, where, causes, keep_rows)
-        if is_traced(sample.status) or sample.status == Status.OK:
-            return sample
-        claims, where = jax.device_get((claims, where))
-    return _sort_concrete(claims, where, keep_rows)
-
-
-def as_column(value: Any, name: str, length: int, dtype: Any = None) -> Any:
-    """One entry for each claim. Amounts, which have a `dtype`, may also be one number for all."""
-    if value is None:
+def as_batch(data: Any, columns: Columns) -> Samples | None:
+    """None if the data are one sample."""
+    if isinstance(data, Samples):
+        refuse_columns(columns)
+        return data
+    if _has_groups(data):
+        refuse_columns(columns)
+        return groups_of(*data._as_columns(), labelling_of(data.groups, len(data)))
+    if hasattr(type(data), "ngroup"):
+        codes = np.nan_to_num(np.asarray(data.ngroup(), float), nan=-1).astype(int)
+        return groups_of(data.obj, columns, Labelling(as_labels(list(data.size().index)), codes))
+    if not _holds_samples(data):
         return None
-    column = as_numbers(value, name)
-    if dtype is not None:
-        if column.dtype == bool:
-            raise ValueError(f"{name} must hold amounts, not booleans")
-        column = column.astype(dtype)
-        if column.ndim == 0:
-            return column.reshape(1).repeat(length)
-    if column.shape != (length,):
-        raise ValueError(f"{name} must have one entry for each of the {length} claims; its shape is {column.shape}")
-    return column
+
+    labels = list(data) if isinstance(data, Mapping) else list(range(len(data)))
+    codes = np.repeat(np.arange(len(labels)), [len(data[label]) for label in labels])
+    flat: Any = {name: _end_to_end(own, name, labels) if _holds_samples(own) else own for name, own in columns.items()}
+    return groups_of(_end_to_end(data, "x", labels), flat, Labelling(as_labels(labels), codes))
 
 
-def _check(raw: Any, claims: _Claims, where: Any) -> list[tuple[Any, Any]]:
-    """Raise for faults in concrete columns. Return the rest, which only tracing can settle, as causes."""
-    x, censored, below, above, at_most = claims
-    causes = []
-
-    def check(bad: Any, status: Status, rule: str, shown: Any) -> None:
-        bad = reject(bad if where is None else bad & (where != 0), rule, shown)
-        if is_traced(bad):
-            causes.append((bad, np.int8(status)))
-
-    for name, flags in (("where", where), ("censored", censored)):
-        if flags is not None and flags.dtype != bool:
-            check((flags != 0) & (flags != 1), Status.INVALID_FLAG, f"{name} must be 0 or 1 (False or True)", flags)
-    finite = jnp.isfinite(raw) if isinstance(raw, jax.Array) else np.isfinite(raw)
-    check(~finite, Status.NOT_FINITE, "x must be finite, not NaN or infinite", raw)
-    if x.dtype.itemsize < raw.dtype.itemsize:
-        check(abs(x) == np.inf, Status.NOT_FINITE, "x must fit in float32 unless jax_enable_x64 is on", raw)
-    for name, bound in (("truncated_below", below), ("truncated_above", above)):
-        if bound is not None:
-            check(bound != bound, Status.BEYOND_TRUNCATION, f"{name} must not be NaN", bound)
-    if below is not None:
-        check(x < below, Status.BEYOND_TRUNCATION, "x must not lie below its own truncated_below point", raw)
-    if above is not None:
-        check(x > above, Status.BEYOND_TRUNCATION, "x must not lie above its own truncated_above point", raw)
-    if at_most is not None:
-        bad = (at_most < x) | ((at_most != at_most) & (censored != 0))
-        check(
-            bad,
-            Status.BEYOND_TRUNCATION,
-            "at_most must be at least x, and inf for a censored claim with no bound",
-            at_most,
-        )
-    return causes
+def _has_groups(data: Any) -> bool:
+    return isinstance(data, Claims) and data.groups is not None
 
 
-def _blanked(claims: _Claims, where: Any, select: Callable[..., Any]) -> _Claims:
-    claims = claims._replace(censored=None if claims.censored is None else claims.censored != 0)
-    if claims.at_most is not None:
-        # Bounds that meet leave no doubt.
-        censored = claims.censored & (claims.at_most > claims.values)
-        claims = claims._replace(censored=censored, at_most=select(censored, claims.at_most, np.inf))
-    if where is None:
-        return claims
-    pairs = zip(claims, _Claims(**ABSENT), strict=True)
-    return _Claims(*(None if column is None else select(where != 0, column, absent) for column, absent in pairs))
+def _holds_samples(data: Any) -> bool:
+    if isinstance(data, np.ndarray | jax.Array):
+        return data.ndim == 2 and data.shape[1] >= _SHORTEST_ROW
+    if not isinstance(data, list | tuple | Mapping) or not data:
+        return False
+    parts = list(data.values()) if isinstance(data, Mapping) else data
+    return all(np.ndim(part) == 1 for part in parts) and max(map(len, parts)) >= _SHORTEST_ROW
 
 
-def _tie_breaks(claims: _Claims) -> list[Any]:
-    return [column for column in claims[1:] if column is not None]
+def _end_to_end(samples: Any, name: str, labels: list[Any]) -> Any:
+    if isinstance(samples, np.ndarray | jax.Array):
+        return as_numbers(samples, name).ravel()
+    if len(samples) != len(labels):
+        raise ValueError(f"{name} must have a column for each of the {len(labels)} samples; it has {len(samples)}")
+    return concatenated(*(as_numbers(samples[label], name) for label in labels))
 
 
-def _sort_concrete(claims: _Claims, where: Any, keep_rows: bool) -> Sample:
-    n = len(claims.values) if where is None else int(np.count_nonzero(where))
-    if n < 2:
-        raise ValueError(f"at least 2 claims are needed; where= keeps {n}")
-    claims, rows = _blanked(claims, where, np.where), None
-    if keep_rows or _tie_breaks(claims):
-        order = rows = order_on_host(claims.values, _tie_breaks(claims))
-        claims = jax.tree.map(lambda column: column[order], claims)
-    else:
-        claims = claims._replace(values=sort_on_host(claims.values))
-    if claims.values[0] == claims.values[n - 1]:
-        raise ValueError(f"all {n} values are equal ({claims.values[0]:g}), so there is no tail to estimate")
-    fields = claims._asdict() | {"n": np.int32(n), "status": np.int8(Status.OK), "rows": rows}
-    return Sample(**fields)
+def groups_of(x: Any, columns: Columns, labelling: Labelling) -> Samples:
+    labels, codes = labelling
+    where = columns.get("where")
+    is_used = True if where is None or is_traced(where) else as_numbers(where, "where") != 0
+    reject((codes < 0) & is_used, "by must not be missing; fill it in, or leave such claims out with where=")
+
+    # NumPy sorts short integers by their digits, which is several times quicker.
+    order = np.argsort(codes.astype(np.min_scalar_type(-len(labels))), kind="stable")[np.count_nonzero(codes < 0) :]
+    lengths = np.bincount(codes[codes >= 0], minlength=len(labels))
+    return _batch(x, columns, order, lengths.cumsum() - lengths, lengths, labels)
 
 
-@program(static=("keep_rows",))
-def _sort_traced(claims: _Claims, where: Any, causes: list[tuple[Any, Any]], keep_rows: bool) -> Sample:
-    size = len(claims.values)
-    n = jnp.int32(size) if where is None else jnp.count_nonzero(where).astype(jnp.int32)
-    claims = _blanked(claims, where, jnp.where)
-    x = claims.values
-    status = first_failure(
-        *((jnp.any(bad), code) for bad, code in causes),
-        (n < 2, Status.TOO_FEW),
-        (jnp.all((x == jnp.max(x)) | (x == -jnp.inf)), Status.TOO_TIED),
-    )
-    # Estimators run on harmless stand-ins for a bad sample, which keeps NaN out of its batch's gradients.
-    stand_ins = _Claims(jnp.arange(1, size + 1, dtype=x.dtype), False, -np.inf, np.inf, np.inf)
-    pairs = zip(claims, stand_ins, strict=True)
-    claims = _Claims(*(None if column is None else jnp.where(status == 0, column, other) for column, other in pairs))
-    order = order_on_device(claims.values, _tie_breaks(claims))
-    if claims.truncated_below is None and claims.truncated_above is None and claims.at_most is None:
-        values, censored = sort_on_device(claims.values, claims.censored)
-        claims = _Claims(values, censored, None, None, None)
-    else:
-        claims = jax.tree.map(lambda column: column[order], claims)
-    return Sample(n=n, status=status, rows=order if keep_rows else None, **claims._asdict())
+def _windows(x: Any, columns: Columns, dates: Any, window: int, step: int) -> Samples:
+    if window > len(x):
+        raise ValueError(f"window must be at most the length of the series, {len(x)}; got {window}")
+    order = labels = np.arange(len(x))
+    if dates is not None:
+        times = read_times(dates, "the dates")
+        order, days = np.argsort(times.elapsed, kind="stable"), times.start.astype("datetime64[D]")
+        labels = (days if np.all(days == times.start) else times.start)[order]
+    starts = np.arange((len(x) - window) % step, len(x) - window + 1, step)
+    return _batch(x, columns, order, starts, np.full(len(starts), window), labels[starts + window - 1])
+
+
+def _batch(x: Any, columns: Columns, order: np.ndarray, starts: Any, lengths: Any, labels: np.ndarray) -> Samples:
+    """`order` has the positions in the input of the rows that the samples are stretches of."""
+    claims, where, faults = checked_columns(x, **columns)
+    claims = blanked(claims, where, jax.numpy.where if is_traced((claims, where)) else np.where)
+    faults = [(is_faulty[order], status) for is_faulty, status in faults]
+    in_order = jax.tree.map(lambda column: column[order], claims)
+    return labelled(Samples._of(in_order, faults, order.astype(np.int32), starts, lengths, len(x)), labels)
+
+
+def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
+    """Lets an estimator of one sample take a batch as its `data`."""
+    signature = inspect.signature(estimator)
+    # An expert may give an opinion of each claim.
+    keep_rows = "expert_xi" in signature.parameters
+    place_of_data = list(signature.parameters).index("data")
+
+    @functools.wraps(estimator)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        data = arguments[place_of_data] if len(arguments) > place_of_data else keywords.get("data")
+        columns: Any = {name: keywords[name] for name in Columns.__annotations__ if name in keywords}
+        if (batch := as_batch(data, columns)) is None:
+            return estimator(*arguments, **keywords)
+
+        options = signature.bind(*arguments, **keywords).arguments
+        if keep_rows and options.get("expert_xi") is None:
+            options["expert_xi"] = getattr(data, "expert_xi", None)
+        others = {name: value for name, value in options.pop("columns", {}).items() if name not in columns}
+        cuts = {name: _for_each(options[name], name, batch) for name in _FOR_EACH if options.get(name) is not None}
+
+        if not cuts and "k" in signature.parameters and not hasattr(signature.return_annotation, "_of_many_lengths"):
+            raise ValueError(f"{estimator.__name__} needs k for a batch; jt.select_k can choose it")
+
+        def of_one(sample: Sample, own_cuts: dict[str, Any]) -> T:
+            return estimator(**options | others | own_cuts | {"data": sample})  # type: ignore[call-arg]
+
+        return batch._map(of_one, cuts, keep_rows=keep_rows)
+
+    return call
+
+
+def _for_each(cut: Any, name: str, batch: Samples) -> Any:
+    """An array with an entry for each sample gives each its own. Anything else is for all of them."""
+    given = as_numbers(cut, name)
+    if hasattr(cut, "shape") and given.shape[:1] == (len(batch),):
+        return given
+    if name == "threshold":
+        reject(~(abs(given) < np.inf), "threshold must be finite", given)
+    elif name == "k" and not is_traced(batch._lengths):
+        largest = int(np.max(batch._lengths)) - 1
+        reject((given < 1) | (given > largest), f"k must lie between 1 and the largest n - 1 = {largest}", given)
+    return given[None].repeat(len(batch), 0)

@@ -17,7 +17,7 @@ from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample, refuse, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns, as_sample
+from jaxtail.sample.columns import Columns, as_sample
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
 from jaxtail.sample.turnbull import turnbull
 
@@ -95,7 +95,7 @@ def product_limit(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     >>> float(product_limit([1.0, 2.0, 3.0, 4.0], censored=[0, 1, 0, 0]).sf(3.0).round(3))
     0.375
     """
-    sample = accepted_sample("product_limit", data, columns)
+    sample = accepted_sample("product_limit", data, columns, pad=False)
     if sample.at_most is not None:
         refuse(whole(sample, "Turnbull's estimate"), "Turnbull's estimate", truncated_above="use jt.fit")
     if sample.truncated_above is not None:
@@ -111,13 +111,13 @@ def woodroofe(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
 
     where Y is `truncated_above`. F is conditional on a loss below the largest Y.
     """
-    return _right_truncated(accepted_sample("woodroofe", data, columns), "woodroofe")
+    return _right_truncated(accepted_sample("woodroofe", data, columns, pad=False), "woodroofe")
 
 
 @public
 def lynden_bell(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
-    return _right_truncated(accepted_sample("lynden_bell", data, columns), "lynden_bell")
+    return _right_truncated(accepted_sample("lynden_bell", data, columns, pad=False), "lynden_bell")
 
 
 @program

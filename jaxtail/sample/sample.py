@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.records import record, static
+from jaxtail.numerics.records import attached, record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular, attributes
 
@@ -41,11 +41,28 @@ class Sample(HasStatus, Tabular):
     rows: Array | None = None
     top_only: bool = static(default=False)
     at_most: Array | None = None
+    # For a resample of blocks, the ranks of its claims in time order.
+    _timeline: Array | None = None
+    # Its size before `accepted_sample` padded it.
+    _unpadded_size: int | None = attached()
+    # The length of the input in which `rows` count, if the sample is only a part of that.
+    _input_size: int | None = attached()
 
     @property
     def size(self) -> int:
         """The length of the arrays, which includes rows left out."""
         return self.values.shape[-1]
+
+    @property
+    def series(self) -> Array:
+        """The values of a resample in time order, under `jt.bootstrap(block=)`."""
+        if self._timeline is None:
+            raise ValueError("a Sample is sorted; only a resample under block=, and without top=, has an order in time")
+        return self.values[self._timeline]
+
+    @property
+    def _own_size(self) -> int:
+        return self._unpadded_size or self.size
 
     @property
     def is_complete(self) -> bool:

@@ -10,15 +10,16 @@ from jax import Array
 from jaxtail.numerics.checks import Column, as_count, as_option, is_traced, one_of, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
-from jaxtail.numerics.records import record, static
+from jaxtail.numerics.records import exportable, record, static
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
 from jaxtail.sample.timing.moment import Span
 from jaxtail.sample.timing.period import DayOfYear
+from jaxtail.sample.timing.reader import are_dates, dates_of
 from jaxtail.sample.timing.times import CALENDAR, UNIT, Times, YearStart, as_year_start
-from jaxtail.series.values import are_dates, as_series, as_times_of_series, dates_of
+from jaxtail.series.values import as_series, as_times_of_series
 
 _PERIODS = {"year": "datetime64[Y]", "month": "datetime64[M]", "day": "datetime64[D]"}
 
@@ -186,6 +187,7 @@ def _dated_blocks(times: Times, by: str, year_start: YearStart) -> _Blocks:
     return _Blocks(names, of_rows, *time_covered(np.clip(seconds, edges[0], edges[-1] - 1), edges))
 
 
+@exportable
 class TimeCovered(NamedTuple):
     """As shares of a block.
 

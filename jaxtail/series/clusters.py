@@ -30,8 +30,10 @@ from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failur
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.sample.sample import Sample
+from jaxtail.sample.timing.reader import dates_of
 from jaxtail.sample.timing.times import Times
-from jaxtail.series.values import Clock, as_series, as_times_of_series, clock_of, dates_of, is_length_of_time
+from jaxtail.series.values import Clock, as_series, as_times_of_series, clock_of, is_length_of_time
 
 
 @record
@@ -90,7 +92,7 @@ class Clusters(HasStatus, Tabular):
 
 @public
 def extremal_index(
-    series: Column | Claims, threshold: Values | None = None, *, times: Column | Times | None = None
+    series: Column | Claims | Sample, threshold: Values | None = None, *, times: Column | Times | None = None
 ) -> ExtremalIndex:
     """The intervals estimate of Ferro and Segers (2003), from the N - 1 gaps T between exceedances:
 
@@ -119,7 +121,7 @@ def extremal_index(
 
 @public
 def decluster(
-    series: Column | Claims,
+    series: Column | Claims | Sample,
     threshold: Values,
     run: int | str | datetime.timedelta | None = None,
     *,

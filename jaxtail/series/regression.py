@@ -19,8 +19,8 @@ from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.covariates import as_covariates, covariate_names
-from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample
 
 

@@ -23,8 +23,7 @@ from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, in
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.sample import Sample
 
 _ROUNDS, _PENALTY = 10, 3.0
@@ -72,7 +71,7 @@ def maxima_return_level(
     5.26
     """
     sample, period = (
-        padded(accepted_sample("maxima_return_level", data, columns, keep_rows=True)),
+        accepted_sample("maxima_return_level", data, columns, keep_rows=True),
         as_floats(period, "period"),
     )
     reject(negate((period > 1) & (period < np.inf)), "period must be finite and above 1", period)

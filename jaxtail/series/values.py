@@ -13,7 +13,7 @@ from jaxtail.numerics.public import warn
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.timing.moment import ORDERS, Convention, Span, moment_of
+from jaxtail.sample.sample import Sample
 from jaxtail.sample.timing.period import stray_dates
 from jaxtail.sample.timing.reader import read_times
 from jaxtail.sample.timing.times import ONE_MONTH, Times
@@ -33,7 +33,7 @@ _MOST_TICKS = 2**30
 
 def as_series(series: Any) -> Any:
     """The values, with -inf where one is missing: NaN, or masked."""
-    if isinstance(series, Claims):
+    if isinstance(series, Claims | Sample):
         series = _exact_losses(series)
     if isinstance(series, np.ma.MaskedArray):
         series = np.ma.filled(series.astype(np.result_type(series, np.float32)), np.nan)
@@ -50,31 +50,11 @@ def as_series(series: Any) -> Any:
     return np.where(np.isnan(values), -np.inf, values).astype(jnp.result_type(values))
 
 
-def _exact_losses(claims: Claims) -> np.ndarray:
+def _exact_losses(claims: Claims | Sample) -> Any:
     for kind in ("censored", "truncated_below", "truncated_above"):
         if getattr(claims, kind) is not None:
-            raise ValueError(f"a series cannot honour {kind}; pass claims.losses to take the amounts as they stand")
-    return claims.losses
-
-
-def dates_of(series: Any) -> Any:
-    """Those of claims that were read; or the index of a pandas Series, if it holds dates or periods. Otherwise None."""
-    if isinstance(series, Claims):
-        return series._times
-    index: Any = getattr(series, "index", None)
-    if not hasattr(index, "dtype") or not len(index):
-        return None
-    return index if hasattr(index, "year") or are_dates(index) else None
-
-
-def are_dates(labels: Any) -> bool:
-    """Whether the labels are days or finer, and not names or numbers."""
-    first = next(iter(labels))
-    first = first.as_py() if hasattr(first, "as_py") else first
-    if isinstance(first, str):
-        moments = (moment_of(first, Convention(order)) for order in ORDERS)
-        return not first.strip().isdecimal() and any(moment and moment.span <= Span.DAY for moment in moments)
-    return isinstance(first, np.datetime64) or hasattr(first, "year")
+            raise ValueError(f"a series cannot honour {kind}; pass the amounts alone to take them as they stand")
+    return claims.losses if isinstance(claims, Claims) else claims.series
 
 
 def as_times_of_series(given: Any, name: str) -> Times:

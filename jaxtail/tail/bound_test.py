@@ -2,29 +2,30 @@
 
 from typing import Any, Unpack
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtr
 
-from jaxtail.numerics.checks import Values, on_device, on_host
+from jaxtail.numerics.checks import Values
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.stacking import Stackable
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.numerics.tables import attributes
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k, status_at_every_k
 from jaxtail.tail.epd.estimator import power_means
+from jaxtail.tail.path import at_own_k
 
 
 @record
-class UpperBoundTest(HasStatus, Tabular):
+class UpperBoundTest(HasStatus, Stackable):
     """The result of `jt.upper_bound_test`. All attributes have the shape of k.
 
     Attributes:
@@ -44,6 +45,7 @@ class UpperBoundTest(HasStatus, Tabular):
 
 
 @public
+@takes_a_batch
 def upper_bound_test(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> UpperBoundTest:
     """Does a Pareto tail stop at some largest loss? This is the test of Beirlant, Fraga Alves and Gomes (2016).
 
@@ -55,8 +57,8 @@ def upper_bound_test(data: Losses, k: Values | None = None, **columns: Unpack[Co
     0.107
     """
     sample = accepted_sample("upper_bound_test", data, columns)
-    test = _test(padded(sample), k := as_k(k, sample))
-    return test if k is not None else on_device(jax.tree.map(lambda leaf: on_host(leaf)[: sample.size - 1], test))
+    test = _test(sample, k := as_k(k, sample))
+    return test if k is not None else at_own_k(test, sample)
 
 
 @program

@@ -13,7 +13,8 @@ from jaxtail.numerics.special import polynomial
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
@@ -23,6 +24,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def bounded_hill(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The maximum-likelihood index of a Pareto tail cut at an unknown point (Aban, Meerschaert and Panorska, 2006).
 

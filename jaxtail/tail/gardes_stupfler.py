@@ -11,7 +11,8 @@ from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
@@ -20,6 +21,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def gardes_stupfler(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """1/xi = 1/H(claims) - 1/H(truncation points), with both Hill estimates at the same k.
 

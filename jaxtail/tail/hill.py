@@ -9,7 +9,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.kernels import KERNELS, kernel_means, kernel_se
@@ -21,6 +22,7 @@ from jaxtail.tail.within_bounds import fit_within_bounds
 
 
 @public
+@takes_a_batch
 def hill(
     data: Losses,
     k: Values | None = None,

@@ -12,7 +12,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate, gpd_estimate
 from jaxtail.tail.path import fit_path
@@ -21,6 +22,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def moment(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The moment estimator of Dekkers, Einmahl and de Haan (1989), with a generalized Pareto tail.
 
@@ -37,6 +39,7 @@ def moment(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) ->
 
 
 @public
+@takes_a_batch
 def generalized_hill(data: Losses, k: Values | None = None, **columns: Unpack[Columns]) -> TailFit:
     """The generalized Hill estimator of Beirlant, Vynckier and Teugels (1996), with a generalized Pareto tail.
 

@@ -2,21 +2,23 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.batching import map_in_chunks
-from jaxtail.numerics.checks import on_device, on_host
+from jaxtail.numerics.checks import on_device
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
-from jaxtail.sample.padding import padded, padded_to
+from jaxtail.sample.padding import padded_to, shortened, unpadded
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k, as_threshold, cut_at_threshold, status_at_every_k
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.tail_fit import TailFit
+
+T = TypeVar("T")
 
 
 def fit_path(
@@ -35,13 +37,16 @@ def fit_path(
     """
     settings = method, path, tuple(choices.items())
     if threshold is not None:
-        return _at_thresholds(settings, padded(sample), options, as_threshold(threshold, k, sample))
+        return _at_thresholds(settings, sample, options, as_threshold(threshold, k, sample))
     if (k := as_k(k, sample)) is not None:
-        return _chosen_k(settings, padded(sample), options, k)
-    estimate, length = _every_k(settings, padded(sample), options), sample.size - 1
-    if len(estimate.xi) > length:
-        estimate = on_device(jax.tree.map(lambda leaf: on_host(leaf)[:length], estimate))
-    return TailFit(estimate, on_device(sample), method)
+        return _chosen_k(settings, sample, options, k)
+    estimate = at_own_k(_every_k(settings, sample, options), sample)
+    return TailFit(estimate, on_device(unpadded(sample, sample._own_size)), method)
+
+
+def at_own_k(figures: T, sample: Sample) -> T:
+    """Figures at every k, without those of the sample's padding."""
+    return figures if sample._own_size == sample.size else on_device(shortened(figures, sample._own_size - 1))
 
 
 @program(static=("settings",))

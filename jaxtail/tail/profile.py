@@ -24,8 +24,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.special import critical_value, expm1_ratio
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import Cut
@@ -42,6 +42,7 @@ _Curve = Callable[[Array], tuple[Array, Array, Array]]
 
 
 @public
+@takes_a_batch
 def profile_interval(
     data: Losses,
     k: Values,
@@ -74,7 +75,7 @@ def profile_interval(
     one_of(model, "model", ("gpd", "pareto"))
     if k is None:
         raise ValueError("profile_interval needs k; jt.select_k can choose it")
-    sample = padded(accepted_sample("profile_interval", data, columns))
+    sample = accepted_sample("profile_interval", data, columns)
     fit = (gpd if model == "gpd" else hill)(sample, k)
     return _ends(sample, fit, None if q is None else 1 - as_probability(q, "q"), as_level(level))
 

@@ -1,6 +1,8 @@
 """The result of every tail estimator."""
 
 import dataclasses
+import functools
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -12,11 +14,14 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.model import LossModel
 from jaxtail.distributions.tail import Tail
-from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_host, reject
+from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_device, on_host, reject
 from jaxtail.numerics.compiling import program
+from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.numerics.stacking import Stackable, concatenated, joined, labelled
+from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited, status_notes
+from jaxtail.numerics.tables import attributes
+from jaxtail.sample.padding import ABSENT, lengthened
 from jaxtail.sample.sample import Sample, losses_on_file, note_on
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
@@ -24,13 +29,16 @@ from jaxtail.tail.estimate import Estimate, harmless_where
 
 
 @record
-class TailFit(LossModel, HasStatus, Tabular):
+class TailFit(LossModel, HasStatus, Stackable):
     """A fitted tail, at one threshold or at many: P(X > x) = mass * P(X > x | X > threshold).
 
     All attributes have the shape of k. Arguments broadcast against that shape, so for several levels at
     several k use `fit.quantile(q[:, None])`. A fit says nothing of losses below its threshold, and gives NaN
     for them. That goes for `mean`, `variance`, `limited_mean` and `sample` too, which need `jt.splice`; but a moment
     that is infinite is inf.
+
+    The fit of a batch has the samples along a first axis, and `fit[i]` is that of sample i. At every k its attributes
+    are as long as the longest sample's, with NaN past the end of the others; `to_dict()` leaves that out.
 
     Attributes:
         method: The estimator's name.
@@ -192,7 +200,53 @@ class TailFit(LossModel, HasStatus, Tabular):
         if not is_traced((k, self.xi if self._is_at_every_k else self.k)):
             is_held = (k >= 1) & (k <= self.xi.shape[-1]) if self._is_at_every_k else np.isin(k, self.k)
             reject(~is_held, "k must be one of the k that this fit holds", k)
-        return _at(self, k)
+        return labelled(_at(self, k), self.labels)
+
+    def __len__(self) -> int:
+        if self._is_at_every_k and len(self._shape) == 1:
+            raise TypeError("this is one sample's fit at every k, and no batch; pick a k with fit.at(k)")
+        return super().__len__()
+
+    def _take(self, chosen: np.ndarray) -> Any:
+        fit = super()._take(chosen)
+        return _to_longest(fit) if self._is_at_every_k else fit
+
+    @staticmethod
+    def _of_many_lengths(parts: Sequence["TailFit"], members: Sequence[Any]) -> "TailFit":
+        """At every k, from the parts of a batch that were padded to different sizes."""
+        parts = [on_device(_to_longest(part)) for part in parts]
+        return parts[0] if len(parts) == 1 else RaggedFit(parts, members)
+
+    @property
+    def _is_batch_at_every_k(self) -> bool:
+        return self._is_at_every_k and len(self._shape) == 2
+
+    @property
+    def _status_of_each(self) -> np.ndarray:
+        """Of a batch at every k: OK where some k has an estimate, and otherwise the status of the first."""
+        status = np.asarray(self.status)
+        return np.where(failed(status).all(1), status[:, 0], 0)
+
+    def _table(self) -> dict[str, Any]:
+        if not self._is_batch_at_every_k:
+            return super()._table()
+        position, columns = self._long_table()
+        return {"group": position if self.labels is None else self.labels[position]} | columns
+
+    def _long_table(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """For each k that a sample has, the sample's position and the figures."""
+        exists = np.asarray(self.k) < self._claims_of_each[:, None]
+        return np.nonzero(exists)[0], {name: np.asarray(column)[exists] for name, column in self._columns().items()}
+
+    @property
+    def _claims_of_each(self) -> np.ndarray:
+        return np.asarray(self._source.n)  # type: ignore[union-attr]
+
+    def _printed(self) -> dict[str, Any]:
+        if not self._is_batch_at_every_k:
+            return self._table()
+        labels = np.arange(len(self)) if self.labels is None else self.labels
+        return {"group": labels, "k from 1 to": np.maximum(self._claims_of_each - 1, 0), "status": self._status_of_each}
 
     def _columns(self) -> dict[str, Any]:
         names = ["k", "threshold", "mass", "xi", "alpha", "se"]
@@ -205,10 +259,114 @@ class TailFit(LossModel, HasStatus, Tabular):
         return f"TailFit({self.method})"
 
     def _notes(self) -> list[str]:
+        if self._is_batch_at_every_k:
+            return ["For the figures use fit[i], fit.at(k) or fit.to_dict().", status_notes(self._status_of_each)]
         infinite = np.count_nonzero(np.asarray(self.xi) >= 1) if self.method != "bounded_hill" else 0
         share = f" in {infinite:,} of {self.xi.size:,} fits" if self.xi.ndim else ""
         of_mean = f"The mean is infinite{share}, as xi is at least 1." if infinite else ""
         return [of_mean, note_on(self.describes), self.message]
+
+
+def _to_longest(fit: TailFit) -> TailFit:
+    """A fit at every k without the padding that none of its samples fills."""
+    sample: Any = fit._source
+    if is_traced(sample.n):
+        return fit
+    size = max(int(np.max(on_host(sample.n))), 2)
+    return _with_size(fit, min(size, sample.size))
+
+
+def _with_size(fit: TailFit, size: int) -> TailFit:
+    """A fit at every k, as if its samples had been padded to this size."""
+
+    def resized(column: Any, length: int, fill: Any) -> Any:
+        column = on_host(column)[..., :length]
+        return column if column.shape[-1] == length else lengthened(column.T, length, fill).T
+
+    sample: Any = fit._source
+    columns = {name: (getattr(sample, name), fill) for name, fill in (ABSENT | {"rows": 0}).items()}
+    source = dataclasses.replace(
+        sample, **{name: resized(column, size, fill) for name, (column, fill) in columns.items() if column is not None}
+    )
+    estimate = jax.tree.map(
+        lambda column: resized(column, size - 1, np.nan if column.dtype.kind == "f" else Status.INVALID_K.value),
+        fit._estimate,
+    )
+    return on_device(TailFit(estimate, source, fit.method))
+
+
+@public_methods
+class RaggedFit(TailFit):
+    """The fit at every k of samples whose sizes differ much. They are padded to one length only on demand."""
+
+    _parts: Sequence[TailFit]
+    _places: Sequence[Any]
+
+    def __init__(self, parts: Sequence[TailFit], places: Sequence[Any]) -> None:
+        vars(self).update(_parts=parts, _places=places, method=parts[0].method)
+
+    @functools.cached_property
+    def _whole(self) -> TailFit:
+        size = max(part._shape[-1] for part in self._parts) + 1
+        return on_device(joined([_with_size(part, size) for part in self._parts], self._places))
+
+    @property
+    def _estimate(self) -> Estimate:  # type: ignore[override]
+        return self._whole._estimate
+
+    @property
+    def _source(self) -> Cut | Sample:  # type: ignore[override]
+        return self._whole._source
+
+    @property
+    def _is_at_every_k(self) -> bool:
+        return True
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return len(self), max(part._shape[-1] for part in self._parts)
+
+    def _for_programs(self) -> TailFit:
+        return self._whole._for_programs()
+
+    def __len__(self) -> int:
+        return sum(map(len, self._places))
+
+    def _take(self, chosen: np.ndarray) -> Any:
+        parts, places = [], []
+        for part, own in zip(self._parts, map(np.asarray, self._places), strict=True):
+            is_here = np.isin(chosen, own)
+            if not chosen.ndim and is_here:
+                return part[np.searchsorted(own, chosen)]
+            if is_here.any():
+                parts.append(part[np.searchsorted(own, chosen[is_here])])
+                places.append(np.flatnonzero(is_here))
+        return self._of_many_lengths(parts, places)
+
+    def at(self, k: ArrayLike) -> TailFit:
+        """The fit at some of its k."""
+        k = as_whole_numbers(k)
+        reject((k < 1) | (k > self._shape[-1]), "k must be one of the k that this fit holds", k)
+        return labelled(on_device(joined([_at(part, k) for part in self._parts], self._places)), self.labels)
+
+    @property
+    def _status_of_each(self) -> np.ndarray:
+        return joined([part._status_of_each for part in self._parts], self._places)
+
+    @property
+    def _claims_of_each(self) -> np.ndarray:
+        return joined([part._claims_of_each for part in self._parts], self._places)
+
+    def _long_table(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        within_parts, tables = zip(*(part._long_table() for part in self._parts), strict=True)
+        position = concatenated(*(np.asarray(own)[at] for own, at in zip(self._places, within_parts, strict=True)))
+        order = np.argsort(position, kind="stable")
+        return position[order], {name: concatenated(*(table[name] for table in tables))[order] for name in tables[0]}
+
+
+jax.tree_util.register_pytree_node(
+    RaggedFit, lambda fit: ((fit._parts, fit._places), None), lambda _, children: RaggedFit(*children)
+)
 
 
 @program(static=("function",))

@@ -21,8 +21,8 @@ from jaxtail.numerics.roots import implicit_root
 from jaxtail.numerics.special import critical_value
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.hill import hill
 from jaxtail.tail.tail_fit import TailFit
@@ -31,6 +31,7 @@ _ZOOMS, _ZOOM_POINTS = 10, 9
 
 
 @public
+@takes_a_batch
 def tilting_interval(
     data: Losses, k: Values, q: Values = 0.999, level: ArrayLike = 0.95, **columns: Unpack[Columns]
 ) -> tuple[Array, Array]:
@@ -56,7 +57,7 @@ def tilting_interval(
     """
     if k is None:
         raise ValueError("tilting_interval needs k; jt.select_k can choose it")
-    sample = padded(accepted_sample("tilting_interval", data, columns))
+    sample = accepted_sample("tilting_interval", data, columns)
     return _ends(sample, hill(sample, k), 1 - as_probability(q, "q"), as_level(level))
 
 

@@ -14,7 +14,8 @@ from jaxtail.numerics.special import divide, polynomial
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.product_limit import right_truncated_risk, survival_curve
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
@@ -25,6 +26,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def truncated_hill(
     data: Losses, k: Values | None = None, kernel: str = "triweight", **columns: Unpack[Columns]
 ) -> TailFit:

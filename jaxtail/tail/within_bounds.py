@@ -14,7 +14,6 @@ from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.sorting import count_above
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import whole
-from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
 from jaxtail.sample.sample import Sample, losses_on_file
 from jaxtail.tail.cut import Cut, as_k, as_threshold
@@ -27,7 +26,7 @@ def fit_within_bounds(method: str, sample: Sample, k: Any, threshold: Any) -> Ta
     if k is None and threshold is None:
         raise ValueError(f"{method} cannot honour at_most at every k; give threshold= or k")
     k, threshold = (as_k(k, sample), None) if threshold is None else (None, as_threshold(threshold, k, sample))
-    return _fits(method, padded(whole(sample, f"{method} with at_most")), k, threshold)
+    return _fits(method, whole(sample, f"{method} with at_most"), k, threshold)
 
 
 @program(static=("method",))

@@ -27,8 +27,8 @@ from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample, positive_claims, refuse
 from jaxtail.sample.claims import Losses
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.covariates import as_covariates
-from jaxtail.sample.prepare import Columns
 from jaxtail.sample.sample import Sample, lowest_entry
 
 # The nodes along each covariate, by their number, for 257 along the loss.

@@ -23,8 +23,7 @@ from jaxtail.numerics.records import record
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, positive_claims
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
 from jaxtail.sample.product_limit import ProductLimit, survival_curve
 from jaxtail.sample.sample import Sample, lowest_entry, note_on, window
 from jaxtail.tail.cut import as_threshold
@@ -92,7 +91,7 @@ def fit_mixed_erlang(
     sample = positive_claims(accepted_sample("fit_mixed_erlang", data, columns, keep_rows=True), "fit_mixed_erlang")
     if threshold is not None:
         threshold = as_threshold(as_positive(threshold, "threshold"), None, sample)
-    sample = padded(dataclasses.replace(sample, rows=None))
+    sample = dataclasses.replace(sample, rows=None)
     curve = survival_curve(dataclasses.replace(sample, truncated_above=None))
     # Only the search and Newton's method are worth the optimiser's time, so each step is a program of its own.
     setting = _setting(sample, curve, threshold, tail)

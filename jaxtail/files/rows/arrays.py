@@ -10,7 +10,7 @@ from jaxtail.numerics.checks import as_numbers, is_traced, reject
 from jaxtail.numerics.options import Option, Options
 from jaxtail.sample import datasets
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.prepare import Columns, as_column, as_sample
+from jaxtail.sample.columns import Columns, as_column, as_sample
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.timing.moment import FIRST_YEAR, Convention
 from jaxtail.sample.timing.reader import are_plain_years, read_times

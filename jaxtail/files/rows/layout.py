@@ -13,6 +13,10 @@ from jaxtail.numerics.options import Option
 _NAMES_SHOWN = 12
 
 
+class NoSuchColumn(ValueError):
+    column = ""
+
+
 @dataclasses.dataclass(frozen=True)
 class Layout:
     """`start` is the first row of claims, and `skipped` counts the titles, notes and units before it.
@@ -47,7 +51,9 @@ class Layout:
     def index(self, name: str) -> int:
         if (index := self.find(name)) is None:
             header = "" if any(self.names) else "no header, and the columns "
-            raise ValueError(f"no column {name!r}; the file has {header}{self.listing()}")
+            error = NoSuchColumn(f"no column {name!r}; the file has {header}{self.listing()}")
+            error.column = name
+            raise error
         return index
 
     def only_numbers(self, taken: list[int]) -> int:

@@ -35,9 +35,8 @@ from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.numerics.status import Status, TailWarning, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, only_right_truncated, refuse, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.covariates import as_covariates, as_points
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.covariates import as_covariates, as_indicators, as_points
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
 
@@ -99,12 +98,18 @@ def check_fit(
     if has_covariates(model) != (covariate is not None):
         raise ValueError("covariate= is needed for a conditional density or a tail regression, and for no other model")
     if covariate is None:
-        model, sample = as_model(model), padded(sample)
+        model = as_model(model)
         if model._shape:
             raise ValueError("the model is a batch; pick one k with fit.at(k), or use jax.vmap")
     else:
         sample = refuse(sample, "a check with covariates", truncated_above="no model here conditions on it")
         count = int(sample.n) if not is_traced(sample) else None
+        if np.ndim(getattr(model, "threshold", 0)):
+            raise ValueError(
+                "the claims of this regression have thresholds of their own; it checked itself when it was fitted"
+            )
+        if categories := getattr(model, "_categories", ()):
+            covariate = as_indicators(covariate, categories)
         sample, covariates, status = as_covariates(covariate, sample)
         used = on_host(covariates)[:count]
         as_points(used[:, 0] if used.shape[1] == 1 else used, *cast(WithCovariates, model)._range)
@@ -153,15 +158,17 @@ def _checked(model: Any, sample: Sample, q: Any, layers: Any, level: Any, covari
     return FitCheck(exceedances, quantiles, costs, end - start, infinite_mean, status, advice, truncated)
 
 
-def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = None) -> None:
+def warn_if_contradicted(model: Any, sample: Sample, covariates: Array | None = None, unit: str = "") -> None:
     """The part of `jt.check_fit` that an estimator runs by itself on concrete claims: the exceedances."""
     if under_trace(model, sample, covariates):
         return
-    sample = padded(dataclasses.replace(sample, rows=None))
+    sample = dataclasses.replace(sample, rows=None)
     rows = _exceedances(model if covariates is None else portfolio(model, sample, covariates), sample)
     if (row := worst(rows)) is not None:
         advice = USE_A_TAIL if covariates is None else FIT_GROUPS
-        message = f"the claims contradict the model: {of_exceedances(rows, row)}. {advice}; jt.check_fit shows more"
+        message = (
+            f"the claims contradict the model: {of_exceedances(rows, row)}{unit}. {advice}; jt.check_fit shows more"
+        )
         warn(message, TailWarning)
 
 

@@ -24,6 +24,7 @@ from jaxtail.numerics.public import public
 from jaxtail.risk.development.paid import paid_as_censored
 from jaxtail.sample.claims import Claims, Losses
 from jaxtail.sample.timing.period import Day
+from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.priors import PriorName
 
 QUANTILES = (0.99, 0.995, 0.999)
@@ -47,6 +48,7 @@ def analyze(
     xlsx: OutputFile | None = None,
     plot: OutputFile | None = None,
     sweep: OutputFile | None = None,
+    pool: bool = False,
     **reading: Any,
 ) -> Analysis:
     """How heavy the tail is and how large the rare losses are, beside the claims: all that `jaxtail analyze` does.
@@ -64,6 +66,7 @@ def analyze(
         k: The number of claims above the threshold. By default it is chosen for you.
         threshold: The threshold itself, in place of `k`.
         prior: Of the automatic fit. "losses", the default, was learned from real portfolios; "pareto" allows no taper.
+        pool: With `by`, let the groups share strength: each tail is drawn towards the one that they share.
         decluster: With `date`, keep only the peak of each cluster. A cluster ends after so many steps of the series
             without a large value, or after a length of time such as "48h". "auto" chooses the number.
         since: With `date`, the first year or day to use.
@@ -97,7 +100,7 @@ def analyze(
         portfolio, clustering = with_clustering(Portfolio.of(claims), request.threshold, decluster)
         will_draw = report is not None or plot is not None
         whole = _estimate_of_all(portfolio, request, will_draw)
-        groups = None if claims.groups is None else _of_groups(portfolio.groups(), request)
+        groups = None if claims.groups is None else _of_groups(portfolio, request)
         analysis = _analysis(claims, portfolio, clustering, request, whole, groups)
 
     writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
@@ -180,11 +183,14 @@ def _analysis(
     )
 
 
-def _of_groups(groups: dict[str, Portfolio], request: Options) -> list[GroupEstimate]:
+def _of_groups(whole: Portfolio, request: Options) -> list[GroupEstimate]:
+    pooled = fit_tail(whole.batch, request.prior, pool=True) if request.pool else None
     found = []
-    with progress("Fitting", len(groups), "groups") as advance:
-        for name, portfolio in groups.items():
-            figures, error = estimate(portfolio, request)
-            found.append(GroupEstimate(**vars(figures), group=name, error=error))
+    with progress("Fitting", len(whole.batch), "groups") as advance:
+        for place, (name, portfolio) in enumerate(whole.groups()):
+            fit = None if pooled is None else pooled[place]
+            figures, error = estimate(portfolio, request, fit)
+            credibility = None if fit is None else float(fit.credibility)  # type: ignore[attr-defined]
+            found.append(GroupEstimate(**vars(figures), group=name, error=error, credibility=credibility))
             advance(1)
     return found

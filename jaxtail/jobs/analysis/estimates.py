@@ -102,10 +102,10 @@ class _Figures:
     reach: Array
 
 
-def estimate(portfolio: Portfolio, request: Options) -> tuple[TailEstimate, str | None]:
-    """With the reason, if there is no estimate. Its figures are then NaN."""
+def estimate(portfolio: Portfolio, request: Options, pooled: Any = None) -> tuple[TailEstimate, str | None]:
+    """With the reason, if there is no estimate. Its figures are then NaN. A `pooled` fit replaces the automatic one."""
     k = None if request.k is None else np.int32(np.clip(request.k, 0, portfolio.size))
-    arguments = k, request.threshold, np.array(request.quantile), request.level
+    arguments = k, request.threshold, np.array(request.quantile), request.level, pooled
     figures = jax.device_get(_figures(request.method, request.prior, *portfolio.padded(), *arguments))
     error = _error(portfolio, request, Status(int(figures.status)))
 
@@ -135,13 +135,21 @@ def estimate(portfolio: Portfolio, request: Options) -> tuple[TailEstimate, str 
 
 @program(static=("method", "prior"))
 def _figures(
-    method: str, prior: str | None, sample: Sample, expert_xi: Any, k: Any, threshold: Any, q: Any, level: Any
+    method: str,
+    prior: str | None,
+    sample: Sample,
+    expert_xi: Any,
+    k: Any,
+    threshold: Any,
+    q: Any,
+    level: Any,
+    pooled: Any,
 ) -> _Figures:
     stand_ins = completed(dataclasses.replace(sample, rows=None))
     # The observed values of right-truncated losses have a Pareto-type tail of their own.
     observed = dataclasses.replace(stand_ins, truncated_above=None)
     # Without a prior it only checks the claims, for a method that takes their tail for Pareto's.
-    automatic = fit_tail(observed, prior or "pareto")
+    automatic = fit_tail(observed, prior or "pareto") if pooled is None else pooled
 
     chooses_k = k is None and threshold is None
     if method == "auto":
@@ -207,10 +215,11 @@ def _warnings(portfolio: Portfolio, request: Options, figures: _Figures) -> list
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GroupEstimate(TailEstimate):
-    """`error` says why the group has no estimate, if it has none."""
+    """`error` says why it has no estimate, if it has none. If pooled, `credibility` is the weight of its claims."""
 
     group: str
     error: str | None
+    credibility: float | None = dataclasses.field(default=None, metadata=ONLY_IF_GIVEN)
 
     def __repr__(self) -> str:
         return f"GroupEstimate({self.group!r}, n={self.n}, xi={self.xi:.3f})"

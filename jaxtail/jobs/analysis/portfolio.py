@@ -1,9 +1,10 @@
 """The estimators that an analysis offers, the choice among them, and the claims that it gives them."""
 
 import dataclasses
+import functools
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import jax
@@ -14,8 +15,10 @@ from jaxtail.jobs.review import has_own_cut
 from jaxtail.numerics.options import Kind, Option, Options
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.sample.accepted import ACCEPTED, KINDS
+from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, padded_to, standard_size
+from jaxtail.sample.padding import lengthened, padded_to, size_beside, standard_size
+from jaxtail.sample.prepare import prepare
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.bounded_hill import bounded_hill
 from jaxtail.tail.epd.estimator import censored_epd, epd
@@ -47,9 +50,6 @@ MethodName = Annotated[str, Kind("NAME", lambda name, _: str(name).replace("-", 
 # These estimate an index of either sign, so a light tail is no reason to warn.
 ANY_TAIL = {"gpd", "moment", "generalized_hill", "bounded_hill"}
 
-# A part of the claims shares the programs of the whole if that takes no more than so many times its own padding.
-_MOST_EXTRA_PADDING = 16
-
 
 def request_for(claims: Claims, options: Options) -> Options:
     """The options with their method, and with a prior if that is the automatic fit."""
@@ -58,6 +58,10 @@ def request_for(claims: Claims, options: Options) -> Options:
         raise ValueError(
             f"{Option('prior').name} is for {Option('method', 'auto')}, and these options ask for {method}"
         )
+    if claims.groups is None:
+        options.refuse(["pool"], f"needs {Option('by')}, the column of groups")
+    if method != "auto":
+        options.refuse(["pool"], f"is for {Option('method', 'auto')}, and these options ask for {method}")
     return options.replaced(method=method, prior=(options.prior or "losses") if method == "auto" else None)
 
 
@@ -138,19 +142,22 @@ class Portfolio:
         """Some of the claims, by a mask or by ascending positions."""
         claims = self.claims._take(chosen)
         sample = jax.tree.map(lambda leaf: leaf[chosen] if leaf.ndim else leaf, self.sample)
-        own_size = standard_size(len(claims))
-        size = self.size if self.size <= _MOST_EXTRA_PADDING * own_size else own_size
-        return Portfolio(dataclasses.replace(sample, n=np.int32(len(claims))), claims, size)
+        return Portfolio(
+            dataclasses.replace(sample, n=np.int32(len(claims))), claims, size_beside(len(claims), self.size)
+        )
 
-    def groups(self) -> dict[str, "Portfolio"]:
-        """By name, with numbers in their own order."""
-        if self.claims.groups is None:
-            return {}
-        members: dict[str, list[int]] = {}
-        for place, name in enumerate(self.claims.groups):
-            members.setdefault(name or "(empty)", []).append(place)
-        order = sorted(members, key=lambda name: (len(name) if name.isdecimal() else math.inf, folded(name)))
-        return {name: self.part(np.array(members[name])) for name in order}
+    @functools.cached_property
+    def batch(self) -> Samples:
+        """Its groups by name, with numbers in their own order."""
+        names = [name or "(empty)" for name in np.asarray(self.claims.groups)]
+        batch = prepare(self.claims.losses, **self.claims._columns_of_a_sample, by=names)
+        ranks = [(len(name) if name.isdecimal() else math.inf, folded(name)) for name in batch.labels]
+        return batch[sorted(range(len(batch)), key=ranks.__getitem__)]
+
+    def groups(self) -> Iterator[tuple[str, "Portfolio"]]:
+        """They go through the program of the whole one by one, as one for a batch would take seconds to compile."""
+        for name, sample in zip(self.batch.labels, self.batch, strict=True) if self.claims.groups is not None else ():
+            yield name, self.part(np.sort(sample.rows))
 
     def padded(self) -> tuple[Sample, Any]:
         """The sample, and the expert's opinions if there are any."""

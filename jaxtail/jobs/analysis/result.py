@@ -47,6 +47,7 @@ class Analysis(AnalysisRecord):
         }
         if self.groups is not None:
             found["groups"] = as_columns(self.groups, "group", *_OF_THE_INDEX, "error") | _top_columns(self.groups)
+            found["groups"] |= as_columns(self.groups, "credibility") if self._request.pool else {}
             for place, row in enumerate(self.quantiles):
                 values = as_columns([group.quantiles[place] for group in self.groups], "value")
                 found["groups"][f"quantile_{row.q}"] = values["value"]

@@ -65,6 +65,10 @@ def meanings(analysis: AnalysisRecord) -> list[str]:
         lines.append("A quantile below the threshold is the claims' own.")
     if analysis.top is not None:
         lines.append("The first xi is measured, and compares with a Hill plot. The second is where the fit settles.")
+    if analysis._request.pool:
+        lines.append(
+            "The groups are pooled. A group's tail rests on its claims by its own weight, and else on all groups'."
+        )
     if not analysis.infinite_mean and analysis.xi < 1 <= analysis.xi_interval.high:
         lines.append("The interval for xi reaches 1, so an infinite mean is not ruled out.")
     return lines
@@ -74,7 +78,8 @@ def by_group(analysis: AnalysisRecord, groups: list[GroupEstimate]) -> Table:
     header: list[Cell] = ["group", "claims", "censored", "k", "xi", f"{percent(analysis.level)} interval", "alpha"]
     if analysis.top is not None:
         header.append("xi among the largest")
-    table = [header + [percent(row.q) for row in analysis.quantiles]]
+    is_pooled = analysis._request.pool
+    table = [header + [percent(row.q) for row in analysis.quantiles] + ["own weight"] * is_pooled]
 
     for group in groups:
         counts = (
@@ -84,7 +89,8 @@ def by_group(analysis: AnalysisRecord, groups: list[GroupEstimate]) -> Table:
         row += [span(group.xi_interval, "factor"), Figure(group.alpha, "factor")]
         if analysis.top is not None:
             row.append(Figure(math.nan if group.top is None else group.top.xi, "factor"))
-        table.append(row + [Figure(_quantile(quantile).value) for quantile in group.quantiles])
+        row += [Figure(_quantile(quantile).value) for quantile in group.quantiles]
+        table.append(row if group.credibility is None else [*row, Figure(group.credibility, "share")])
     return table
 
 
@@ -109,7 +115,7 @@ def write_sweep(path: Any, whole: Portfolio, request: Options) -> None:
 
     check_sweep(whole.claims)
     method = "hill" if request.method == "auto" else request.method
-    groups = whole.groups()
+    groups = dict(whole.groups())
     portfolios = {"": whole} | {_as_text(name): group for name, group in groups.items() if group.n > 1}
     total = sum(portfolio.n - 1 for portfolio in portfolios.values())
 

@@ -19,6 +19,7 @@ from jaxtail.numerics.options import FilePath
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.tables import printable
 from jaxtail.numerics.whole_files import written_whole
+from jaxtail.plot.canvas import say_instead
 from jaxtail.sample.claims import reading_notes
 
 # It draws on matplotlib's Axes.
@@ -52,9 +53,7 @@ def paint(painter: Painter, ax: Any) -> None:
     try:
         painter(ax)
     except ValueError as error:
-        ax.clear()
-        ax.set_axis_off()
-        ax.text(0.5, 0.5, str(error).replace(": ", ":\n"), ha="center", va="center", wrap=True, parse_math=False)
+        say_instead(str(error), ax)
 
 
 def _write_workbook(path: Any, sheets: dict[str, Table]) -> None:

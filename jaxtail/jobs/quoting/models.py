@@ -18,7 +18,6 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel
-from jaxtail.distributions.pareto import Pareto
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.jobs.quoting.own_view import own_distribution, own_draws, own_losses, own_tail, written_distribution
 from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
@@ -38,6 +37,7 @@ from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import completed, product_limit
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
+from jaxtail.tail.automatic.market import MarketPrior
 from jaxtail.tail.expert.estimator import expert_hill
 from jaxtail.tail.gpd.estimator import gpd
 from jaxtail.tail.hill import hill
@@ -79,11 +79,15 @@ class ModelChoice:
     """`prior` is that of `fit_tail`, and None where another fit is used. A tail of the user's `own` needs no fit."""
 
     name: str
-    prior: str | None = None
+    prior: str | MarketPrior | None = None
     k: int | None = None
     threshold: float | None = None
     expert_xi: float | None = None
     own: Distribution | None = None
+
+    @property
+    def prior_name(self) -> str | None:
+        return "market" if isinstance(self.prior, MarketPrior) else self.prior
 
     def fit(self, sample: Sample) -> Any:
         if self.prior is not None:
@@ -119,7 +123,9 @@ class _InAScenario:
         return self.choice(of_scenario(samples, member[1]), member[0])
 
 
-def _choice(claims: Claims, name: str, prior: str | None, k: int | None, threshold: float | None) -> ModelChoice:
+def _choice(
+    claims: Claims, name: str, prior: str | MarketPrior | None, k: int | None, threshold: float | None
+) -> ModelChoice:
     """An `expert_xi` is the opinion that `paid` has given."""
     has_own_threshold = has_own_cut(k, threshold)
     if has_own_threshold and name not in TAILS:
@@ -141,7 +147,7 @@ def _choice(claims: Claims, name: str, prior: str | None, k: int | None, thresho
         others = ", ".join(str(Option(other)) for other in ("k", "threshold", "at_most", "paid"))
         raise ValueError(
             f"{Option('prior').name} is for the automatic fit; drop {others} and {Option('model')}, or drop "
-            f"{Option('prior')}"
+            f"{Option('prior')} and {Option('market')}"
         )
     return ModelChoice(name, None, k, threshold, None if claims.expert_xi is None else float(claims.expert_xi[0]))
 
@@ -179,8 +185,8 @@ class Model:
     def xi(self) -> float:
         own = self.choice.own
         if self.fit is None:
-            return 1 / float(own.alpha) if isinstance(own, Pareto) else float(getattr(own, "xi", math.nan))
-        return float(self.fit.xi) if self.choice.name in TAILS else 1 / float(self.fit.distribution.alpha)
+            return float(getattr(own, "xi", math.nan))
+        return float(self.fit.xi)
 
     @property
     def is_predictive(self) -> bool:
@@ -272,7 +278,7 @@ def fitted_model(
     *,
     model: str | LossModel,
     alpha: float | None,
-    prior: str | None,
+    prior: str | MarketPrior | None,
     k: int | None,
     threshold: float | None,
     rate: float | None,

@@ -24,6 +24,7 @@ from jaxtail.jobs.quoting.exposure import (
     with_exposure,
 )
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, bridge_of, burning_costs_of, layer_quote
+from jaxtail.jobs.quoting.market import Market, market_prior
 from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model
 from jaxtail.jobs.quoting.record import CHECKED_QUANTILES
 from jaxtail.jobs.quoting.result import Quotation
@@ -53,7 +54,7 @@ from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
 from jaxtail.sample.timing.period import Day, YearPriced
-from jaxtail.tail.automatic.priors import PriorName
+from jaxtail.tail.automatic.market import AnyPrior
 
 _NO_LISTING = "is for a listing of claims, and there is none"
 YearlyTable = Annotated[Yearly | Tabulated, Kind("FILE", file="input")]
@@ -94,7 +95,7 @@ def quote(
     model: ModelName = "pareto",
     k: Whole | None = None,
     threshold: Amount | None = None,
-    prior: PriorName | None = None,
+    prior: AnyPrior | None = None,
     quantile: Probability = 0.995,
     level: Probability = 0.95,
     replicates: Replicates = 200,
@@ -105,6 +106,7 @@ def quote(
     year_weights: YearlyTable | None = None,
     premium_inflation: YearlyRate | None = None,
     year_table: OutputFile | None = None,
+    market: Market | None = None,
     **reading: Any,
 ) -> Quotation:
     """Quote layers from a listing, with intervals and beside the burning cost: all that `jaxtail price` does.
@@ -166,6 +168,9 @@ def quote(
         k: The number of claims above a tail's threshold. By default it is chosen for you.
         threshold: The threshold itself, in place of `k`.
         prior: Of the automatic fit. "losses", the default, was learned from real portfolios; "pareto" allows no taper.
+            In Python also a market's tail: the prior of a pooled fit.
+        market: A listing of several cedents, which `by` names. Their common tail is the prior for yours. Its columns
+            are named as your listing's are.
 
     Args: The output
         quantile: The level of the VaR and the TVaR.
@@ -186,6 +191,7 @@ def quote(
     check_files(data, options)
 
     with as_a_job():
+        cedents = reading.pop("by", None) if market is not None else None
         as_read = _read(data, options, reading)
         claims = as_read.between(since, until)
         has_listing = len(claims) > 0
@@ -200,6 +206,10 @@ def quote(
             history = experience(claims if developed is None else developed, **of_experience)
         claims = _without_dates(claims, options) if history is None else history._table
 
+        if market is not None:
+            claims, prior = market_prior(market, cedents, prior, claims, history)
+        of_model = options.replaced(prior=prior, market=None)
+
         treaty = treaty_of(claims, history, options)
         tower = treaty.layers
         rating = (
@@ -208,7 +218,7 @@ def quote(
         if rating is not None and not has_listing:
             fitted = Model(ModelChoice("profile"), rating.losses, claims)
         else:
-            fitted = fitted_model(claims, history, **options.of(fitted_model))
+            fitted = fitted_model(claims, history, **of_model.of(fitted_model))
             fitted = dataclasses.replace(fitted, given_dispersion=dispersion)
 
         # The wait is mostly for the compiler, which uses one core for each program.
@@ -230,7 +240,7 @@ def quote(
         if rating is not None:
             quoted = [with_exposure(own, drawn[at], fitted, rating, treaty, at, level) for at, own in enumerate(quoted)]
         if fitted.choice.own is not None or year_weights is not None:
-            quoted = _beside_the_default(quoted, as_read, options, fitted)
+            quoted = _beside_the_default(quoted, as_read, of_model, fitted)
         bridge = bridge_of(fitted, treaty, quoted)
         quotation = Quotation._of(fitted, rating, treaty, quoted, jax.device_get(checks), bridge, options)
 
@@ -260,13 +270,16 @@ def _read(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
 def _refuse_unused(options: Options, claims: Claims) -> None:
     """A step that will not run refuses its options."""
     if unused := claims._origin.options.given("by", "expert_xi"):
-        raise ValueError(f"a quote has no use for {unused[0]}; read the claims without it")
+        of_market = f" unless it names the cedents of {Option('market')}" * (unused[0].keyword == "by")
+        raise ValueError(f"a quote has no use for {unused[0]}{of_market}; read the claims without it")
     if options.profile is None:
         options.refuse(
             options.of(exposure_rating), f"needs {Option('profile')}, the table of sums insured and premiums"
         )
     if not len(claims):
-        options.refuse(["years", *options.of(develop), *options.of(experience), *options.of(fitted_model)], _NO_LISTING)
+        options.refuse(
+            ["years", "market", *options.of(develop), *options.of(experience), *options.of(fitted_model)], _NO_LISTING
+        )
     if not claims.has_valuations:
         options.refuse(["tail_factor"], f"needs {Option('valued')}; without valuations give {Option('development')}")
     if claims.years is None:

@@ -193,7 +193,7 @@ class QuoteRecord(JobResult):
             warnings=review(model, treaty, layers, checks, rating, options.dispersion),
             bridge=bridge,
             model=model.choice.name,
-            prior=model.choice.prior,
+            prior=model.choice.prior_name,
             layers=layers,
             q=terms["q"],
             describes=_OF_A_PROFILE if model.sample is None else described_losses(model.sample),

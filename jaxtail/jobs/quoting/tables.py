@@ -223,6 +223,8 @@ def _model(quotation: QuoteRecord) -> str:
         start = amount(float(quotation.distribution.threshold))
         return f"Model: your own above {start}, {printable(repr(quotation._model.choice.own))[:200]}"
     model = "the claims, with a tail that may taper" if quotation.prior == "losses" else MODELS[quotation.model]
+    if quotation.prior == "market":
+        model = f"the claims, with a market's tail and a weight of {float(quotation.fit.credibility):.0%} for their own"
     where = "beyond the claims, " if quotation.prior else ""
     return f"Model: {model} ({where}xi {Figure(quotation.xi, 'factor')}, alpha {Figure(quotation.alpha, 'factor')})"
 

@@ -30,6 +30,7 @@ _RECENT = 3
 _MOST_ODD_YEARS = 3
 # With this share of its cost below the tail, a layer's price is the claims' own.
 _MOSTLY = 0.8
+_PLAINLY_APART = 0.9
 # What a trend, and what each odd year, must take off the deviance to be the better explanation.
 _COST_OF_A_TREND, _COST_OF_A_YEAR = 4, 8
 
@@ -70,6 +71,8 @@ def _of_the_fit(model: Model, checks: list[FitCheck]) -> list[str]:
     next_step = f"Compare {Option('model', 'gpd')}" if model.choice.prior == "losses" else "Compare the default model"
     for check in checks:
         found += contradictions(check, next_step)
+    if getattr(model.fit, "apart", 0) > _PLAINLY_APART:
+        found.append("the claims plainly differ from the market's, so its tail has next to no say in the price")
     claims = model.claims
     has_deductibles = claims.truncated_below is not None and len(np.unique(claims.truncated_below)) > 1
     if claims.truncated_above is not None and (claims.censored is not None or has_deductibles):

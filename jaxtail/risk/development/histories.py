@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxtail.numerics.checks import is_traced, on_host, reject
 from jaxtail.numerics.compiling import program
+from jaxtail.sample.columns import as_column
 from jaxtail.sample.padding import lengthened, standard_size
-from jaxtail.sample.prepare import as_column
 from jaxtail.sample.timing.moment import FIRST_YEAR
 from jaxtail.sample.timing.period import as_times
 from jaxtail.sample.timing.reader import are_plain_years

@@ -22,8 +22,8 @@ from jaxtail.risk.rating.schedule import Schedule, raised_to, refuse_losses_belo
 from jaxtail.risk.rating.severity import SCENARIOS, DevelopmentScenarios
 from jaxtail.risk.rating.yearly_tables import Yearly
 from jaxtail.sample.claims import Claims
+from jaxtail.sample.columns import Columns, as_column, as_sample
 from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
-from jaxtail.sample.prepare import Columns, as_column, as_sample
 from jaxtail.sample.product_limit import completed
 from jaxtail.sample.timing.period import (
     Day,

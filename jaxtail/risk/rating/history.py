@@ -29,10 +29,11 @@ from jaxtail.risk.rating.schedule import Schedule
 from jaxtail.risk.rating.severity import DevelopmentScenarios, drawn_and_rated, drawn_over_scenarios, rated
 from jaxtail.risk.treaty.quote import terms_of
 from jaxtail.sample.claims import Claims
+from jaxtail.sample.columns import as_column
 from jaxtail.sample.padding import lengthened
-from jaxtail.sample.prepare import as_column
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
+from jaxtail.tail.automatic.market import MarketPrior
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
 
@@ -244,7 +245,7 @@ class Experience(HasStatus, Tabular):
         payments = (jnp.asarray(payments) if is_traced(self.sample.rows) else payments)[self.sample.rows]
         return BurningCost(cost.mean, cost.frequency, self.years, by_year, counts, payments)
 
-    def fit(self, prior: str = "losses") -> AveragedFit:
+    def fit(self, prior: str | MarketPrior = "losses") -> AveragedFit:
         """`jt.fit_tail` of the sample."""
         return fit_tail(self.sample, prior)
 

@@ -24,7 +24,7 @@ from jaxtail.numerics.records import record
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.risk.rating.evidence import Evidence, evidence_of
 from jaxtail.risk.rating.restating import PaddedListing, restated
-from jaxtail.sample.prepare import as_sample
+from jaxtail.sample.columns import as_sample
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.draws import DIRECTIONS_OF_THE_RATE
 from jaxtail.tail.automatic.estimator import averaged_fit

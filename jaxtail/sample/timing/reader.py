@@ -238,3 +238,23 @@ def years_behind_dates(times: Times) -> Times | None:
         if np.all((days == np.floor(days)) & (days >= _YEARS_SHOWN_AS_DAYS[0]) & (days <= _YEARS_SHOWN_AS_DAYS[1])):
             return Times.of_one_span((days - 1970).astype(int).astype("datetime64[Y]"), Span.YEAR)
     return None
+
+
+def dates_of(series: Any) -> Any:
+    """Those of claims that were read; or the index of a pandas Series, if it holds dates or periods. Otherwise None."""
+    if hasattr(series, "_times"):
+        return series._times
+    index: Any = getattr(series, "index", None)
+    if not hasattr(index, "dtype") or not len(index):
+        return None
+    return index if hasattr(index, "year") or are_dates(index) else None
+
+
+def are_dates(labels: Any) -> bool:
+    """Whether the labels are days or finer, and not names or numbers."""
+    first = next(iter(labels))
+    first = first.as_py() if hasattr(first, "as_py") else first
+    if isinstance(first, str):
+        moments = (moment_of(first, Convention(order)) for order in ORDERS)
+        return not first.strip().isdecimal() and any(moment and moment.span <= Span.DAY for moment in moments)
+    return isinstance(first, np.datetime64) or hasattr(first, "year")

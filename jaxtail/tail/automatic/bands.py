@@ -1,7 +1,6 @@
 """The claims as a dozen overlapping bands of ranks, each with its own estimate of the local index."""
 
 import dataclasses
-import math
 
 import jax
 import jax.numpy as jnp
@@ -16,13 +15,15 @@ from jaxtail.tail.selection.events import EventSpacings, event_spacings
 
 # The bands are centred on the ranks 3, 6, 12, 24 and so on.
 _TOP_CENTRE = 3
+# Every fit has as many, so that fits of any size stack. The last takes all ranks from six million on.
+_BANDS = 22
 # A spacing counts with the weight 1 - (its rank's share)^4, so that the smallest claims enter gradually.
 _FADE_POWER = 4
 
 
 @record
 class Bands:
-    """The arrays have an entry for each band, from the body up to the largest claims. The first may be empty.
+    """The arrays have an entry for each band, from the body up to the largest claims. The first are empty.
 
     A spacing is shared between the two bands whose centres lie on either side of its rank, in proportion to its
     nearness. So no claim stands at an edge, where it would have more say than its neighbours.
@@ -79,7 +80,7 @@ def _with_neighbours(column: Array) -> Array:
 
 
 def bands_of(sample: Sample, events: EventSpacings) -> Bands:
-    """`events` are the sample's. Padding the claims with `where=` only adds empty bands."""
+    """`events` are the sample's."""
     hazards = counted_hazards(events) if sample.is_complete else smooth_hazards(events)
     if sample.truncated_below is None:
         return bands_from(events, hazards, hazards)
@@ -132,13 +133,12 @@ def bands_from(events: EventSpacings, hazards: Array, hazards_on_file: Array) ->
 
 def _band_sums(table: Array) -> Array:
     """From a row for each rank to a row for each band."""
-    bands = max(math.ceil(math.log2(len(table) / _TOP_CENTRE)), 0) + 2
     rank = jnp.arange(1, len(table) + 1, dtype=table.dtype)
-    place = jnp.log2(jnp.maximum(rank / _TOP_CENTRE, 1))
+    place = jnp.minimum(jnp.log2(jnp.maximum(rank / _TOP_CENTRE, 1)), _BANDS - 1)
     band_above = jnp.floor(place)
     share_below = (place - band_above)[:, None]
 
     shared = jnp.stack([(1 - share_below) * table, share_below * table], 1)
-    sums = jax.ops.segment_sum(shared, band_above.astype(jnp.int32), bands, indices_are_sorted=True)
+    sums = jax.ops.segment_sum(shared, band_above.astype(jnp.int32), _BANDS, indices_are_sorted=True)
     from_the_top = sums[:, 0] + jnp.pad(sums[:-1, 1], ((1, 0), (0, 0)))
     return from_the_top[::-1]

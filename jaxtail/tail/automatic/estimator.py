@@ -7,20 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_count, is_traced, one_of
+from jaxtail.numerics.checks import as_count, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
+from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.padding import padded_batch
+from jaxtail.sample.prepare import as_batch
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
-from jaxtail.tail.automatic.bands import bands_of
+from jaxtail.tail.automatic.bands import Bands, bands_of
 from jaxtail.tail.automatic.concerns import CONCERNS, concerns
 from jaxtail.tail.automatic.curve import fitted_curve
+from jaxtail.tail.automatic.market import MarketPrior, Resizing, checked_prior, market_of, with_market
 from jaxtail.tail.automatic.posterior import in_precision_of, posterior_of
-from jaxtail.tail.automatic.priors import LEAST_K, PRIORS, Prior
-from jaxtail.tail.automatic.result import AveragedFit, on_the_curve
+from jaxtail.tail.automatic.priors import LEAST_K, POOLING, PRIORS, Pooling, Prior
+from jaxtail.tail.automatic.result import AveragedFit, PooledFit, on_the_curve
 from jaxtail.tail.automatic.threshold import level_rank
 from jaxtail.tail.cut import Cut, cut_at_every_k
 from jaxtail.tail.estimate import Estimate
@@ -36,7 +40,14 @@ _TOP_CLAIMS, _TOP_PARTS, _TOP_KERNEL = 50, 10, "biweight"
 
 
 @public
-def fit_tail(data: Losses, prior: str = "losses", *, least_k: int = LEAST_K, **columns: Unpack[Columns]) -> AveragedFit:
+def fit_tail(
+    data: Losses,
+    prior: str | MarketPrior = "losses",
+    *,
+    least_k: int = LEAST_K,
+    pool: bool = False,
+    **columns: Unpack[Columns],
+) -> AveragedFit:
     """The tail, with no k to choose: a `TailFit` whose figures move smoothly with the claims.
 
     The local index m(t) = -d log(x) / d log(t) says how heavy the tail is at the tail probability t. In a Pareto
@@ -51,11 +62,14 @@ def fit_tail(data: Losses, prior: str = "losses", *, least_k: int = LEAST_K, **c
     answers for losses above that threshold. It may jump when a claim moves, but the answers do not depend on it.
 
     Args:
-        data: A Sample, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
+        data: A Sample, a batch, or claims with the keywords of `jt.prepare`: complete, censored or left-truncated.
         prior: "losses" was learned from real portfolios. "pareto" holds only tails that settle to Pareto's law; it
-            is better where that is known, and on real claims its high quantiles are usually too large.
+            is better where that is known, and on real claims its high quantiles are usually too large. Or a
+            market's tail: the `prior` of a pooled fit.
         least_k: The fitted curve, and not the claims themselves, describes at least about so many of the largest
             uncensored claims. It is rarely needed: the default is a third of a short listing, and up to 60.
+        pool: For a batch: let its segments share strength. Each tail is drawn towards the one that they share, the
+            more the fewer its claims, unless it plainly differs. The result is a `PooledFit`.
 
     Raises:
         ValueError: If concrete data are too few or too tied for any estimate.
@@ -70,31 +84,75 @@ def fit_tail(data: Losses, prior: str = "losses", *, least_k: int = LEAST_K, **c
     >>> round(float(fit.xi), 1), round(float(fit.top.xi), 1)
     (0.6, 0.7)
     """
-    one_of(prior, "prior", PRIORS)
+    prior = prior_for(prior)
     fewest = least_k if is_traced(least_k) else np.int32(min(as_count(least_k, "least_k"), 2**31 - 1))
-    sample = whole_sample(data, columns, "fit_tail")
-    fit = averaged_fit(sample, prior_for(prior, sample), fewest)
-    raise_if_no_choice(fit.status)
-    if not is_traced(fit.status) and int(fit.status) in CONCERNS:
+    batch = as_batch(data, columns)
+    if pool:
+        fit = pooled_fit(_as_book(batch, prior), prior, fewest)
+    elif batch is not None:
+        fit = batch._map(lambda sample: averaged_fit(whole_sample(sample, {}, "fit_tail"), prior, fewest))
+    else:
+        fit = averaged_fit(whole_sample(data, columns, "fit_tail"), prior, fewest)
+        raise_if_no_choice(fit.status)
+    if not is_traced(fit.status) and np.isin(fit.status, CONCERNS).any():
         warn(fit.message, TailWarning)
     return fit
 
 
-def prior_for(name: str, sample: Sample) -> Prior:
+def prior_for(prior: Any) -> Any:
     """A copy, as JAX remembers the precision in which it has seen an array even after jax_enable_x64 changes."""
-    return jax.tree.map(lambda constant: np.array(constant, jnp.result_type(sample.values)), PRIORS[name])
+    if not isinstance(checked_prior(prior, "prior"), MarketPrior):
+        return _copied(PRIORS[prior])
+    if not is_traced(prior) and prior.segments < 2:
+        raise ValueError("a market's tail needs two segments with 10 claims or more, and this prior had fewer")
+    return prior
+
+
+def _copied(constants: Any) -> Any:
+    return jax.tree.map(lambda constant: np.array(constant, jnp.result_type(float)), constants)
+
+
+def _as_book(batch: Samples | None, prior: Any) -> Samples:
+    if batch is None or len(batch) < 2:
+        raise ValueError("pool=True needs two segments or more, such as jt.prepare(losses, by=labels) gives")
+    if isinstance(prior, MarketPrior):
+        raise ValueError("pool=True learns a market's tail, and prior= gives one already; drop one of them")
+    if batch._overlaps:
+        raise ValueError("pool=True needs segments with claims of their own, and these windows overlap")
+    return batch
+
+
+def pooled_fit(book: Samples, base: Prior, least_k: Any = LEAST_K, pooling: Pooling = POOLING) -> AveragedFit:
+    segments = book._map(lambda sample: _bands_of_segment(whole_sample(sample, {}, "fit_tail")))
+    market, resizing = market_of(*padded_batch(*segments), base, _copied(pooling))
+
+    def of_segment(sample: Sample, own: Resizing) -> AveragedFit:
+        return averaged_fit(whole_sample(sample, {}, "fit_tail"), market, least_k, own)
+
+    return book._map(of_segment, resizing)
 
 
 @program
-def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> AveragedFit:
+def _bands_of_segment(sample: Sample) -> tuple[Bands, Array]:
+    """And whether it has a fit."""
+    events = event_spacings(sample)
+    return bands_of(sample, events), first_failure(inherited(sample.status), *obstacles(events)) == 0
+
+
+@program
+def averaged_fit(
+    sample: Sample, prior: Prior | MarketPrior, least_k: Any = LEAST_K, resizing: Resizing | None = None
+) -> AveragedFit:
     events = event_spacings(sample)
     bands = bands_of(sample, events)
     prior = in_precision_of(bands, prior)
-    posterior = posterior_of(bands, prior)
-    curve = fitted_curve(bands, posterior, prior.ranks, least_k)
+    base = prior._base if isinstance(prior, MarketPrior) else prior
+    own = posterior_of(bands, base)
+    posterior, sharing = with_market(bands, own, prior) if isinstance(prior, MarketPrior) else (own, None)
+    curve = fitted_curve(bands if resizing is None else resizing.applied_to(bands), posterior, base.ranks, least_k)
 
     least_rank = jnp.maximum(_LEAST_SHARE * bands.spacings, curve.anchor.rank)
-    rank = jnp.ceil(jnp.maximum(level_rank(bands, posterior), least_rank)).astype(jnp.int32)
+    rank = jnp.ceil(jnp.maximum(level_rank(bands, own), least_rank)).astype(jnp.int32)
     # The threshold lies below any claims that tie with the last one used.
     rank = events.end_of_ties(events.distinct[jnp.maximum(rank - 1, 0)] + 1)
     cut, cut_status = _cut_below(sample, events, rank)
@@ -103,7 +161,7 @@ def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> Averag
     flags = concerns(events, bands, posterior, curve)
     failure = first_failure(inherited(sample.status), *obstacles(events), (~jnp.isfinite(xi), Status.OVERFLOW))
     status = first_failure(inherited(failure), inherited(cut_status), *zip(flags, CONCERNS, strict=True))
-    return AveragedFit(
+    fit = AveragedFit(
         Estimate(xi, status, xi * curve.far_se).masked(status),
         on_the_curve(cut, curve),
         "fit_tail",
@@ -115,6 +173,10 @@ def averaged_fit(sample: Sample, prior: Prior, least_k: Any = LEAST_K) -> Averag
         _posterior=posterior,
         _settings=(prior, jnp.asarray(least_k, jnp.int32)),
     )
+    if sharing is None:
+        return fit
+    credibility, apart = (jnp.where(failure == 0, figure, jnp.nan) for figure in sharing)
+    return PooledFit(**vars(fit), credibility=credibility, apart=apart)
 
 
 def _cut_below(sample: Sample, events: EventSpacings, spacings: Array) -> tuple[Cut, Array]:

@@ -4,6 +4,8 @@ The filter runs on the data and on the scenario's tilt side by side. Both enter 
 least squares on their innovations.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -34,8 +36,11 @@ class Filtered:
     pull: Array
 
 
-def filtered(log_index: Array, count: Array, scenarios: Scenarios) -> Filtered:
-    """`log_index` is observed at each node with the variance 1 / `count`, and the scenario's scatter."""
+def filtered(log_index: Array, count: Array, scenarios: Scenarios, precision: Any = _FLAT_PRECISION) -> Filtered:
+    """`log_index` is observed at each node with the variance 1 / `count`, and the scenario's scatter.
+
+    `precision` is one over the variance of each scenario's departure from its trend at the lowest node.
+    """
     count = count[:, None]
     discount = 1 / (1 + count * scenarios.scatter)
     series = jnp.stack([log_index[:, None] - scenarios.trend, scenarios.tilt], 1)
@@ -51,7 +56,7 @@ def filtered(log_index: Array, count: Array, scenarios: Scenarios) -> Filtered:
         pull = 1 / (1 + now_known * step)
         return jnp.vstack([mean, now_known * pull]), jnp.vstack([mean, pull, surprise, now_known, known / now_known])
 
-    start = jnp.zeros((3, steps.shape[1]), steps.dtype).at[2].set(_FLAT_PRECISION)
+    start = jnp.zeros((3, steps.shape[1]), steps.dtype).at[2].set(precision)
     rows = loops.scan(upwards, start, (series, count * discount, steps))[1]
     pull, of_data, of_tilt, known, kept = (rows[:, place] for place in range(2, 7))
 

@@ -1,5 +1,7 @@
 """The local index from the body to the far tail: the average over the scenarios, by how well each fits the bands."""
 
+from typing import TypeVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +12,9 @@ from jaxtail.numerics.records import record
 from jaxtail.tail.automatic.bands import Bands
 from jaxtail.tail.automatic.kalman import Filtered, filtered, variance_of_sums
 from jaxtail.tail.automatic.priors import Prior
-from jaxtail.tail.automatic.scenarios import scenarios_of
+from jaxtail.tail.automatic.scenarios import Scenarios, scenarios_of
 
+T = TypeVar("T")
 # Nodes without claims carry the curve beyond the data. These are their depths past the top band's.
 BEYOND = np.array([1.0, 2.2, 4.0, 7.0])
 
@@ -57,16 +60,22 @@ class Posterior:
 
 
 def posterior_of(bands: Bands, prior: Prior) -> Posterior:
+    within = filtered(*observed_at_nodes(bands), scenarios_at_nodes(bands, prior))
+    return Posterior(with_beyond(bands.depth), within, log_weights(within, prior), prior.widening)
+
+
+def scenarios_at_nodes(bands: Bands, prior: Prior) -> Scenarios:
     weights = weights_of_large_claims(bands, prior)
     large_index = jnp.exp(jnp.sum(weights * bands.log_index) / jnp.maximum(weights.sum(), 1e-6))
-
-    scenarios = scenarios_of(prior, _with_beyond(bands.depth_on_file), bands.claims, large_index)
-    log_index, count = (jnp.pad(column, (0, len(BEYOND))) for column in (bands.log_index, bands.count))
-    within = filtered(log_index, count, scenarios)
-    return Posterior(_with_beyond(bands.depth), within, log_weights(within, prior), prior.widening)
+    return scenarios_of(prior, with_beyond(bands.depth_on_file), bands.claims, large_index)
 
 
-def _with_beyond(depth: Array) -> Array:
+def observed_at_nodes(bands: Bands) -> tuple[Array, Array]:
+    """The log index, and the spacings that it rests on."""
+    return jnp.pad(bands.log_index, (0, len(BEYOND))), jnp.pad(bands.count, (0, len(BEYOND)))
+
+
+def with_beyond(depth: Array) -> Array:
     return jnp.concatenate([depth, depth[-1] + BEYOND.astype(depth.dtype)])
 
 
@@ -82,5 +91,5 @@ def log_weights(within: Filtered, prior: Prior) -> Array:
     return jax.nn.log_softmax(log_prior + prior.credence * within.log_likelihood)
 
 
-def in_precision_of(bands: Bands, prior: Prior) -> Prior:
+def in_precision_of(bands: Bands, prior: T) -> T:
     return jax.tree.map(lambda constant: jnp.asarray(constant, bands.count.dtype), prior)

@@ -8,11 +8,13 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from jaxtail.numerics.options import Kind
+from jaxtail.numerics.records import exportable
 
 # The fitted curve describes at least so many of the largest claims, unless the user asks for more.
 LEAST_K = 12
 
 
+@exportable
 class Settling(NamedTuple):
     """The scenarios in which the tail settles to Pareto's law. Each field has an entry for each.
 
@@ -27,6 +29,7 @@ class Settling(NamedTuple):
     fade: Any
 
 
+@exportable
 class Tapering(NamedTuple):
     """The scenario of real losses, whose local index keeps falling through the largest claims.
 
@@ -53,6 +56,7 @@ class Tapering(NamedTuple):
     least_scatter: Any
 
 
+@exportable
 class Ranks(NamedTuple):
     """Which claims count for what.
 
@@ -66,6 +70,7 @@ class Ranks(NamedTuple):
     anchor_share: Any
 
 
+@exportable
 class Prior(NamedTuple):
     """What is believed of a tail before its claims are seen.
 
@@ -121,6 +126,28 @@ PARETO = Prior(
     ranks=RANKS,
 )
 PRIORS = {"losses": LOSSES, "pareto": PARETO}
-
-
 PriorName = Annotated[str, Kind(choices=PRIORS)]
+
+
+@exportable
+class Pooling(NamedTuple):
+    """What is believed of the segments of a book. `python -m experiments.segments` compares other values.
+
+    Attributes:
+        spread: The usual standard deviation of log(a segment's local index / the market's).
+        spread_apart: That of a segment which differs from the rest.
+        size_spread: The usual standard deviation of the logarithm of the segments' upper quartiles.
+        body_depth: Claims nearer to the bottom than this -log P(X > x) are not compared.
+        walk_depth: From this one on, a segment may also bend away from the market's curve.
+        alike: The probability of a book in which hardly any segment differs from the rest.
+    """
+
+    spread: Any
+    spread_apart: Any
+    size_spread: Any
+    body_depth: Any
+    walk_depth: Any
+    alike: Any
+
+
+POOLING = Pooling(spread=0.15, spread_apart=0.6, size_spread=0.3, body_depth=0.3, walk_depth=2.0, alike=0.4)

@@ -12,15 +12,17 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.batch import Batch
 from jaxtail.distributions.piecewise_pareto import PiecewisePareto
 from jaxtail.distributions.tail import share_of_tail
-from jaxtail.numerics.checks import as_count, as_key, as_level, as_probability, is_traced, on_host
+from jaxtail.numerics.checks import as_count, as_key, as_level, as_probability, is_traced, on_device, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
+from jaxtail.numerics.stacking import labelled
 from jaxtail.numerics.status import TailWarning, failed, status_notes
 from jaxtail.tail.automatic.concerns import CONCERNS, FURTHEST
 from jaxtail.tail.automatic.curve import Curve
 from jaxtail.tail.automatic.draws import drawn_curves, predictive_curve
+from jaxtail.tail.automatic.market import MarketPrior
 from jaxtail.tail.automatic.posterior import Posterior
 from jaxtail.tail.cut import Cut
 from jaxtail.tail.estimate import Estimate, harmless_where
@@ -118,6 +120,7 @@ class AveragedFit(TailFit):
 
         Any quantile, price or risk measure of the batch has n values, whose spread is its uncertainty. From 64 on they
         are spread evenly and not independent, so that their mean hardly depends on the key. For more precision raise n.
+        The fit of a batch gives a row of n for each sample, each drawn by itself.
 
         >>> import jax, jaxtail as jt, numpy as np
         >>> fit = jt.fit_tail(jt.datasets.danish())
@@ -126,8 +129,8 @@ class AveragedFit(TailFit):
         >>> bool(low < jt.layer_cost(fit, 50.0, 50.0) < high)
         True
         """
-        self._refuse_unless_one_posterior()
-        return _draws(as_key(key), self, as_count(n, "n"))
+        self._refuse_without_posterior()
+        return labelled(_draws(as_key(key), self, as_count(n, "n")), self.labels)
 
     def predictive(self) -> "AveragedFit":
         """The distribution of the next loss, with the fit's error in it. It goes wherever the fit goes.
@@ -140,14 +143,12 @@ class AveragedFit(TailFit):
         >>> bool(jt.layer_cost(fit.predictive(), 300.0, 300.0) > jt.layer_cost(fit, 300.0, 300.0))
         True
         """
-        self._refuse_unless_one_posterior()
-        return _predictive(self)
+        self._refuse_without_posterior()
+        return labelled(_predictive(self), self.labels)
 
-    def _refuse_unless_one_posterior(self) -> None:
+    def _refuse_without_posterior(self) -> None:
         if self._posterior is None:
             raise ValueError("these tails are draws already, or their mean; start from the fit that they came from")
-        if self.xi.ndim:
-            raise ValueError(f"the fit is a batch of shape {self.xi.shape}; use jax.vmap over it")
 
     def at(self, k: ArrayLike) -> "TailFit":
         if is_traced((k, self.k)) or np.shape(k) != self.k.shape or np.any(k != self.k):
@@ -160,6 +161,31 @@ class AveragedFit(TailFit):
         p, reach = np.asarray(p), np.asarray(self._reach)
         if np.any((p > 0) & (FURTHEST * p < reach)):
             warn(beyond_the_data(float(reach.max())), TailWarning)
+
+
+@record
+class PooledFit(AveragedFit):
+    """The result of `jt.fit_tail` with `pool=True`, or with a market's tail as its prior.
+
+    Attributes:
+        credibility: How much its index rests on its own claims, from 0 to 1. The rest is the market's.
+        apart: The probability that it differs from the market. To that extent the market has no say.
+    """
+
+    credibility: Array = dataclasses.field(kw_only=True)
+    apart: Array = dataclasses.field(kw_only=True)
+
+    @property
+    def prior(self) -> MarketPrior:
+        """The market's tail, for the `prior=` of new claims."""
+        if self._settings is None:
+            raise ValueError("these tails are draws; take the prior from the fit that they came from")
+        return on_device(jax.tree.map(lambda leaf: on_host(leaf)[(0,) * len(self._shape)], self._settings[0]))
+
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns()
+        status = columns.pop("status")
+        return columns | {"credibility": self.credibility, "apart": self.apart, "status": status}
 
 
 def beyond_the_data(reach: float) -> str:
@@ -178,6 +204,9 @@ def on_the_curve(cut: Cut, curve: Curve) -> Cut:
 
 @program(static=("count",))
 def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
+    if fit._shape:
+        return jax.vmap(lambda own_key, own: _draws(own_key, own, count))(jax.random.split(key, fit._shape[0]), fit)
+
     def with_curve(curve: Curve) -> AveragedFit:
         exact = jnp.zeros_like(fit.mass)
         estimate = Estimate(curve.local_xi[-1], fit.status, exact).masked(fit.status)
@@ -190,6 +219,8 @@ def _draws(key: Array, fit: AveragedFit, count: int) -> AveragedFit:
 
 @program
 def _predictive(fit: AveragedFit) -> AveragedFit:
+    if fit._shape:
+        return jax.vmap(_predictive)(fit)
     assert fit._posterior is not None
     curve = predictive_curve(fit._posterior, fit._curve)
     return dataclasses.replace(fit, _source=on_the_curve(fit._cut, curve), _curve=curve, _posterior=None)

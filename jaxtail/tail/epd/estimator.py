@@ -14,7 +14,8 @@ from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.epd.power_sums import power_sums
@@ -27,6 +28,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def epd(data: Losses, k: Values | None = None, rho: ArrayLike | str = -1.0, **columns: Unpack[Columns]) -> TailFit:
     """Hill's estimate H less its leading bias, with an extended Pareto tail (Beirlant, Joossens and Segers, 2009).
 
@@ -50,6 +52,7 @@ def epd(data: Losses, k: Values | None = None, rho: ArrayLike | str = -1.0, **co
 
 
 @public
+@takes_a_batch
 def censored_epd(
     data: Losses, k: Values | None = None, rho: ArrayLike | str = -1.0, *, cap: bool = True, **columns: Unpack[Columns]
 ) -> TailFit:

@@ -9,8 +9,10 @@ from jax import Array
 from jaxtail.numerics.checks import Values, as_floats, negate, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
+from jaxtail.numerics.records import exportable
 
 
+@exportable
 class Asymptotics(NamedTuple):
     """The bias and the variance of an estimate of xi."""
 

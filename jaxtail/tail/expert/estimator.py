@@ -12,7 +12,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Claims, Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.expert.closed_forms import PENALTIES, closed_form_path
 from jaxtail.tail.expert.opinions import checked
@@ -22,6 +23,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def expert_hill(
     data: Losses,
     k: Values | None = None,

@@ -10,7 +10,7 @@ from jax import Array
 from jaxtail.numerics.checks import as_floats, as_option, is_traced, reject
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.records import record
-from jaxtail.sample.accepted import check_per_claim
+from jaxtail.sample.accepted import check_per_claim, rows_in_use
 from jaxtail.sample.sample import Sample
 
 
@@ -57,10 +57,9 @@ def checked(value: Any, name: str, sample: Sample, may_be_zero: bool) -> Any:
     check_per_claim(value, name, sample)
     if is_traced((value, sample)):
         return jnp.where(allowed(value), value, jnp.nan)
-    value, rows = np.asarray(value), np.asarray(sample.rows)
-    present, needed = np.zeros((2, len(value)), bool)
-    present[rows] = np.asarray(sample.values) > -np.inf
-    needed[rows] = False if sample.censored is None else np.asarray(sample.censored)
+    value, rows = np.asarray(value), np.asarray(sample.rows)[: int(sample.n)]
+    present, needed = rows_in_use(sample, len(value)), np.zeros(len(value), bool)
+    needed[rows] = False if sample.censored is None else np.asarray(sample.censored)[: len(rows)]
     bad = present & ~allowed(value) & (needed | ~np.isnan(value))
     reject(bad, f"{name} must be {words}, or NaN on an uncensored claim", value)
     return value

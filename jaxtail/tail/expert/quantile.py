@@ -13,7 +13,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.sorting import sort_on_device
 from jaxtail.sample.accepted import accepted_sample, check_per_claim, rows_in_use, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.product_limit import survival_curve
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import harmless_where
@@ -22,6 +23,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def combined_quantile(
     data: Losses,
     k: Values | None = None,
@@ -57,7 +59,7 @@ def combined_quantile(
     """
     if ultimates is not None and expert_quantile is not None:
         raise ValueError("give ultimates or expert_quantile, not both")
-    sample = whole(accepted_sample("combined_quantile", data, columns, keep_rows=True), "combined_quantile")
+    sample = whole(accepted_sample("combined_quantile", data, columns, keep_rows=True, pad=False), "combined_quantile")
     fit, anchor = expert_hill(sample, k, expert_xi, strength), None
     if ultimates is not None:
         ultimates = as_floats(ultimates, "ultimates")

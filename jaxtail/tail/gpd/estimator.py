@@ -16,8 +16,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import Cut, as_k, as_threshold, cut_at_threshold
@@ -35,6 +35,7 @@ _THRESHOLDS_AT_ONCE = 16
 
 
 @public
+@takes_a_batch
 def gpd(
     data: Losses, k: Values | None = None, *, threshold: Values | None = None, **columns: Unpack[Columns]
 ) -> TailFit:
@@ -63,8 +64,8 @@ def gpd(
     if sample.at_most is not None:
         return fit_within_bounds("gpd", sample, k, threshold)
     if threshold is None:
-        return fit_path("gpd", _path, sample, None) if k is None else _at_k(padded(sample), as_k(k, sample))
-    return _at_threshold(padded(sample), as_threshold(threshold, k, sample))
+        return fit_path("gpd", _path, sample, None) if k is None else _at_k(sample, as_k(k, sample))
+    return _at_threshold(sample, as_threshold(threshold, k, sample))
 
 
 def _path(sample: Sample) -> Estimate:

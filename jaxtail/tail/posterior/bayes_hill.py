@@ -12,7 +12,8 @@ from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.estimate import Estimate
 from jaxtail.tail.path import fit_path
@@ -22,6 +23,7 @@ from jaxtail.tail.tail_fit import TailFit
 
 
 @public
+@takes_a_batch
 def bayes_hill(
     data: Losses,
     k: Values | None = None,

@@ -1,6 +1,6 @@
 """The posterior of a Pareto tail and its quantiles (Farias et al., 2016)."""
 
-from typing import Any, Unpack
+from typing import Any, ClassVar, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,13 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.loops import varying_like
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
+from jaxtail.numerics.stacking import Stackable
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
-from jaxtail.numerics.tables import Tabular, attributes
+from jaxtail.numerics.tables import attributes
 from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.estimate import harmless_where
@@ -29,7 +30,7 @@ from jaxtail.tail.posterior.priors import GammaPrior
 
 
 @record
-class Posterior(HasStatus, Tabular):
+class Posterior(HasStatus, Stackable):
     """Draws, along the first axis, from the posterior of P(X > x) = mass * (x / threshold)^-alpha.
 
     Attributes:
@@ -49,6 +50,7 @@ class Posterior(HasStatus, Tabular):
     threshold: Array
     status: Array
     acceptance_rate: Array
+    _DRAWS: ClassVar = ("xi", "alpha", "mass")
 
     def quantile(self, q: ArrayLike) -> Array:
         """Draws of the loss quantile; NaN if 1 - q exceeds the mean mass. q broadcasts against k."""
@@ -67,6 +69,7 @@ class Posterior(HasStatus, Tabular):
 
 
 @public
+@takes_a_batch
 def pareto_posterior(
     key: Array,
     data: Losses,
@@ -117,7 +120,7 @@ def pareto_posterior(
     sampler = as_count(chains, "chains"), as_count(burn_in, "burn_in", 0), as_count(thin, "thin")
     options.append(as_positive(step, "step"))
     k, draws = as_k(k, sample), as_count(draws, "draws", 2)
-    return _draw(as_key(key), padded(sample), k, options, draws, None if method == "exact" else sampler)
+    return _draw(as_key(key), sample, k, options, draws, None if method == "exact" else sampler)
 
 
 @program(static=("draws", "sampler"))

@@ -11,16 +11,16 @@ from jax.typing import ArrayLike
 
 from jaxtail.inference.fit_check.checking import warn_if_contradicted
 from jaxtail.inference.fit_result import covariance_at
-from jaxtail.numerics.checks import Values, as_option, one_of
+from jaxtail.numerics.checks import Values, as_floats, as_option, is_traced, one_of, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.lbfgs import maximise_many
 from jaxtail.numerics.newton import maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
-from jaxtail.sample.accepted import accepted_sample, whole
+from jaxtail.sample.accepted import accepted_sample, check_per_claim, rows_in_use, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.covariates import as_covariates, covariate_names
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns, as_sample
+from jaxtail.sample.covariates import as_covariates, as_indicators, categories_of, covariate_names, terms_of
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.cut import as_k
 from jaxtail.tail.regression.likelihoods import gpd_loglik, pareto_loglik
@@ -28,6 +28,7 @@ from jaxtail.tail.regression.result import TailRegression
 
 # A standardised coefficient that gets this far is running away.
 _FURTHEST = 25.0
+_RELATIVE = {"pareto": ", in multiples of each claim's threshold", "gpd": ", in excess of each claim's threshold"}
 
 
 @public
@@ -47,9 +48,10 @@ def tail_regression(
 
     Args:
         data: Complete, censored or left-truncated claims.
-        covariate: A value or a row for each claim, in the order of the input. A data frame keeps its names.
+        covariate: A value or a row for each claim, in the order of the input. A data frame keeps its names. A
+            column of text or categories gives each category but the first a coefficient of its own.
         k: The threshold is the (k+1)-th largest claim.
-        threshold: Or the threshold itself.
+        threshold: Or the threshold itself: one, or one for each claim, such as a high quantile of its own segment.
         model: "pareto" or "gpd".
 
     Warns:
@@ -64,12 +66,63 @@ def tail_regression(
     if (k is None) == (threshold is None) or (k is not None and np.ndim(k)):
         raise ValueError("give one k or one threshold; jt.select_k can choose k")
     sample = whole(accepted_sample("tail_regression", data, columns, keep_rows=True), "tail_regression")
-    if threshold is not None:
+    categories = categories_of(covariate, sample)
+    terms = as_indicators(covariate, categories) if categories else covariate
+    own_thresholds, log_jacobian = as_floats(threshold, "threshold") if np.ndim(threshold) else None, 0.0
+    if own_thresholds is not None:
+        sample, threshold, log_jacobian = _relative_to(own_thresholds, sample, model)
+    elif threshold is not None:
         threshold = as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf)
-    lined_up, covariates, status = as_covariates(covariate, sample)
-    fit = _fit(lined_up, covariates, status, as_k(k, sample), threshold, model)
-    warn_if_contradicted(fit, lined_up, covariates)
-    return dataclasses.replace(fit, names=covariate_names(covariate, covariates.shape[1]))
+
+    sample, covariates, status = as_covariates(terms, sample)
+    fit = _fit(sample, covariates, status, as_k(k, sample), threshold, model)
+    warn_if_contradicted(fit, sample, covariates, "" if own_thresholds is None else _RELATIVE[model])
+    names = terms_of(categories) or covariate_names(covariate, covariates.shape[1])
+    fit = dataclasses.replace(fit, names=names, _categories=categories)
+    if own_thresholds is None:
+        return fit
+    return dataclasses.replace(fit, threshold=own_thresholds, loglik=fit.loglik + log_jacobian)
+
+
+def _relative_to(thresholds: Any, sample: Sample, model: str) -> tuple[Sample, float, Array]:
+    """The claims over their own thresholds, or for the GPD less them.
+
+    Also the one threshold that these share, and what turns their log-likelihood into that of the claims.
+    """
+    check_per_claim(thresholds, "threshold", sample)
+    is_pareto = model == "pareto"
+    if not is_traced((thresholds, sample)):
+        is_allowed = np.isfinite(thresholds) & ((thresholds > 0) | (not is_pareto))
+        rule = f"threshold must be finite{' and positive' * is_pareto}"
+        reject(rows_in_use(sample, len(thresholds)) & ~is_allowed, rule, thresholds)
+    columns, log_jacobian = _relative_columns(thresholds, sample, is_pareto)
+    relative = as_sample(columns.pop("x"), columns, keep_rows=True)
+    status = (
+        sample.status if not is_traced(sample) else first_failure(inherited(sample.status), inherited(relative.status))
+    )
+    rows = jnp.asarray(sample.rows)[relative.rows] if is_traced(relative) else np.asarray(sample.rows)[relative.rows]
+    relative = dataclasses.replace(relative, rows=rows, status=status, _input_size=len(thresholds))
+    return relative, float(is_pareto), log_jacobian
+
+
+@program(static=("is_pareto",))
+def _relative_columns(thresholds: Array, sample: Sample, is_pareto: bool) -> tuple[dict[str, Any], Array]:
+    own = jnp.where(sample.present, thresholds.astype(sample.values.dtype)[sample.rows], 1)
+    own = jnp.where((own > 0) | (not is_pareto), own, jnp.nan)
+
+    def relative(amounts: Array) -> Array:
+        finite = jnp.where(amounts > -jnp.inf, amounts, 1)
+        return jnp.where(amounts > -jnp.inf, finite / own if is_pareto else finite - own, amounts)
+
+    entries = None if sample.truncated_below is None else relative(sample.truncated_below)
+    columns = {
+        "x": relative(sample.values),
+        "censored": sample.censored,
+        "truncated_below": entries,
+        "where": sample.present,
+    }
+    is_seen = sample.observed & (sample.values > own)
+    return columns, -jnp.sum(jnp.log(jnp.where(is_seen & is_pareto, own, 1)))
 
 
 def _standardised(covariates: Array, used: Array) -> tuple[Array, Array, Array]:

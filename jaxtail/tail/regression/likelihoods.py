@@ -11,6 +11,9 @@ from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import Column, Values, as_floats, as_numbers, negate, reject
 from jaxtail.numerics.public import public
 
+# The share of a bounded tail's length, before its end, in which the soft likelihood differs.
+_EDGE = 1e-3
+
 
 @public
 def pareto_loglik(
@@ -37,14 +40,29 @@ def gpd_loglik(
     *,
     censored: Column | None = None,
     truncated_below: Values | None = None,
+    soft: bool = False,
 ) -> Array:
-    """`jt.pareto_loglik` for a generalized Pareto tail. It is -inf past the end of a bounded one.
+    """`jt.pareto_loglik` for a generalized Pareto tail. Past the end of a bounded one it is -inf, with no gradient.
+
+    For training pass `soft=True`. A claim in the last 0.1% of the support, or past it, then gets the likelihood of the
+    xi that just holds it, less a penalty. That is finite, and its gradient leads back. All other claims keep theirs.
 
     >>> float(gpd_loglik(3.0, 1.0, xi=0.0, scale=1.0))
     -2.0
     """
     threshold = as_floats(threshold, "threshold")
-    return _above(GPD(xi, scale, threshold), x, threshold, censored, truncated_below)
+    law = GPD(xi, scale, threshold)
+    if not soft:
+        return _above(law, x, threshold, censored, truncated_below)
+
+    x, start, xi, scale = jnp.broadcast_arrays(as_floats(x, "x"), threshold, law.xi, law.scale)
+    excess = jnp.maximum(x - start, 0) / scale
+    overshoot = jnp.maximum(_EDGE - 1 - xi * excess, 0)
+    holding = jnp.where(overshoot > 0, (_EDGE - 1) / jnp.where(overshoot > 0, excess, 1), xi)
+    terms = _above(GPD(holding, scale, start), x, start, censored, truncated_below)
+    # The penalty starts as steep as the likelihood is at the edge, and flattens to a slope of 1.
+    penalty = jnp.log1p(overshoot / _EDGE) + overshoot
+    return terms - jnp.broadcast_to(penalty, terms.shape)
 
 
 def _above(law: Distribution, x: Any, threshold: Any, censored: Any, truncated_below: Any) -> Array:

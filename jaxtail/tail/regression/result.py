@@ -1,5 +1,6 @@
 """A fitted tail regression."""
 
+import dataclasses
 from typing import Any, ClassVar
 
 import jax
@@ -11,12 +12,12 @@ from jax.typing import ArrayLike
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.gpd import GPD
 from jaxtail.distributions.pareto import Pareto
-from jaxtail.numerics.checks import as_level, is_traced
+from jaxtail.numerics.checks import as_level, as_option, is_traced, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular
-from jaxtail.sample.covariates import as_point, as_points
+from jaxtail.sample.covariates import Categories, as_indicators, as_point, as_points
 from jaxtail.tail.extrapolation import interval
 
 
@@ -24,13 +25,15 @@ from jaxtail.tail.extrapolation import interval
 class TailRegression(HasStatus, Tabular):
     """The result of `jt.tail_regression`. x is as for `ConditionalDensity`, and must lie in the fitted range.
 
+    With categories, x is a label or several; or a data frame or a dict, with a column for each covariate.
+
     Attributes:
         coefficients: A row for log(xi) in a Pareto tail; a row for xi and one for log(scale) in a GPD. Each
             holds the intercept, and then a slope for each covariate.
         covariance: The inverse observed information of the coefficients, row after row.
         mass_coefficients: The intercept and slopes of the log odds of exceeding the threshold, among claims like those
             on file. NaN if a claim is censored below the threshold, as it may or may not exceed it.
-        threshold: The amount above which the tail is fitted, the same for every claim.
+        threshold: The amount above which the tail is fitted: one, or that of each claim in the order of the input.
         k: The claims above it.
         loglik: The log-likelihood of those claims, given that they exceed it.
         status: A `jt.Status` code.
@@ -49,6 +52,7 @@ class TailRegression(HasStatus, Tabular):
     _high: Array
     model: str = static()
     names: tuple[str, ...] = static(default=())
+    _categories: Categories = static(default=())
 
     @property
     def se(self) -> Array:
@@ -63,21 +67,41 @@ class TailRegression(HasStatus, Tabular):
         """The extreme value index at x."""
         return _predict(self, as_points(self._in_order(x), *self._range))[0]
 
-    def scale(self, x: ArrayLike) -> Array:
-        """The GPD's scale at x; or in a Pareto tail, the s with P(X > y | x) = (y / s)^(-1/xi)."""
-        return _predict(self, as_points(self._in_order(x), *self._range))[1]
+    def scale(self, x: ArrayLike, threshold: ArrayLike | None = None) -> Array:
+        """The GPD's scale at x; or in a Pareto tail, the s with P(X > y | x) = (y / s)^(-1/xi).
+
+        The latter needs the policy's `threshold` if each claim had its own.
+        """
+        fit = self if self.model == "gpd" and threshold is None else self._at_threshold(threshold)
+        return _predict(fit, as_points(self._in_order(x), *self._range))[1]
 
     def mass(self, x: ArrayLike) -> Array:
         """P(X > threshold | x). Multiply a layer's cost under `given(x)` by it for the cost per loss."""
         return _predict(self, as_points(self._in_order(x), *self._range))[2]
 
-    def given(self, x: ArrayLike) -> Distribution:
-        """The distribution of one policy's loss, given that it exceeds the threshold."""
+    def given(self, x: ArrayLike, threshold: ArrayLike | None = None) -> Distribution:
+        """The distribution of one policy's loss above the threshold: its own, if each claim had one."""
         if not is_traced(self.status) and not self.ok:
             raise ValueError(f"the regression failed: {self.message}")
-        return self._given(as_point(self._in_order(x), *self._range))
+        return self._at_threshold(threshold)._given(as_point(self._in_order(x), *self._range))
+
+    def _at_threshold(self, threshold: Any) -> "TailRegression":
+        if (threshold is None) == (np.ndim(self.threshold) > np.ndim(self.status)):
+            raise ValueError("threshold= is needed if each claim had a threshold of its own, and only then")
+        return (
+            self
+            if threshold is None
+            else dataclasses.replace(
+                self, threshold=as_option(threshold, "threshold", "finite", lambda u: abs(u) < np.inf)
+            )
+        )
 
     def _in_order(self, x: Any) -> Any:
+        if self._categories:
+            terms = as_indicators(x, self._categories)
+            known = "; ".join(", ".join(map(str, labels)) for _, labels in self._categories if labels)
+            reject((terms != terms).any(-1), f"x must hold categories that were fitted: {known}")
+            return terms[..., 0] if terms.shape[-1] == 1 else terms
         if not hasattr(x, "columns") or self.names[0] == "covariate 0":
             return x
         if missing := [name for name in self.names if name not in list(x.columns)]:
@@ -103,7 +127,10 @@ class TailRegression(HasStatus, Tabular):
         return {"of": parameters, "term": terms, "coefficient": self.coefficients, "se": self.se}
 
     def _title(self) -> str:
-        return f"TailRegression({self.model}) of {self.k} claims above {np.round(self.threshold, 6)}"
+        above = (
+            "their own thresholds" if np.ndim(self.threshold) > np.ndim(self.status) else np.round(self.threshold, 6)
+        )
+        return f"TailRegression({self.model}) of {self.k} claims above {above}"
 
     def _notes(self) -> list[str]:
         return [self.message]
@@ -120,7 +147,10 @@ def _predict(fit: TailRegression, x: Array) -> tuple[Array, Array, Array]:
         if fit.model == "gpd":
             xi, scale = linear[0], jnp.where(usable, jnp.exp(linear[1]), jnp.nan)
         else:
-            xi, scale = jnp.exp(linear[0]), jnp.where(known, fit.threshold * mass ** jnp.exp(linear[0]), jnp.nan)
+            xi, scale = (
+                jnp.exp(linear[0]),
+                jnp.where(known, jnp.ravel(fit.threshold)[0] * mass ** jnp.exp(linear[0]), jnp.nan),
+            )
         return jnp.where(usable, xi, jnp.nan), scale, jnp.where(known, mass, jnp.nan)
 
     return jnp.vectorize(one, signature="(p)->(),(),()")(x.astype(fit.coefficients.dtype))

@@ -13,8 +13,8 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, whole
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.padding import padded
-from jaxtail.sample.prepare import Columns
+from jaxtail.sample.columns import Columns
+from jaxtail.sample.prepare import takes_a_batch
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.threshold import least_error
 from jaxtail.tail.selection.bladt import bladt
@@ -39,6 +39,7 @@ REFUSALS = {
 
 
 @public
+@takes_a_batch
 def select_k(data: Losses, method: str = "bladt", *, key: Array | None = None, **columns: Unpack[Columns]) -> Array:
     """Choose k for Hill's estimator. Intervals at a chosen k cover poorly; those of `jt.fit_tail` allow for the choice.
 
@@ -75,8 +76,7 @@ def select_k(data: Losses, method: str = "bladt", *, key: Array | None = None, *
 
 def whole_sample(data: Any, columns: Columns, name: str) -> Sample:
     """The sample, if it is of a kind for which k can be chosen."""
-    sample = accepted_sample(name, data, columns)
-    return padded(whole(sample, name))
+    return whole(accepted_sample(name, data, columns), name)
 
 
 def raise_if_no_choice(status: Array) -> None:
