@@ -65,7 +65,7 @@ def load(tmp_path):
     def load(content, *options):
         (tmp_path / "x").write_bytes(content.encode() if isinstance(content, str) else content)
         keywords = _keywords(["analyze", str(tmp_path / "x"), *options])
-        del keywords["command"], keywords["json"]
+        del keywords["command"], keywords["json"], keywords["pool"]
         token = running_command.set(Command("", spelt))
         try:
             return jt.read_claims(**keywords)

@@ -19,6 +19,7 @@ NOT_ESTIMATORS = {
         "simulate_tower splice underreporting crossover pareto_loglik gpd_loglik expert_hill_asymptotics hpd"
     ),
     "test_year_table.py, as it takes no claims": "year_table",
+    "test_own_parts.py, as it takes no claims": "to_numpyro",
     "test_prepare.py, and every row here": "prepare",
     "test_monte_carlo.py, as it takes no claims": "monte_carlo",
     "test_conditional.py, as it takes two columns of claims": "joint_density",
@@ -273,6 +274,7 @@ ESTIMATORS = [
     Estimator("lynden_bell", jt.lynden_bell, curve, "above"),
     Estimator("truncated_hill", at_ks(jt.truncated_hill), tail, "above"),
     Estimator("gardes_stupfler", at_ks(jt.gardes_stupfler), tail, "above"),
+    Estimator("pareto_tail", at_ks(jt.pareto_tail, xi=0.5, se=0.1), tail),
     Estimator("moment", at_ks(jt.moment), tail, "censored"),
     Estimator("generalized_hill", at_ks(jt.generalized_hill), tail, "censored"),
     Estimator("bounded_hill", at_ks(jt.bounded_hill), tail, "complete"),

@@ -34,7 +34,7 @@ def _on_truncated_claims(names: str) -> dict[str, Call]:
 
 
 # These have rows of their own in waiting.py, or compute nothing.
-TIMED_ELSEWHERE = ("enable_cache", "fit_mixed_erlang", "fit_tail", "gpd", "kmce", "quote")
+TIMED_ELSEWHERE = ("enable_cache", "fit_mixed_erlang", "fit_tail", "gpd", "kmce", "quote", "to_numpyro")
 CALLS = {
     **_on_the_claims("bounded_hill epd fit_champernowne fit_g_and_h generalized_hill hill hpd moment prepare"),
     **_on_the_claims("analyze read_claims select_k upper_bound_test"),
@@ -77,6 +77,7 @@ CALLS = {
     "simulate_years": Call("jt.simulate_years(key, law, 12.0)"),
     "year_table": Call("jt.year_table(key, law, 12.0, [layer, jt.Layer(50.0, 50.0)])"),
     "splice": Call("jt.splice(x, fit).quantile(0.99)", "fit = jt.gpd(x, 200)"),
+    "pareto_tail": Call("jt.pareto_tail(x, 200, 0.7)"),
     "tail_regression": Call("jt.tail_regression(x, size, k=200)"),
     "tail_value_at_risk": Call("jt.tail_value_at_risk(law)"),
     "tilting_interval": Call("jt.tilting_interval(x, 200)"),

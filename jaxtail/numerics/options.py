@@ -56,6 +56,7 @@ class Kind:
         placeholder: What stands for the value in a command's help.
         check: From a value and the option's name to the value in its one form. It raises a ValueError for a bad one.
         choices: If only some values are allowed, those.
+        objects: The classes whose objects Python may give in place of a choice.
         repeats: Whether it may be a list, which a command builds from several flags.
         file: Whether it may name a file that is read, or names one that is written.
     """
@@ -63,12 +64,13 @@ class Kind:
     placeholder: str | None = None
     check: Callable[[Any, str], Any] = lambda value, _: value
     choices: Collection[Any] = ()
+    objects: tuple[type, ...] = ()
     repeats: bool = False
     file: Literal["input", "output"] | None = None
 
     def checked(self, value: Any, name: str) -> Any:
         value = self.check(value, name)
-        if self.choices:
+        if self.choices and not isinstance(value, self.objects):
             one_of(value, name, self.choices)
         return value
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 4000
+XI = "extreme value index \N{GREEK SMALL LETTER XI}"
 # Marks the chosen threshold and the fitted line.
 ACCENT = "#c0392b"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.tables import label_text
-from jaxtail.plot.canvas import say_instead
+from jaxtail.plot.canvas import XI, say_instead
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.columns import Columns
 from jaxtail.sample.prepare import as_batch
@@ -51,6 +51,10 @@ def in_panels(plot: Callable[P, T]) -> Callable[P, T]:
             if ax.axison and options.get("ax") is None:
                 _label_once(ax, keeps_legend=place == 0)
             ax.set_title(label_text(label), parse_math=False, fontsize="medium")
+        if panels[0].figure.get_supylabel() == XI:
+            limits = [ax.get_ylim() for ax in panels if ax.axison]
+            for ax in panels:
+                ax.set_ylim(np.min(limits), np.max(limits))
         return panels[0]
 
     return draw

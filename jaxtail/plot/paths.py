@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.numerics.checks import as_count, one_of, reject
 from jaxtail.numerics.public import public
 from jaxtail.numerics.tables import label_text
-from jaxtail.plot.canvas import ACCENT, axes, band, legend, plain_numbers, thinned
+from jaxtail.plot.canvas import ACCENT, XI, axes, band, legend, plain_numbers, thinned
 from jaxtail.plot.panels import in_panels
 from jaxtail.sample.accepted import refuse
 from jaxtail.sample.claims import Losses
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AXIS_LABELS = {"k": "k (claims above the threshold)", "threshold": "threshold"}
-_XI = "extreme value index \N{GREEK SMALL LETTER XI}"
 _MOST_CLAIMS = 20_000
 # More numbered samples than this are joined by a line.
 _MOST_DOTS = 30
@@ -69,7 +68,7 @@ def path(
         ax.set_xscale("log")
         plain_numbers(ax.xaxis)
     limits = [*_readable_range(np.asarray(fit.k)[shown], xi, low, high), *earlier]
-    ax.set(xlabel=_AXIS_LABELS[against], ylabel=_XI)
+    ax.set(xlabel=_AXIS_LABELS[against], ylabel=XI)
     ax.set_ylim(min(limits), max(limits))
     legend(ax)
     return ax
@@ -79,6 +78,7 @@ def _against_labels(fit: TailFit, ax: "Axes", level: float, label: str | None) -
     labels, (xi, low, high) = np.asarray(fit.labels), map(np.asarray, (fit.xi, *fit.interval(level)))
     if labels.dtype.kind == "M" or (labels.dtype.kind in "iuf" and len(labels) > _MOST_DOTS):
         band(ax, labels, xi, low, high, label or fit.method)
+        ax.set_xlabel("group, or end of the window")
     else:
         # A second fit on the same Axes stands beside the first.
         places = np.arange(len(xi)) + 0.12 * len(ax.containers)
@@ -86,7 +86,7 @@ def _against_labels(fit: TailFit, ax: "Axes", level: float, label: str | None) -
         step = -(-len(xi) // _MOST_DOTS)
         names = list(map(label_text, labels[::step]))
         ax.set_xticks(np.arange(len(xi))[::step], names, rotation=45, ha="right", parse_math=False)
-    ax.set(ylabel=_XI, title=f"The index of each sample, with its {100 * level:g}% interval")
+    ax.set(ylabel=XI, title=f"The index of each sample, with its {100 * level:g}% interval")
     legend(ax)
     return ax
 

@@ -114,9 +114,9 @@ def test_a_blend_with_a_listing(rng, profile, tmp_path):
         weight, (low, high) = layer.credibility, layer.blended_cost_interval
         assert_allclose(layer.blended_cost, weight * layer.annual_cost + (1 - weight) * layer.exposure_cost)
         assert low < literal(layer.attachment, layer.attachment + layer.width) < high
-    # The weights are 0.785 and 0.23. Only 34 claims reach the lower layer, which leaves its cost an error of 21%.
-    # Beside the 40% of exposure, a weight of 0.8 would need 20%.
-    assert found.layers[0].credibility > 0.75
+    # Only 34 claims reach the lower layer, which leaves its cost an error of 21% to 23%, as the 200 draws measure it.
+    # Beside the 40% of exposure that is a weight of 0.75 to 0.785.
+    assert found.layers[0].credibility > 0.72
     assert found.layers[1].credibility < 0.25
     assert not any("differ by more" in warning for warning in found.warnings)
     page = (tmp_path / "a.html").read_text("utf-8")

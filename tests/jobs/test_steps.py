@@ -55,12 +55,12 @@ def test_a_gradient_passes_through_the_table(rows):
 @pytest.mark.parametrize("reading", [cases.LISTING | {"date": "Date"}, cases.VALUED], ids=["plain", "valued"])
 def test_the_steps_one_by_one_give_the_quote(reading):
     claims = jt.read_claims(**reading)
-    quotation = jt.quote(claims, LAYER, replicates=20, seed=3, since=2020, **YEARS)
+    quotation = jt.quote(claims, LAYER, seed=3, since=2020, **YEARS)
 
     claims = claims.between(2020)
     history = jt.experience(jt.develop(claims, reporting_threshold=5e5) if claims.has_valuations else claims, **YEARS)
     fit = history.fit()
-    draws = history.draws(jax.random.key(3), fit, 20)
+    draws = history.draws(jax.random.key(3), fit)
     price, drawn = (jt.price(*draws, LAYER, history.dispersion, predictive=mixed) for mixed in (True, False))
     check = jt.check_fit(fit, history, q=(0.99, 0.999), attachment=1e6, width=2e6)
 

@@ -109,3 +109,15 @@ def test_the_plots_of_a_covariate(rng):
     assert_allclose(
         jt.plot.joint_density(jt.joint_density(np.column_stack([y, x]))).collections[0].get_array(), 1, atol=0.45
     )
+
+
+def test_a_batch_gets_a_panel_for_each_sample_and_windows_a_band_over_time():
+    x = jt.datasets.danish()[:200]
+    groups = jt.prepare(x, by=["a"] * 120 + ["b"] * 79 + ["lone"])
+    panels = jt.plot.hill(groups).figure.axes
+    assert [panel.get_title() for panel in panels] == ["a", "b", "lone"]
+    assert np.allclose(panels[1].lines[0].get_ydata(), jt.hill(x[120:199]).xi)
+    assert not panels[2].axison
+
+    fits = jt.hill(jt.prepare(x, window=100), k=20)
+    assert np.array_equal(jt.plot.path(fits).lines[0].get_xydata(), np.c_[np.arange(99, 200), fits.xi])

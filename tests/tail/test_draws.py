@@ -13,8 +13,8 @@ DANISH, KEY = jt.datasets.danish(), jax.random.key(0)
 @pytest.mark.exhaustive
 def test_the_draws_have_the_posteriors_moments_and_the_fits_intervals(prior, dtype):
     fit = jt.fit_tail(DANISH, prior)
-    tails = fit.draws(KEY, 4000)
-    assert (tails.xi.shape, tails.xi.dtype) == ((4000,), dtype)
+    tails = fit.draws(KEY, 16000)
+    assert (tails.xi.shape, tails.xi.dtype) == ((16000,), dtype)
     assert_allclose([np.log(tails.xi).mean(), np.log(tails.xi).std()], [np.log(fit.xi), fit.se / fit.xi], atol=0.02)
     # The spread is binomial at the ends of the pieces, such as the anchor, where it is 3% off. A draw stretches a piece
     # as a whole, so inside one the spread is too small: at this threshold it is 0.79 of the binomial one.
@@ -34,7 +34,7 @@ def test_the_walk_is_drawn_with_the_filters_variances():
     fit = jt.fit_tail(DANISH)
     posterior = fit._posterior
     drawn = np.log(fit.draws(KEY, 4000)._curve.local_xi)[:, -len(posterior.depth) :]
-    # The pieces of the 8 nodes below the anchor are empty, and have the index 1 in every draw. The 9 others count.
+    # The pieces of the nodes below the anchor are empty, and have the index 1 in every draw. The 9 others count.
     starts = fit._curve.depth[-len(posterior.depth) :]
     is_used = np.append(np.diff(starts) > 0, True)
     assert is_used.sum() == 9

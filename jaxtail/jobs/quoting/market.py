@@ -42,9 +42,7 @@ def market_prior(
         raise ValueError(f"{Option('market').name} needs two cedents with 10 claims or more")
 
     name, cedents = Option("market").name, len(set(np.asarray(listing.groups)))
-    notes = [
-        f"{name} has {len(listing):,} claims of {cedents:,} cedents, of which {int(prior.segments)} have enough to count"
-    ]
+    notes = [f"{name} has {len(listing):,} claims of {cedents:,} cedents, of which {int(prior.segments)} have enough"]
     notes += [f"in {name}, {note}" for note in reading_notes(listing.rows_left_out, listing.notes)]
     return claims._noting(*notes)._warning(*(f"in {name}, {text}" for text in listing.warnings)), prior
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxtail.numerics.checks import as_count, is_traced
+from jaxtail.numerics.checks import as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning, first_failure, inherited
@@ -21,7 +21,7 @@ from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.bands import Bands, bands_of
 from jaxtail.tail.automatic.concerns import CONCERNS, concerns
 from jaxtail.tail.automatic.curve import fitted_curve
-from jaxtail.tail.automatic.market import MarketPrior, Resizing, checked_prior, market_of, with_market
+from jaxtail.tail.automatic.market import MarketPrior, Resizing, market_of, with_market
 from jaxtail.tail.automatic.posterior import in_precision_of, posterior_of
 from jaxtail.tail.automatic.priors import LEAST_K, POOLING, PRIORS, Pooling, Prior
 from jaxtail.tail.automatic.result import AveragedFit, PooledFit, on_the_curve
@@ -101,7 +101,8 @@ def fit_tail(
 
 def prior_for(prior: Any) -> Any:
     """A copy, as JAX remembers the precision in which it has seen an array even after jax_enable_x64 changes."""
-    if not isinstance(checked_prior(prior, "prior"), MarketPrior):
+    if not isinstance(prior, MarketPrior):
+        one_of(prior, "prior", PRIORS)
         return _copied(PRIORS[prior])
     if not is_traced(prior) and prior.segments < 2:
         raise ValueError("a market's tail needs two segments with 10 claims or more, and this prior had fewer")

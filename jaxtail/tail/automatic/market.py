@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Kind
 from jaxtail.numerics.prefix import short_sums
@@ -36,7 +35,7 @@ from jaxtail.tail.automatic.scenarios import Scenarios
 # A segment's size is its upper quartile, which lies at this depth.
 _SIZE_DEPTH = math.log(4)
 # The book's own spreads are sought among these multiples of the usual ones. Their prior is lognormal.
-_OF_SPREAD, _OF_SIZE_SPREAD = 2.0 ** np.arange(-2, 3), 2.0 ** np.arange(-3, 5)
+_OF_SPREAD, _OF_SIZE_SPREAD = 2.0 ** np.arange(-2, 2), 2.0 ** np.arange(-3, 5)
 # The share of its segments that differ from the rest: hardly any, some, or most.
 _SHARES_APART = np.array([0.05, 0.25, 0.75])
 # Each pass builds the market from the segments that the last one did not let go.
@@ -83,13 +82,7 @@ class MarketPrior(Tabular):
         return jnp.interp(log_amount - self._log_size, jnp.pad(short_sums(rises), (1, 0)), depth)
 
 
-def checked_prior(value: Any, name: str) -> Any:
-    if not isinstance(value, MarketPrior):
-        one_of(value, name, PRIORS)
-    return value
-
-
-AnyPrior = Annotated[str | MarketPrior, Kind("NAME", checked_prior)]
+AnyPrior = Annotated[str | MarketPrior, Kind(choices=PRIORS, objects=(MarketPrior,))]
 
 
 class Sharing(NamedTuple):
@@ -109,15 +102,20 @@ class Resizing(NamedTuple):
         """The lowest claim stays where it is."""
         height = jnp.maximum(_height_of_size(bands), 1e-6)
         stretched = bands.height * jnp.exp(jnp.tanh(self.shift / height))
-        return dataclasses.replace(bands, height=stretched, depth_variance=bands.depth_variance * self.variance_left)
+        return dataclasses.replace(
+            bands,
+            height=stretched,
+            depth_variance=bands.depth_variance * self.variance_left,
+            lowest_variance=bands.lowest_variance * self.variance_left,
+        )
 
 
 def with_market(bands: Bands, own: Posterior, market: MarketPrior) -> tuple[Posterior, Sharing]:
     """The posterior gains two scenarios: the market's tail at the same ranks, and at the same amounts."""
-    compared, spacings = _compared(bands, market, market.spread[None])
+    if_apart, compared, spacings = _compared(bands, market, market.spread[None])
     shares = jnp.stack([market.share_apart, *[(1 - market.share_apart) / 2] * 2])
-    log_weight = jax.nn.log_softmax(compared.log_likelihood + jnp.log(shares))
-    within = jax.tree.map(lambda alone, shared: jnp.concatenate([alone, shared[..., 1:]], -1), own.within, compared)
+    log_weight = jax.nn.log_softmax(jnp.append(if_apart, compared.log_likelihood) + jnp.log(shares))
+    within = jax.tree.map(lambda alone, shared: jnp.concatenate([alone, shared], -1), own.within, compared)
     posterior = dataclasses.replace(
         own, within=within, log_weight=jnp.concatenate([own.log_weight + log_weight[0], log_weight[1:]])
     )
@@ -125,10 +123,10 @@ def with_market(bands: Bands, own: Posterior, market: MarketPrior) -> tuple[Post
     return posterior, Sharing(1 - (1 - apart) / (1 + spacings * market.spread**2), apart)
 
 
-def _compared(bands: Bands, market: MarketPrior, spreads: Array) -> tuple[Filtered, Array]:
-    """A column for a segment apart; then for each spread at the same ranks; then for each at the same amounts.
+def _compared(bands: Bands, market: MarketPrior, spreads: Array) -> tuple[Array, Filtered, Array]:
+    """The log-likelihood of a segment apart, the posterior of one that belongs, and the spacings that it is worth.
 
-    Also gives the number of spacings that the compared claims are worth.
+    The posterior has a column for each spread at the same ranks, and then for each at the same amounts.
     """
     pooling, depth = market._pooling, with_beyond(bands.depth_on_file)
     own = jax.tree.map(lambda table: table[:, 0], scenarios_at_nodes(bands, market._base))
@@ -140,13 +138,16 @@ def _compared(bands: Bands, market: MarketPrior, spreads: Array) -> tuple[Filter
     own_trend = own.trend + jnp.sum(precision * (trends[:, 0] - own.trend)) / jnp.maximum(precision.sum(), 1e-6)
     walk = jnp.minimum(own.walk, jnp.interp(pooling.walk_depth, depth, own.walk))
 
-    def columns(apart: Array, shared: Array) -> Array:
-        return jnp.concatenate([apart[:, None], jnp.repeat(shared, len(spreads), 1)], 1)
+    def columns(of_own_shape: Array, shared: Array) -> Array:
+        return jnp.hstack([of_own_shape[:, None], shared[:, :1], jnp.repeat(shared, len(spreads), 1)])
 
+    # A segment may differ in its shape, or lie far off in its level. The first two columns stand for these.
     trend = columns(own_trend, trends)
     scenarios = Scenarios(trend, columns(0 * depth, errors), walk[:, None] + 0 * trend, jnp.zeros_like(trend))
-    spreads = jnp.concatenate([pooling.spread_apart[None], spreads, spreads])
-    return filtered(log_index, precision, scenarios, spreads**-2), precision.sum()
+    spreads = jnp.concatenate([pooling.spread_apart[None], 2 * pooling.spread_apart[None], spreads, spreads])
+    found = filtered(log_index, precision, scenarios, spreads**-2)
+    apart = jax.nn.logsumexp(found.log_likelihood[:2]) - math.log(2)
+    return apart, jax.tree.map(lambda table: table[..., 2:], found), precision.sum()
 
 
 def _height_of_size(bands: Bands) -> Array:
@@ -164,6 +165,7 @@ def market_of(segments: Bands, counts: Array, base: Prior, pooling: Pooling) -> 
     weights = counts.astype(segments.count.dtype)
     log_size, resizing = _sizes(segments, weights, pooling)
     spreads = pooling.spread * _OF_SPREAD.astype(weights.dtype)
+    typical = _typical(segments, weights, pooling)
 
     def one_pass(belongs: Array, _: None) -> tuple[Array, MarketPrior]:
         curve = posterior_of(_merged(segments, belongs), base)
@@ -171,15 +173,24 @@ def market_of(segments: Bands, counts: Array, base: Prior, pooling: Pooling) -> 
         market = MarketPrior(
             unknown, unknown, weights.sum(), curve.depth, curve.mean, curve.se / curve.widening, log_size, base, pooling
         )
-        likelihoods = jax.vmap(lambda bands: _compared(bands, market, spreads)[0].log_likelihood)(segments)
-        shared = jax.nn.logsumexp(likelihoods[:, 1:].reshape(len(weights), 2, -1), 1) - math.log(2)
+        apart, compared, _ = jax.vmap(lambda bands: _compared(bands, market, spreads))(segments)
+        shared = jax.nn.logsumexp(compared.log_likelihood.reshape(len(weights), 2, -1), 1) - math.log(2)
 
-        of_book = _over_the_book(shared, likelihoods[:, :1], weights, _OF_SPREAD, pooling)
+        of_book = _over_the_book(shared, apart[:, None], weights, _OF_SPREAD, pooling)
         spread, share_apart = jnp.sqrt(jnp.sum(of_book.by_spread * spreads**2)), of_book.share_apart
-        return weights * of_book.belongs.sum(1), dataclasses.replace(market, spread=spread, share_apart=share_apart)
+        return typical * of_book.belongs.sum(1), dataclasses.replace(market, spread=spread, share_apart=share_apart)
 
-    markets = loops.scan(one_pass, weights, length=_PASSES)[1]
+    markets = loops.scan(one_pass, typical, length=_PASSES)[1]
     return jax.tree.map(lambda leaf: leaf[-1], markets), resizing
+
+
+def _typical(segments: Bands, weights: Array, pooling: Pooling) -> Array:
+    """Near 1 for a segment with many like it. Weighed by its claims alone, one large and odd segment would be the market."""
+    count = segments.count * (segments.depth_on_file > pooling.body_depth)
+    log_index = jnp.sum(count * jax.vmap(lambda bands: bands.log_index)(segments), 1) / (count.sum(1) + 1e-6)
+    nearness = jnp.exp(-2 * ((log_index[:, None] - log_index[None]) / pooling.spread_apart) ** 2)
+    neighbours = weights * jnp.sum(nearness * weights[None], 1)
+    return (neighbours / jnp.maximum(neighbours.max(), 1e-6)) ** 2
 
 
 class _OfBook(NamedTuple):

@@ -17,7 +17,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.status import HasStatus
 from jaxtail.numerics.tables import Tabular
-from jaxtail.sample.covariates import Categories, as_indicators, as_point, as_points
+from jaxtail.sample.covariates import Categories, as_indicators, as_points
 from jaxtail.tail.extrapolation import interval
 
 
@@ -80,10 +80,15 @@ class TailRegression(HasStatus, Tabular):
         return _predict(self, as_points(self._in_order(x), *self._range))[2]
 
     def given(self, x: ArrayLike, threshold: ArrayLike | None = None) -> Distribution:
-        """The distribution of one policy's loss above the threshold: its own, if each claim had one."""
+        """The distribution of a policy's loss above the threshold: its own, if each claim had one.
+
+        Several policies give a batch, such as `jt.Mixture` takes.
+        """
         if not is_traced(self.status) and not self.ok:
             raise ValueError(f"the regression failed: {self.message}")
-        return self._at_threshold(threshold)._given(as_point(self._in_order(x), *self._range))
+        points = as_points(self._in_order(x), *self._range)
+        is_one = points.size == points.shape[-1]
+        return self._at_threshold(threshold)._given(points.ravel() if is_one else points)
 
     def _at_threshold(self, threshold: Any) -> "TailRegression":
         if (threshold is None) == (np.ndim(self.threshold) > np.ndim(self.status)):
