@@ -30,7 +30,7 @@ def _fits(sample: jt.Sample, prior: Prior, listing: bool) -> dict[str, Any]:
 
 @jax.jit(static_argnums=0)
 def _answers(listing: bool, samples: dict[str, Array], prior: Prior, attachment: Any, tops: Array) -> Any:
-    def one(item: tuple[Array, dict[str, Array]]) -> Any:
+    def one(item: tuple[Array, dict[str, Any]]) -> Any:
         sample = jt.prepare(**item[1])
         p, fits = 1 / (sample.size * np.array(RARITIES)), _fits(sample, prior, listing)
         cost = functools.partial(jt.layer_cost, attachment=attachment, width=tops - attachment)

@@ -46,7 +46,7 @@ def undated_bridge(
 
 
 def dated_bridge(history: Experience, layers: list[Layer], limits: np.ndarray | None) -> list[BridgeRow]:
-    claims, timeline = history._claims, history._schedule.timeline
+    claims, timeline = history._listed, history._schedule.timeline
     rows, years = [], claims._bounds.years_on_file or timeline.end - timeline.start
     for step in claims._steps:
         if step.name == "period":
@@ -64,7 +64,7 @@ def dated_bridge(history: Experience, layers: list[Layer], limits: np.ndarray | 
 
 def _histories_so_far(history: Experience) -> Iterator[tuple[str, Experience]]:
     """For each step of `jt.experience` that applied, the history without the later ones."""
-    claims, developed, schedule = history._claims, history._developed, history._schedule
+    claims, developed, schedule = history._listed, history._developed, history._schedule
     unweighted = schedule.without_weights()
     inflated = unweighted.without_exposure()
     at_old_prices = inflated.without_inflation()

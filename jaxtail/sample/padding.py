@@ -67,7 +67,7 @@ def without_rows_left_out(sample: Sample, where: Any = None) -> Sample:
     """For a user's function. If they cannot be counted, as the sample and `where` are traced, they stay."""
     if is_traced(sample.n) and (where is None or is_traced(where)):
         return sample
-    count = np.count_nonzero(np.asarray(where)) if is_traced(sample.n) else int(sample.n)
+    count = int(np.count_nonzero(np.asarray(where)) if is_traced(sample.n) else sample.n)
     return dataclasses.replace(unpadded(sample, min(count, sample.size)), _input_size=sample._input_size or sample.size)
 
 

@@ -93,7 +93,7 @@ def prepare(
         x, columns = x._as_columns()
     if window is not None:
         return _windows(x, columns, dates, as_count(window, "window", 2), as_count(step, "step"))
-    return groups_of(x, columns, labelling_of(by, len(x)))
+    return groups_of(x, columns, labelling_of(by, len(x)))  # type: ignore[arg-type]
 
 
 def as_batch(data: Any, columns: Columns) -> Samples | None:
@@ -103,7 +103,8 @@ def as_batch(data: Any, columns: Columns) -> Samples | None:
         return data
     if _has_groups(data):
         refuse_columns(columns)
-        return groups_of(*data._as_columns(), labelling_of(data.groups, len(data)))
+        losses, own = data._as_columns()
+        return groups_of(losses, own, labelling_of(data.groups, len(data)))
     if hasattr(type(data), "ngroup"):
         codes = np.nan_to_num(np.asarray(data.ngroup(), float), nan=-1).astype(int)
         return groups_of(data.obj, columns, Labelling(as_labels(list(data.size().index)), codes))
@@ -194,7 +195,7 @@ def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
             raise ValueError(f"{estimator.__name__} needs k for a batch; jt.select_k can choose it")
 
         def of_one(sample: Sample, own_cuts: dict[str, Any]) -> T:
-            return estimator(**options | others | own_cuts | {"data": sample})  # type: ignore[call-arg]
+            return estimator(**options | others | own_cuts | {"data": sample})  # type: ignore[call-arg, arg-type]
 
         return batch._map(of_one, cuts, keep_rows=keep_rows)
 

@@ -58,7 +58,7 @@ def pareto_tail(
 
     method = "pareto_tail" if se is not None else "pareto_tail, with Hill's se"
     fit = fit_path(method, _any_index, accepted_sample("pareto_tail", data, columns), k, threshold=threshold)
-    if {np.shape(xi), np.shape(se)} - {(), fit._shape}:
+    if {np.shape(figure) for figure in (xi, se) if figure is not None} - {(), fit._shape}:
         raise ValueError(f"xi and se must be one number, or one for each k, of shape {fit._shape}; got {np.shape(xi)}")
     return dataclasses.replace(fit, _estimate=_with_index(fit._estimate, xi, se))
 

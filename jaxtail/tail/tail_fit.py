@@ -311,11 +311,11 @@ class RaggedFit(TailFit):
         return on_device(joined([_with_size(part, size) for part in self._parts], self._places))
 
     @property
-    def _estimate(self) -> Estimate:  # type: ignore[override]
+    def _estimate(self) -> Estimate:
         return self._whole._estimate
 
     @property
-    def _source(self) -> Cut | Sample:  # type: ignore[override]
+    def _source(self) -> Cut | Sample:
         return self._whole._source
 
     @property

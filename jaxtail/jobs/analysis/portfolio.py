@@ -156,7 +156,10 @@ class Portfolio:
 
     def groups(self) -> Iterator[tuple[str, "Portfolio"]]:
         """They go through the program of the whole one by one, as one for a batch would take seconds to compile."""
-        for name, sample in zip(self.batch.labels, self.batch, strict=True) if self.claims.groups is not None else ():
+        if self.claims.groups is None:
+            return
+        batch: Any = self.batch
+        for name, sample in zip(batch.labels, batch, strict=True):
             yield name, self.part(np.sort(sample.rows))
 
     def padded(self) -> tuple[Sample, Any]:

@@ -77,7 +77,7 @@ def _cedents(listing: Claims, history: Experience | None) -> Samples:
     terms, groups = history._schedule.terms, np.asarray(listing.groups)
     as_they_stand = listing._with(_valuations=None, truncated_below=None)
     indexed = experience(as_they_stand, as_of=history.as_of, inflation=terms.inflation, index=terms.index).sample
-    losses = np.asarray(indexed.values)[np.argsort(indexed.rows)]
+    losses = np.asarray(indexed.values)[np.argsort(np.asarray(indexed.rows))]
     factors = np.divide(losses, listing.losses, out=np.ones(len(losses)), where=listing.losses != 0)
     entries = None if listing.truncated_below is None else np.minimum(listing.truncated_below * factors, losses)
     return prepare(losses, listing.censored, entries, by=groups)

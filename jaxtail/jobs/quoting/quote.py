@@ -204,7 +204,7 @@ def quote(
             developed = develop(claims, **options.replaced(**of_experience).of(develop))
         if claims.years is not None:
             history = experience(claims if developed is None else developed, **of_experience)
-        claims = _without_dates(claims, options) if history is None else history._claims
+        claims = _without_dates(claims, options) if history is None else history._listed
 
         if market is not None:
             claims, prior = market_prior(market, cedents, prior, claims, history)

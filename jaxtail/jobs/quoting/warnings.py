@@ -165,7 +165,7 @@ def _of_years(history: Experience, dispersion: float | None) -> list[str]:
             f"the claims are taken to be at one price level; give {Option('inflation')}, which may be 0, or "
             f"{Option('index')}"
         )
-    smallest, lower_quartile = np.quantile(_highest_amounts(history._claims), [0, 0.25])
+    smallest, lower_quartile = np.quantile(_highest_amounts(history._listed), [0, 0.25])
     if not history._schedule.has_thresholds and smallest > max(0.7 * lower_quartile, 0):
         found.append(
             f"the claims start abruptly at {amount(smallest)}; if smaller ones are not on file, give "
@@ -325,7 +325,7 @@ def _in_words(year: _Odd, years: np.ndarray, odd: list[_Odd]) -> str:
 
 def _part_years(history: Experience) -> dict[int, str]:
     """Dates can show that the first or the last year is covered only in part. By the year's place."""
-    claims = history._claims
+    claims = history._listed
     if claims._dates.are_years:
         return {}
     first, last = claims._dates.edges(claims._year_start)

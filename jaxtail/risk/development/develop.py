@@ -104,7 +104,7 @@ def _of_claims(claims: Claims, options: Options) -> Development:
 
     options = options.replaced(reporting_threshold=reporting_threshold_of(claims, options.reporting_threshold))
     developed, warnings = _developed(histories, rows.losses, options, claims._year_start)
-    return dataclasses.replace(developed, _claims=claims._with(is_open=developed.is_open)._warning(*warnings))
+    return dataclasses.replace(developed, _listed=claims._with(is_open=developed.is_open)._warning(*warnings))
 
 
 def _in_order_of(claims: Claims, valuations: Claims) -> tuple[Claims, np.ndarray]:

@@ -73,7 +73,7 @@ class Development(HasStatus, Tabular):
     _share_valued: float = static()
     _has_thresholds: bool = static(default=False)
     # The claims, if they came from `jt.read_claims`.
-    _claims: Claims | None = attached()
+    _listed: Claims | None = attached()
     _prints_every_row: ClassVar = True
 
     @property

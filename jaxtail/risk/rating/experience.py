@@ -105,7 +105,7 @@ def experience(
     if isinstance(losses, Claims) and losses.has_valuations:
         losses = develop(losses.between(since, until), reporting_threshold=reporting_threshold)
     developed = losses if isinstance(losses, Development) else None
-    claims = losses if developed is None else developed._claims
+    claims = losses if developed is None else developed._listed
 
     history = (
         _of_claims(claims, developed, terms) if isinstance(claims, Claims) else _of_columns(losses, developed, terms)

@@ -277,7 +277,7 @@ class Experience(HasStatus, Tabular):
         return drawn_and_rated(as_key(key), self._evidence, fit, dispersion, as_count(n, "n"))
 
     @property
-    def _claims(self) -> Claims:
+    def _listed(self) -> Claims:
         """`claims`, for the jobs, whose histories always have them."""
         assert self.claims is not None
         return self.claims

@@ -173,7 +173,7 @@ def market_of(segments: Bands, counts: Array, base: Prior, pooling: Pooling) -> 
         market = MarketPrior(
             unknown, unknown, weights.sum(), curve.depth, curve.mean, curve.se / curve.widening, log_size, base, pooling
         )
-        apart, compared, _ = jax.vmap(lambda bands: _compared(bands, market, spreads))(segments)
+        apart, compared = jax.vmap(lambda bands: _compared(bands, market, spreads)[:2])(segments)
         shared = jax.nn.logsumexp(compared.log_likelihood.reshape(len(weights), 2, -1), 1) - math.log(2)
 
         of_book = _over_the_book(shared, apart[:, None], weights, _OF_SPREAD, pooling)
@@ -185,7 +185,7 @@ def market_of(segments: Bands, counts: Array, base: Prior, pooling: Pooling) -> 
 
 
 def _typical(segments: Bands, weights: Array, pooling: Pooling) -> Array:
-    """Near 1 for a segment with many like it. Weighed by its claims alone, one large and odd segment would be the market."""
+    """Near 1 for a segment with many like it. By its claims alone, one large and odd segment would be the market."""
     count = segments.count * (segments.depth_on_file > pooling.body_depth)
     log_index = jnp.sum(count * jax.vmap(lambda bands: bands.log_index)(segments), 1) / (count.sum(1) + 1e-6)
     nearness = jnp.exp(-2 * ((log_index[:, None] - log_index[None]) / pooling.spread_apart) ** 2)

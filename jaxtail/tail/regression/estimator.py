@@ -68,7 +68,8 @@ def tail_regression(
     sample = whole(accepted_sample("tail_regression", data, columns, keep_rows=True), "tail_regression")
     categories = categories_of(covariate, sample)
     terms = as_indicators(covariate, categories) if categories else covariate
-    own_thresholds, log_jacobian = as_floats(threshold, "threshold") if np.ndim(threshold) else None, 0.0
+    own_thresholds = as_floats(threshold, "threshold") if np.ndim(threshold) else None  # type: ignore[arg-type]
+    log_jacobian: Any = 0.0
     if own_thresholds is not None:
         sample, threshold, log_jacobian = _relative_to(own_thresholds, sample, model)
     elif threshold is not None:
@@ -100,7 +101,7 @@ def _relative_to(thresholds: Any, sample: Sample, model: str) -> tuple[Sample, f
     status = (
         sample.status if not is_traced(sample) else first_failure(inherited(sample.status), inherited(relative.status))
     )
-    rows = jnp.asarray(sample.rows)[relative.rows] if is_traced(relative) else np.asarray(sample.rows)[relative.rows]
+    rows: Any = (jnp if is_traced(relative) else np).asarray(sample.rows)[relative.rows]
     relative = dataclasses.replace(relative, rows=rows, status=status, _input_size=len(thresholds))
     return relative, float(is_pareto), log_jacobian
 
