@@ -27,7 +27,7 @@ def flag_of(keyword: str) -> str:
 def spelt(option: Option) -> str:
     """As a user would type it."""
     flag = flag_of(option.keyword)
-    return flag if option.value is None else f"{flag} {shlex.quote(str(option.value))}"
+    return flag if option.value is None or option.value is True else f"{flag} {shlex.quote(str(option.value))}"
 
 
 def add_flags(parser: argparse.ArgumentParser, job: Callable[..., Any], left_out: Collection[str]) -> None:

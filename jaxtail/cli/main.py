@@ -7,6 +7,7 @@ import json
 import os
 import re
 import shlex
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -38,6 +39,7 @@ class _Job(NamedTuple):
     left_out: tuple[str, ...]
 
 
+_INTERRUPTED = 130
 _JOBS = {
     "analyze": _Job(
         analyze,
@@ -100,17 +102,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     keywords = _keywords(words)
     job, prints_json = _JOBS[keywords.pop("command")].function, keywords.pop("json")
     jax.config.update("jax_enable_x64", True)
-    token = running_command.set(Command(shlex.join(["jaxtail", *words]), spelt))
+    # A heading is found with a space for its line break, which a report could not show.
+    line = shlex.join(["jaxtail", *(re.sub(r"\s*[\r\n]\s*", " ", word) for word in words)])
+    token = running_command.set(Command(line, spelt))
     try:
         result = job(**keywords)
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if prints_json else result)
-        sys.stdout.flush()
+        _print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if prints_json else str(result))
     except BrokenPipeError:
-        # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader has gone, as after `| head`.
         return 1
     except KeyboardInterrupt:
-        return 130
+        print("jaxtail: interrupted", file=sys.stderr)
+        return _INTERRUPTED
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except ValueError as error:
@@ -122,6 +125,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         running_command.reset(token)
     return 0
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        error.filename = "standard output"
+        raise
 
 
 def _keywords(words: list[str]) -> dict[str, Any]:
@@ -144,10 +157,17 @@ def script() -> NoReturn:
     # Imports and tracing make many objects that live on. Visiting them, at the exit too, would take half a second.
     gc.freeze()
     gc.set_threshold(200_000)
+    # A request to stop then unwinds as Ctrl-C does, which removes any file that is half written.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     enable_cache()
+    # JAX would fill the same folder with a second copy of each program, and without a bound.
+    jax.config.update("jax_enable_compilation_cache", False)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     code = main()
+    if code == _INTERRUPTED:
+        # A thread may still be compiling, and Python would wait for it or abort.
+        os._exit(code)
     gc.freeze()
     sys.exit(code)
 

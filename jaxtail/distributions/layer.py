@@ -106,7 +106,22 @@ def as_layer(attachment: Any, width: Any, *, for_annual_total: bool = False) -> 
     attachment, width = as_floats(attachment, "attachment"), as_floats(width, "width")
     reject(negate(abs(attachment) < np.inf), "attachment must be finite", attachment)
     reject(negate(width >= 0), "width must not be negative", width)
+    for text in lost_in_rounding(attachment, width):
+        warn(text, TailWarning)
     return attachment, width
+
+
+def lost_in_rounding(attachment: Any, width: Any) -> list[str]:
+    """A warning, if JAX's precision leaves the width of a layer wrong by a thousandth or more."""
+    if is_traced((attachment, width)):
+        return []
+    precision = np.finfo(jnp.result_type(float))
+    if not np.any((np.asarray(width) > 0) & (np.asarray(width) < 500 * precision.eps * np.abs(attachment))):
+        return []
+    advice = "; set JAX_ENABLE_X64=1" * (precision.bits < 64)
+    return [
+        f"a layer is too narrow beside its attachment for float{precision.bits}, and its figures are unsound{advice}"
+    ]
 
 
 def _annual_terms_in_force(layer: Layer) -> list[Any]:

@@ -17,11 +17,12 @@ from jaxtail.files.cells.spelling import (
     tidy,
     typed_amount,
 )
-from jaxtail.files.small_tables import SmallTable, opened
+from jaxtail.files.cells.units import UNIT_NAMES, unit_named
+from jaxtail.files.small_tables import Remarks, SmallTable, opened, plain_heading
 from jaxtail.numerics.tables import row_list
 from jaxtail.risk.exposure.profile import RiskProfile
 
-# Each column's headings, as they are after `_plain`.
+# Each column's headings, as they are after `plain_heading`.
 _HEADINGS = {
     "sum_insured": r"(avg |average |mean )?(sums? insured|si|tiv|insured value|pml|mpl|eml)",
     "premium": r"(total |gross |net |written |earned |subject |annual )*(premiums?|gnpi|gwp|epi)",
@@ -34,6 +35,9 @@ _HEADINGS = {
     "curve": r"c|(exposure |swiss re )?curve",
     "loss_ratio": r"(expected )?loss ratio|e?lr",
 }
+_MOST_LOSS_RATIO = 5
+# Beside sums insured of this size, a deductible below 1 is no amount.
+_IN_FULL = 10_000
 _NAMED_CURVES = {"y1": 1.5, "y2": 2.0, "y3": 3.0, "y4": 4.0, "lloyds": 5.0, "lloyd's": 5.0}
 
 _UNITS = {"k": 1e3, "m": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9}
@@ -52,11 +56,11 @@ class ProfileTable:
     largest: float
 
 
-def read_profile(source: Any, decimal: str | None, notes: list[str]) -> ProfileTable:
+def read_profile(source: Any, decimal: str | None, remarks: Remarks) -> ProfileTable:
     if isinstance(source, RiskProfile):
         unknown = np.full(len(source.premium), np.nan)
         return ProfileTable(source, unknown, unknown, float(np.max(source.sum_insured)))
-    with opened("profile", source, ["premium", "sum_insured", "sum insured", "band"], decimal, notes) as table:
+    with opened("profile", source, ["premium", "sum_insured", "sum insured", "band"], decimal, remarks) as table:
         return _read(table, decimal, table.notes)
 
 
@@ -66,15 +70,10 @@ def curve_named(text: Any) -> float:
     return _NAMED_CURVES.get(name, typed_amount(name.replace(",", ".")))
 
 
-def _plain(heading: str) -> str:
-    words = re.sub(r"[_.#%]", " ", re.sub(r"[(\[].*?[)\]]", "", folded(heading))).split()
-    return " ".join(word for word in words if not CURRENCY.fullmatch(word))
-
-
 def _columns(table: SmallTable) -> dict[str, int]:
     layout, found = table.layout, {}
     for name, pattern in _HEADINGS.items():
-        indices = [index for index, heading in enumerate(layout.names) if re.fullmatch(pattern, _plain(heading))]
+        indices = [index for index, heading in enumerate(layout.names) if re.fullmatch(pattern, plain_heading(heading))]
         if len(indices) > 1:
             raise ValueError(f"the columns {layout.listing(indices)} could each be its {name}; keep one")
         if indices:
@@ -91,16 +90,18 @@ def _columns(table: SmallTable) -> dict[str, int]:
             f"it has {layout.listing()}"
         )
     for index in found.values():
-        if re.search(r"000s?\b|thousand|million|\b(k|m|mn|mio)\b", folded(layout.names[index])):
-            raise ValueError(
-                f"column {layout.label(index)} seems to count in thousands or millions; give whole amounts"
-            )
+        # Cells such as "2.5m" say for themselves what they count in.
+        is_plain = index < len(layout.rows[0]) and is_number(layout.rows[0][index])
+        unit = layout.unit_of(index) if is_plain else unit_named(layout.names[index])
+        if unit:
+            raise ValueError(f"column {layout.label(index)} seems to count in {UNIT_NAMES[unit]}; give whole amounts")
     return found
 
 
 def _read(table: SmallTable, decimal: str | None, notes: list[str]) -> ProfileTable:
     indices = _columns(table)
-    table.read(list(indices.values()))
+    absent = [name for name in ("deductible", "curve", "loss_ratio") if name not in indices]
+    table.read(list(indices.values()), indices["premium"], absent)
 
     def refuse(is_faulty: np.ndarray, rule: str) -> None:
         if is_faulty.any():
@@ -126,7 +127,7 @@ def _read(table: SmallTable, decimal: str | None, notes: list[str]) -> ProfileTa
         "it needs a sum insured, or both ends of its band, or risks and total_sum_insured",
     )
     refuse(is_used & ((sums < 0.99 * lower) | (sums > 1.01 * upper)), "the average sum insured lies outside its band")
-    deductible = np.nan_to_num(amounts("deductible"))
+    deductible = np.nan_to_num(_deductibles(table, indices.get("deductible"), sums, decimal))
     refuse(is_used & ~((deductible >= 0) & (deductible < sums)), "the deductible must lie below the sum insured")
 
     curves, loss_ratios = np.full((2, len(sums)), np.nan)
@@ -137,13 +138,30 @@ def _read(table: SmallTable, decimal: str | None, notes: list[str]) -> ProfileTa
             np.isnan(curves) & ~np.array(list(map(is_missing, cells))), "the curve must be a c such as 3, or Y1 to Y4"
         )
     if "loss_ratio" in indices:
-        loss_ratios = table.numbers(indices["loss_ratio"], may_be_percent=True)
-        refuse((loss_ratios <= 0) | (loss_ratios > 5), "the loss ratio must be a share, such as 0.6 or 60%")
+        loss_ratios = table.numbers(indices["loss_ratio"], most_share=_MOST_LOSS_RATIO)
+        refuse(
+            (loss_ratios <= 0) | (loss_ratios > _MOST_LOSS_RATIO), "the loss ratio must be a share, such as 0.6 or 60%"
+        )
 
     is_banded = "band" in indices or "upper" in indices
     largest = np.max(np.where(np.isnan(upper), np.inf if is_banded else sums, upper)[is_used], initial=0)
     profile = RiskProfile(sums[is_used], premium[is_used], deductible[is_used])
     return ProfileTable(profile, curves[is_used], loss_ratios[is_used], float(largest))
+
+
+def _deductibles(table: SmallTable, index: int | None, sums: np.ndarray, decimal: str | None) -> np.ndarray:
+    """Each is an amount, or a share of the sum insured."""
+    if index is None:
+        return np.zeros(len(sums))
+    is_share = np.array([tidy(cell).endswith("%") for cell in table.cells(index)])
+    if is_share.any() or "%" in table.layout.names[index]:
+        values = table.numbers(index, most_share=1, is_bound=True)
+        return np.where(is_share | ~is_share.any(), values * sums, values)
+    values = amounts_in(table, index, decimal)
+    is_share = (values > 0) & (values < 1) & (np.nanmedian(sums) >= _IN_FULL)
+    if is_share.any():
+        table.notes.append(f"a deductible below 1 is a share of the sum insured: {row_list(table.rows[is_share])}")
+    return np.where(is_share, values * sums, values)
 
 
 def _average_sums(
@@ -196,7 +214,14 @@ def bands_in(table: SmallTable, index: int, decimal: str | None) -> tuple[np.nda
         if any(map(math.isnan, ends[-1])):
             raise ValueError(f"row {row}: {tidy(cell)[:60]!r} is not a band, such as '1m - 2.5m' or 'over 10m'")
     lower, upper = np.array(ends).T
-    return lower, upper
+
+    # In "up to 1m, up to 5m" each band starts where the last one ended, and "over 1m, over 5m" likewise.
+    starts = np.append(0, np.setdiff1d(upper, lower))
+    stops = np.append(np.setdiff1d(lower, upper), np.inf)
+    is_below = np.array([_BELOW.fullmatch(folded(cell)) is not None for cell in table.cells(index)])
+    joined_lower = np.where(is_below, starts[np.maximum(np.searchsorted(starts, upper) - 1, 0)], lower)
+    joined_upper = np.where(upper == np.inf, stops[np.searchsorted(stops, lower, "right")], upper)
+    return joined_lower, joined_upper
 
 
 def _ends_of(text: str, decimal: str | None) -> tuple[float, float]:

@@ -1,20 +1,26 @@
 """`jt.read_claims`."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Protocol
 
-from jaxtail.files.cells.spelling import DECIMAL_MARKS
+import numpy as np
+
+from jaxtail.files.cells.spelling import DECIMAL_MARKS, typed_amount
 from jaxtail.files.formats.arrow import frame_table, is_frame
-from jaxtail.files.formats.source import is_path, open_table, sha256_of
+from jaxtail.files.formats.source import is_path, open_table, sha256_of, whole_path
 from jaxtail.files.formats.text import DELIMITERS
 from jaxtail.files.rows.arrays import rows_of_array, rows_of_example, rows_of_sample
 from jaxtail.files.rows.bounds import with_bounds_checked
-from jaxtail.files.rows.by_claim import one_row_for_each_claim
+from jaxtail.files.rows.by_claim import one_row_for_each_claim, without_empty_valuations
 from jaxtail.files.rows.listing import rows_of_table
+from jaxtail.files.rows.roles import AMOUNTS
+from jaxtail.files.rows.soundness import with_rows_checked
 from jaxtail.numerics.checks import Column
 from jaxtail.numerics.options import FilePath, Kind, Option, Options
-from jaxtail.numerics.public import public
+from jaxtail.numerics.public import public, warn
+from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
 from jaxtail.sample.timing.moment import EPOCHS, ORDERS
@@ -41,6 +47,12 @@ def _encoding(name: str, _: str) -> str:
     except LookupError:
         raise ValueError(f"{name!r} is no text encoding, such as cp1250") from None
     return name
+
+
+def _unit(value: Any, name: str) -> float:
+    if not 0 < (unit := typed_amount(str(value))) < math.inf:
+        raise ValueError(f"{name} must be a positive amount, such as 1000 or 1m; got {value!r}")
+    return unit
 
 
 class DataFrame(Protocol):
@@ -90,6 +102,9 @@ def read_claims(
     valued: Named | None = None,
     paid: AmountOrNamed | None = None,
     sum_insured: AmountOrNamed | None = None,
+    unit: Annotated[float | str, Kind("X", _unit)] | None = None,
+    movements: bool = False,
+    copies: Annotated[str, Kind(choices=("drop", "keep"))] | None = None,
 ) -> Claims:
     """Read claims as the commands do: past titles and totals, in any spelling of numbers and dates.
 
@@ -103,7 +118,8 @@ def read_claims(
 
     Args: The claims
         example: Claims that ship with jaxtail, in place of your own.
-        column: The losses, if several columns hold numbers. It may be a sum, such as "Paid+Reserve".
+        column: The losses, if several columns hold numbers. It may be a sum, such as "Paid+Reserve-Recovery".
+        unit: What 1 in the file's columns of amounts stands for, such as 1000. Give all other amounts in full.
         date: The years or the dates of the losses.
         year_starts: The day on which a treaty year begins, such as "1 July". The year is named by that day's.
         claim: The number of the claim or the event. The rows of one number are added up.
@@ -112,6 +128,7 @@ def read_claims(
         open_value: The value that means open, or several. By default 1, yes, true or open.
         valued: With `claim`, each row's valuation. If each valuation has a column of losses, all those columns, as in
             "2024,2025" or "Incurred*"; `open` may then name one for each too.
+        movements: With `valued`, each amount is the change since the valuation before, and not the amount to date.
         paid: With `open`, the amounts paid. An open claim is then censored at that, and its reserve is an opinion.
         censored: Where the real loss is sure to be larger than the amount. For an amount with a reserve see `open`.
         censored_value: The value that means censored, or several. By default 1, yes, true or open.
@@ -133,6 +150,7 @@ def read_claims(
         date_epoch: If the dates are counts of days, the year that they count from: 1900 or 1904 for a spreadsheet, 1960
             for SAS and Stata, 1970 for R.
         totals: What to do with a row that may be a total: "drop" or "keep". "none" says that no row is one.
+        copies: What to do with a row that repeats an earlier one: "drop" or "keep".
         fill_down: Whether an empty cell repeats the one above it.
 
     >>> import jaxtail as jt
@@ -142,26 +160,44 @@ def read_claims(
     """
     options = Options(read_claims, locals())
     if isinstance(data, Claims):
-        further = {name: value for name, value in options.values.items() if value is not None}
+        further = {option.keyword: options.values[option.keyword] for option in options.given(*options.values)}
         return _read_again(data, further) if further else data
     for flags in ("censored", "open"):
         if getattr(options, flags) is None:
             options.refuse([f"{flags}_value"], f"needs {Option(flags)}, which names the column")
 
-    claims = with_bounds_checked(one_row_for_each_claim(_rows_of(data, options)))
+    if options.valued is None:
+        options.refuse(["movements"], f"needs {Option('valued')}; without valuations {Option('claim')} adds rows up")
+
+    rows = without_empty_valuations(_in_full(_rows_of(data, options)))
+    claims = with_bounds_checked(one_row_for_each_claim(with_rows_checked(rows)))
     if claims._times is None:
         options.refuse(("date_order", "date_epoch", "year_starts"), f"needs {the_dates()}")
     else:
         claims = claims._with(years=claims._times.years(claims._year_start))
     # This refuses claims that are too few, or all equal.
     _ = claims.sample
+    for text in claims.warnings:
+        warn(text, TailWarning)
     return claims
+
+
+def _in_full(rows: Claims) -> Claims:
+    unit = rows._origin.options.unit
+    if unit in (None, 1):
+        return rows
+    names = {"losses", "_least_chosen", "_most_chosen", *AMOUNTS.values()} - {"expert_xi"}
+    columns = {name: getattr(rows, name) for name in names if getattr(rows, name) is not None}
+    # Rounded, so that 0.57 million reaches a threshold of 570,000.
+    return rows._with(**{name: np.round(unit * column, 6) for name, column in columns.items()})._after("unit")
 
 
 def _read_again(claims: Claims, further: dict[str, Any]) -> Claims:
     if claims._bounds != Bounds():
         raise ValueError(f"{Option(next(iter(further)))} would read the claims again; give it before between()")
-    return read_claims(claims._origin.data, **claims._origin.options.values | further)
+    origin = claims._origin
+    has_moved = origin.path is not None and os.path.abspath(origin.data) != origin.path
+    return read_claims(origin.path if has_moved else origin.data, **origin.options.values | further)
 
 
 def _rows_of(data: Any, options: Options) -> Claims:
@@ -175,10 +211,11 @@ def _rows_of(data: Any, options: Options) -> Claims:
         path = os.fspath(data)
         with open_table(path, options.sheet, options.encoding, options.delimiter) as table:
             rows = rows_of_table(table, options)
-        origin = Origin(data, options, path, is_file=True, sha256=sha256_of(path))
+        origin = Origin(data, options, path, is_file=True, sha256=sha256_of(path), path=whole_path(path))
     elif is_frame(data):
         options.refuse(("sheet", "encoding", "delimiter"), "is for a file, and these claims are a data frame")
-        rows, origin = rows_of_table(frame_table(data), options), Origin(data, options, "a data frame")
+        table = frame_table(data, [value for value in options.values.values() if isinstance(value, str | list)])
+        rows, origin = rows_of_table(table, options), Origin(data, options, "a data frame")
     elif isinstance(data, Tabular):
         rows, origin = rows_of_sample(data, options), Origin(data, options, "a sample")
     else:

@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxtail.files.cells.dates import AGE
 from jaxtail.files.cells.spelling import folded, tidy
+from jaxtail.files.cells.units import UNIT_NAMES
+from jaxtail.files.formats.arrow import is_frame
 from jaxtail.files.formats.source import is_path
 from jaxtail.files.rows.layout import Layout
-from jaxtail.files.small_tables import SmallTable, opened
+from jaxtail.files.small_tables import Remarks, SmallTable, opened, plain_heading
 from jaxtail.numerics.options import Option, Options
 from jaxtail.risk.rating.yearly_tables import ByYear, years_of_keys
 from jaxtail.sample.claims import Claims
@@ -29,14 +31,16 @@ _COLUMNS = {
 }
 _KEYS = ("year", "age", "lag", "months", "date")
 # These may be written as percentages.
-_SHARES = ("rate_change",)
+_MOST_SHARE = {"rate_change": 1.0}
+# These must count in the same unit as the losses.
+_AMOUNTS = ("premium", "threshold")
 
 
 def is_table(value: Any) -> bool:
     """A file or a data frame, and not a mapping from years to numbers."""
     if isinstance(value, Mapping):
         return any(np.ndim(column) for column in value.values())
-    return is_path(value) or hasattr(value, "columns")
+    return is_path(value) or is_frame(value)
 
 
 def with_yearly_tables(claims: Claims, terms: Mapping[str, Any]) -> tuple[Claims, dict[str, Any]]:
@@ -45,26 +49,29 @@ def with_yearly_tables(claims: Claims, terms: Mapping[str, Any]) -> tuple[Claims
     The tables are read as the claims were, and those get the notes.
     """
     read, reading = dict(terms), claims._origin.options
-    notes: list[str] = []
+    remarks = Remarks()
     for keyword, columns in _COLUMNS.items():
         if not is_table(terms[keyword]):
             continue
         read[keyword] = None
-        with opened(keyword, terms[keyword], [*_KEYS, *columns], reading.decimal, notes) as cells:
-            tables = _read(cells, keyword, tuple(columns), reading)
+        with opened(keyword, terms[keyword], [*_KEYS, *columns], reading.decimal, remarks) as cells:
+            given = [column for column, term in columns.items() if term != keyword and terms[term] is not None]
+            tables = _read(cells, keyword, given, claims)
         for column, table in tables.items():
             term = columns[column]
             if term != keyword and terms[term] is not None:
                 raise ValueError(f"the table of {Option(keyword)} has a column {column} already; drop {Option(term)}")
             read[term] = table
-    return claims._noting(*notes), read
+    return claims._noting(*remarks.notes)._warning(*remarks.warnings), read
 
 
-def _read(table: SmallTable, keyword: str, names: tuple[str, ...], options: Options) -> dict[str, ByYear]:
-    layout, option = table.layout, Option(keyword).name
+def _read(table: SmallTable, keyword: str, given_apart: list[str], claims: Claims) -> dict[str, ByYear]:
+    layout, option, options = table.layout, Option(keyword).name, claims._origin.options
+    names = tuple(_COLUMNS[keyword])
     of_keys = next((index for name in _KEYS if (index := layout.find(name)) is not None), 0)
-    indices = _indices(layout, of_keys, keyword, names)
-    table.read([of_keys, *indices.values()])
+    indices = _indices(layout, of_keys, keyword, names, given_apart)
+    absent = [name for name in names if name not in (*indices, *given_apart)]
+    table.read([of_keys, *indices.values()], next(iter(indices.values())), absent)
 
     are_ages = keyword == "development" and AGE.search(folded(layout.names[of_keys]).replace("_", " ")) is not None
     keys = _ages(table, of_keys) if are_ages else _years(table, of_keys, options)
@@ -74,7 +81,9 @@ def _read(table: SmallTable, keyword: str, names: tuple[str, ...], options: Opti
 
     found = {}
     for name, index in indices.items():
-        values = table.numbers(index, may_be_percent=name in _SHARES).tolist()
+        values = table.numbers(index, most_share=_MOST_SHARE.get(name)).tolist()
+        if name in _AMOUNTS and (unit := layout.unit_of(index)) and unit != claims._unit_named:
+            table.warnings.append(f"column {layout.label(index)} seems to count in {UNIT_NAMES[unit]}; give it in full")
         given = {key: value for key, value in zip(keys, values, strict=True) if not math.isnan(value)}
         called = option if name == names[0] else f"the column {name} of {option}"
         found[name] = ByYear(called, given, layout.names[index] + table.currency(index), are_ages)
@@ -83,9 +92,11 @@ def _read(table: SmallTable, keyword: str, names: tuple[str, ...], options: Opti
     return found
 
 
-def _indices(layout: Layout, of_keys: int, keyword: str, names: tuple[str, ...]) -> dict[str, int]:
+def _indices(
+    layout: Layout, of_keys: int, keyword: str, names: tuple[str, ...], given_apart: list[str]
+) -> dict[str, int]:
     """If the keyword is named after the first column, the second of any two will do."""
-    found = {name: index for name in names if (index := _find(layout, name)) is not None}
+    found = {name: index for name in names if (index := _find(layout, name, name not in given_apart)) is not None}
     others = sorted(set(range(len(layout.names))) - {of_keys, *found.values()})
     is_needed = names[0] in keyword
     if is_needed and names[0] not in found and len(others) == 1:
@@ -96,9 +107,14 @@ def _indices(layout: Layout, of_keys: int, keyword: str, names: tuple[str, ...])
     return found
 
 
-def _find(layout: Layout, name: str) -> int | None:
-    index = layout.find(name)
-    return layout.find(name.replace("_", " ")) if index is None else index
+def _find(layout: Layout, name: str, loosely: bool) -> int | None:
+    """`loosely` passes over brackets, signs and currencies, as in "Rate change (%)"."""
+    spaced = name.replace("_", " ")
+    for index in (layout.find(name), layout.find(spaced)):
+        if index is not None:
+            return index
+    found = [index for index, heading in enumerate(layout.names) if plain_heading(heading) == spaced]
+    return found[0] if loosely and len(found) == 1 else None
 
 
 def _years(table: SmallTable, index: int, options: Options) -> list[int]:

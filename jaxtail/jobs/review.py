@@ -13,6 +13,7 @@ from jaxtail.inference.fit_check.rows import CheckRows
 from jaxtail.jobs.display.cells import Figure, FigureKind, Interval, Table, percent, span
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN, Columns, as_columns
 from jaxtail.numerics.options import Option
+from jaxtail.numerics.status import Status
 from jaxtail.numerics.tables import amount
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.sample import Sample
@@ -171,3 +172,13 @@ def has_own_cut(k: int | None, threshold: float | None) -> bool:
     if k is not None and threshold is not None:
         raise ValueError(f"give {Option('k')} or {Option('threshold')}, not both")
     return k is not None or threshold is not None
+
+
+def remedy_for(status: Status, keyword: str) -> str:
+    """What to add to the message of a tail that could not be fitted. `keyword` is the option that chose it."""
+    if status != Status.NO_MAXIMUM:
+        return ""
+    return (
+        f", as is common among few claims with a light tail. Take more claims by {Option('k')} or "
+        f"{Option('threshold')}, or drop {Option(keyword)} for the default fit"
+    )

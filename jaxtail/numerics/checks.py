@@ -1,6 +1,6 @@
 """Turning what users pass into arrays, and checking it when it is concrete."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import jax
@@ -69,6 +69,19 @@ def as_numbers(value: Any, name: str) -> Any:
     ):
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     return array
+
+
+def refuse_other_orders(columns: Mapping[Any, Any]) -> None:
+    """Columns are paired by position. pandas pairs them by index, so refuse any with the first's in another order."""
+    indexes = {name: column.index for name, column in columns.items() if hasattr(type(column), "reindex_like")}
+    first = next(iter(columns), None)
+    for name, index in indexes.items() if first in indexes else ():
+        own = indexes[first]
+        if len(index) == len(own) and not index.equals(own) and index.isin(own).all() and own.isin(index).all():
+            raise ValueError(
+                f"{name} has the index of {first} in another order. To pair them by index pass "
+                f"{name}.reindex({first}.index), and by position {name}.to_numpy()"
+            )
 
 
 def _from_objects(array: np.ndarray, name: str) -> np.ndarray:

@@ -30,7 +30,8 @@ class Option:
         command = running_command.get()
         if command is not None:
             return command.spell(self)
-        return f"{self.keyword}={'' if self.value is None else json.dumps(self.value, ensure_ascii=False)}"
+        value = json.dumps(self.value, ensure_ascii=False) if isinstance(self.value, str) else self.value
+        return f"{self.keyword}={'' if value is None else value}"
 
     @property
     def name(self) -> str:

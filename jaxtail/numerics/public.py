@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import inspect
 import sys
 import warnings
 from collections import OrderedDict
@@ -12,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from jaxtail.numerics.checks import is_traced, on_host
+from jaxtail.numerics.checks import is_traced, on_host, refuse_other_orders
 from jaxtail.numerics.meshes import on_any_mesh
 from jaxtail.numerics.status import HasStatus, NaNWarning, failed, status_notes
 
@@ -24,10 +25,11 @@ _collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("c
 
 def public(function: Callable[P, T]) -> Callable[P, T]:
     """Makes a function indifferent to how the caller has set JAX up, and tells a user why a result is NaN."""
-    shielded = _shielded(function)
+    shielded, names = _shielded(function), list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        refuse_other_orders(dict(zip(names, arguments, strict=False)) | keywords)
         keywords.update({name: _in_given_order(value) for name, value in keywords.items()})
         result = shielded(*arguments, **keywords)
         if not _is_ours(sys._getframe(1).f_globals.get("__name__", "")) and (

@@ -28,6 +28,8 @@ class Origin:
         options: Those of `jt.read_claims`. None for columns that a step was given directly.
         name: Of the file or the example; "-" for standard input.
         sha256: Of a regular file, when it was read.
+        periods: The arguments of each call of `between`.
+        path: Where that file is, whatever the working folder becomes.
     """
 
     data: Any = None
@@ -35,6 +37,8 @@ class Origin:
     name: str = "an array"
     is_file: bool = False
     sha256: str | None = None
+    periods: tuple[tuple[Any, Any], ...] = ()
+    path: str | None = None
 
 
 class Step(NamedTuple):
@@ -99,6 +103,13 @@ class Claims(Tabular):
     _times: Times | None = None
     # `claim` as whole numbers, which sort faster than names.
     _claim_numbers: np.ndarray | None = None
+    # The same of a column that seems to number the claims, though no option says so.
+    _likely_numbers: np.ndarray | None = None
+    _heading_of_numbers: str = ""
+    # Equal for rows whose other cells are, which tells a copy from a second payment of the same amount.
+    _details: np.ndarray | None = None
+    # The thousands or millions in which the file says that the losses count, unless `unit` was given.
+    _unit_named: float | None = None
     # While each row is one valuation of a claim: its date, or the claim's age then.
     _valued: Times | np.ndarray | None = None
     # Once each row is a claim as at its latest valuation: the table with all of them.
@@ -155,7 +166,8 @@ class Claims(Tabular):
         if not is_inside.any():
             raise ValueError(f"no claim lies between {Option('since')} and {Option('until')}")
 
-        claims = self._take(is_inside)._with(_bounds=bounds)._after("period")
+        origin = dataclasses.replace(self._origin, periods=(*self._origin.periods, (since, until)))
+        claims = self._take(is_inside)._with(_bounds=bounds, _origin=origin)._after("period")
         if is_inside.all():
             return claims
         return claims._noting(f"left out by {Option('since')} or {Option('until')}: {row_list(self.rows[~is_inside])}")

@@ -95,7 +95,8 @@ def test_histories_as_columns_claimants_or_ages_give_the_same_claims():
 
 
 def test_valuations_that_are_not_named_are_warned_of_or_refused(refused, tmp_path):
-    assert "give valued= too" in jt.read_claims(LONG, column="incurred").warnings[0]
+    with pytest.warns(jt.TailWarning, match="give valued= too"):
+        assert len(jt.read_claims(LONG, column="incurred").warnings) == 1
     LONG.to_csv(tmp_path / "long.csv", index=False)
     command = "price", tmp_path / "long.csv", "--column", "incurred", "--layer", "1m:3m", "--valued", "valued"
     assert "needs --claim" in refused(*command, "--date", "year")

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 from jaxtail.files.profiles import read_profile
+from jaxtail.files.small_tables import Remarks
 from jaxtail.jobs.quoting.exposure import exposure_rating
 from jaxtail.jobs.quoting.fitted_curve import check_curve, shares_of
 
@@ -44,7 +45,7 @@ def profile(tmp_path):
 
 @pytest.mark.parametrize("text", FILES.values(), ids=list(FILES))
 def test_a_profile_as_people_write_it(profile, text):
-    found = read_profile(profile(text), None, []).profile
+    found = read_profile(profile(text), None, Remarks()).profile
     assert_allclose([found.sum_insured, found.premium], [SUMS, PREMIUMS])
 
 
@@ -146,7 +147,7 @@ def rated(listing, curve="fit", risks=None, **reading):
 def test_the_bounds_of_rules_on_the_amount_stay_with_their_claims():
     listing = {"no": list("aabcde"), "loss": [30, 30, 70, 5, 80, 900], "low": [20, 40, None, 1, 15, 1], "age": [1] * 6}
     rules = ["loss>=low", "loss>10", "loss<=500", "age<3"]
-    claims = jt.read_claims(listing, column="loss", claim="no", where=rules, totals="none")
+    claims = jt.read_claims(listing, column="loss", claim="no", where=rules, totals="none", copies="keep")
     assert claims.losses.tolist() == [60, 70, 80]
     assert claims._least_chosen.tolist() == [40, 10, 15]
     assert claims._most_chosen.tolist() == [500] * 3

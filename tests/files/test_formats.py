@@ -122,7 +122,8 @@ def split_claims(rng):
 
 def test_the_rows_of_a_claim_are_added_up_before_any_threshold(load, rng):
     content, totals, years = split_claims(rng)
-    assert "9 claim numbers are repeated" in load(content, *NAMED).warnings[0]
+    with pytest.warns(jt.TailWarning, match="9 claim numbers are repeated"):
+        assert len(load(content, *NAMED).warnings) == 1
     claims = load(content, *NAMED, "--claim", "Claim No", "--censored", "Open")
     assert_allclose([claims.losses, claims.years, claims.censored], [totals, years, np.arange(25) % 3 == 0])
     assert claims.warnings == []

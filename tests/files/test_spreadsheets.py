@@ -83,9 +83,11 @@ def test_currencies_set_by_number_format(load, formats, mixed):
     assert load(content, *["--where", "region=N"] * mixed).losses.size == len(LOSSES) // (1 + mixed)
 
 
-def test_a_column_of_currencies_is_noted(load):
-    source = load(as_text([["ccy", "loss"], *(["EUR" if x > 2e4 else "USD", x] for x in LOSSES)]))
-    assert "several currencies" in source.notes[0]
+def test_a_column_of_currencies_is_refused_until_one_is_chosen(load):
+    content = as_text([["ccy", "loss"], *(["EUR" if x > 2e4 else "USD", x] for x in LOSSES)])
+    with pytest.raises(ValueError, match="mixes currencies"):
+        load(content)
+    assert load(content, "--where", "ccy=EUR").losses.min() > 2e4
 
 
 def test_hidden_rows_are_kept_and_counted(load):

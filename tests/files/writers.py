@@ -91,7 +91,7 @@ def as_ods(rows):
     return file.getvalue()
 
 
-def as_xlsb(rows):
+def as_xlsb(rows, with_chart=False):
     def record(kind, data=b""):
         def number(value):
             return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
@@ -118,6 +118,7 @@ def as_xlsb(rows):
     )
     extent = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1))
     sheet = record(156, bytes(8) + text("rId1") + text("Claims"))
+    sheet = record(156, bytes(8) + text("rId2") + text("Chart")) * with_chart + sheet
     kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     link = f'<Relationships><Relationship Id="{{}}" Type="{kinds}/{{}}" Target="{{}}"/></Relationships>'
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
@@ -125,7 +126,11 @@ def as_xlsb(rows):
         archive.writestr(
             "xl/workbook.bin", record(131) + record(143) + sheet + record(144) + record(157, bytes(26)) + record(132)
         )
-        archive.writestr("xl/_rels/workbook.bin.rels", link.format("rId1", "worksheet", "worksheets/sheet1.bin"))
+        links = link.format("rId1", "worksheet", "worksheets/sheet1.bin")
+        if with_chart:
+            links += link.format("rId2", "chartsheet", "chartsheets/sheet1.bin")
+            archive.writestr("xl/chartsheets/sheet1.bin", record(129) + record(130))
+        archive.writestr("xl/_rels/workbook.bin.rels", links.replace("</Relationships><Relationships>", ""))
         archive.writestr(
             "xl/worksheets/sheet1.bin", record(129) + extent + record(145) + cells + record(146) + record(130)
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxtail.files.cells.spelling import CALCULATE, Uncomputed, folded, possible_marks, read_number, tidy
+from jaxtail.files.cells.units import different_currencies
 from jaxtail.numerics.options import Option
 
 # A decimal mark that fails on more cells than this is not the file's.
@@ -51,7 +52,8 @@ class _Reading:
                 self.currencies[currency].append(place)
             if value is None and not (self.bound and folded(cell) in _NO_BOUND):
                 self.failures[place] = cell
-            yield np.nan if value is None else value
+            # A dash among limits says that there is none.
+            yield np.nan if value is None or (self.bound and value == 0 and "0" not in str(cell)) else value
 
 
 class Numbers:
@@ -87,8 +89,9 @@ class Numbers:
             self._refuse(min(faults, key=len))
         first, *other = (reading for reading, own in zip(self.readings, faults, strict=True) if not own)
         used = {sign: np.array(places)[kept[places]] for sign, places in first.currencies.items()}
-        if len(found := [f"{sign} (row {self.first_row + at[0]})" for sign, at in used.items() if len(at)]) > 1:
-            raise ValueError(f"column {self.label} mixes currencies: {', '.join(found)}; convert them to one")
+        if len(signs := different_currencies(sign for sign, at in used.items() if len(at))) > 1:
+            found = ", ".join(f"{sign} (row {self.first_row + used[sign][0]})" for sign in signs)
+            raise ValueError(f"column {self.label} mixes currencies: {found}; convert them to one")
         values = np.concatenate(first.blocks)
         if not other or self.example is None:
             return values
@@ -116,9 +119,22 @@ class Numbers:
         )
 
 
+def agree_on_decimal_mark(columns: list[Numbers]) -> None:
+    """A column that both marks can read follows those of its file that only one can."""
+
+    def is_open(column: Numbers) -> bool:
+        return len({len(reading.failures) for reading in column.readings}) < len(column.readings)
+
+    settled = {column.readings[0].mark for column in columns if not is_open(column)}
+    for column in filter(is_open, columns) if len(settled) == 1 else ():
+        column.readings = [reading for reading in column.readings if reading.mark in settled]
+
+
 class LossColumns:
-    def __init__(self, parts: list[Numbers], is_wide: bool, delimiter: str | None) -> None:
-        self.parts, self.is_wide, self.delimiter = parts, is_wide, delimiter
+    """The terms of a sum, each with its sign; or, if `is_wide`, the valuations."""
+
+    def __init__(self, parts: list[Numbers], signs: list[int], is_wide: bool, delimiter: str | None) -> None:
+        self.parts, self.signs, self.is_wide, self.delimiter = parts, np.array(signs), is_wide, delimiter
 
     def so_far(self) -> tuple[np.ndarray, np.ndarray]:
         """The values by the likelier decimal mark, and where it fails."""
@@ -134,4 +150,4 @@ class LossColumns:
         is_given = ~np.isnan(parts)
         if self.is_wide:
             return parts[len(parts) - 1 - np.argmax(is_given[::-1], 0), np.arange(parts.shape[1])]
-        return np.where(is_given.any(0), np.nansum(parts, 0), np.nan)
+        return np.where(is_given.any(0), np.nansum(parts * self.signs[:, None], 0), np.nan)

@@ -11,16 +11,18 @@ from jaxtail.sample.timing.moment import ORDERS, Convention, moment_of
 from jaxtail.sample.timing.reader import Cells, read_cells, years_behind_dates
 from jaxtail.sample.timing.times import Times
 
-AGE = re.compile(r"\b(age|lag|delay|maturity|months?|dev\w* (year|period|month)s?)\b|^\W*dev(elopment)?\b[\W\d]*$")
+AGE = re.compile(
+    r"\b(age|lag|delay|maturity|months?|quarters|dev\w* (year|period|month)s?)\b|^\W*dev(elopment)?\b[\W\d]*$"
+)
 
 
 def ages_in(cells: list[Any], heading: str) -> np.ndarray | None:
-    """The cells as ages in years or months, unless they are dates or more likely years of two digits."""
+    """The cells as ages in years, quarters or months, unless they are dates or more likely years of two digits."""
     if not all(re.fullmatch(r"\d{1,3}(\.0*)?", tidy(cell)) for cell in cells):
         return None
     ages = np.array([float(tidy(cell)) for cell in cells])
     is_named = AGE.search(folded(heading).replace("_", " "))
-    return ages if is_named or ages.min() <= 1 or (len(ages) > 1 and np.all((ages - ages[0]) % 12 == 0)) else None
+    return ages if is_named or ages.min() <= 1 or (len(ages) > 1 and np.all((ages - ages[0]) % 4 == 0)) else None
 
 
 class Dates:

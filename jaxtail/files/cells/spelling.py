@@ -12,7 +12,8 @@ _LONGEST_NUMBER = 400
 _MISSING = {"", "-", "--", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none"}
 # A list, since any three capitals would make numbers of claim references such as CLM 1001.
 _CODES = (
-    "AED AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD HUF ILS INR JPY KRW MXN NOK NZD PLN RMB RON RUB SEK SGD TRY USD ZAR"
+    "AED AUD BRL CAD CHF CNY CZK DKK EUR GBP HKD HUF ILS INR JPY KRW MXN NOK NZD PLN RMB RON RUB SEK SGD TRY USD ZAR "
+    "BGN EGP IDR ISK KES KWD MYR NGN PKR QAR THB TWD UAH VND"
 )
 _SIGNS = "".join(chr(code) for code in (*range(0x20, 0x100), 0xE3F, *range(0x20A0, 0x20C1)))
 _SIGNS = re.escape("".join(sign for sign in _SIGNS if unicodedata.category(sign) == "Sc"))
@@ -76,7 +77,8 @@ def read_number(cell: Any, mark: str) -> tuple[float | None, str]:
         ):
             text, currency = (text[: found.start()] + text[found.end() :]).strip(), found[0].upper().rstrip(".")
         if text.casefold() in _MISSING:
-            return math.nan, ""
+            # An accountant's "$ -" is nil.
+            return 0.0 if currency and text == "-" else math.nan, ""
         if text[0] == "(" and text[-1] == ")":
             text, negative = text[1:-1], True
         elif text[0] in "+-":

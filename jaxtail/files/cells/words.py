@@ -100,11 +100,24 @@ def looks_like_states(heading: str, cells: list[object]) -> bool:
     return {words.get(folded(cell)) for cell in cells if folded(cell)} == {True, False}
 
 
-_ERROR = re.compile(r"#[a-z/0]+[!?]")
+_NO_NUMBER = re.compile(
+    r"#[a-z/0]+[!?]|\W*|t\.?b\.?[acd]\.?|to be \w+|not \w+|unknown|unk|unassigned|pending|missing|nil|\(?blank\)?|x{3,}"
+)
+
+
+class Details:
+    """A column that serves only to tell rows apart, as one number for each cell."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.blocks: list[np.ndarray] = []
+
+    def add(self, cells: list[Any]) -> None:
+        self.blocks.append(np.fromiter(map(hash, map(str, cells)), np.int64))
 
 
 class ClaimNumbers:
-    """A column of them, as codes. Letter case and spaces do not count. An empty or error cell has the code -1."""
+    """A column of them, as codes. Letter case and spaces do not count. A placeholder has the code -1."""
 
     def __init__(self, label: str) -> None:
         self.label = label
@@ -122,7 +135,7 @@ class ClaimNumbers:
             cell = int(cell)
         name = folded(cell)
         if name not in self.codes:
-            is_none = is_missing(name) or _ERROR.fullmatch(name)
+            is_none = is_missing(name) or _NO_NUMBER.fullmatch(name)
             self.codes[name] = -1 if is_none else len(self.names)
             self.names += [] if is_none else [tidy(cell)]
         return self.codes[name]
@@ -137,7 +150,9 @@ class ClaimNumbers:
         has_none = np.concatenate(self.blocks) < 0
         numbers = self.settle()[places]
         names = self.names + [f"without a number ({count + 1})" for count in range(has_none.sum())]
-        claims = claims._with(claim=np.array(names, object)[numbers], _claim_numbers=numbers)
+        claims = claims._with(
+            claim=np.array(names, object)[numbers], _claim_numbers=numbers, _heading_of_numbers=self.label
+        )
         if count := np.count_nonzero(has_none[places]):
             return claims._noting(f"{count:,} rows have no claim number, and each counts as a claim of its own")
         return claims

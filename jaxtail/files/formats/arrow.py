@@ -1,14 +1,18 @@
 """Data frames and Parquet files, which both come as Arrow's batches of typed columns."""
 
+import datetime
 import json
-from collections.abc import Callable, Iterator, Mapping
+import zoneinfo
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from jaxtail.files import limits
 from jaxtail.files.cells.labels import STEMS, labels
+from jaxtail.files.cells.spelling import folded
 from jaxtail.files.formats.table import BLOCK_ROWS, HEAD_ROWS, Block, Table
+from jaxtail.numerics.checks import refuse_other_orders
 
 # From a number of rows and the names of the columns that are needed, or None for all.
 Batches = Callable[[int, list[str] | None], Iterator[Any]]
@@ -18,19 +22,26 @@ _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 
 
 def is_frame(data: Any) -> bool:
-    return isinstance(data, Mapping) or hasattr(data, "columns")
+    return isinstance(data, Mapping) or hasattr(type(data), "collect") or hasattr(data, "columns")
 
 
-def frame_table(frame: Any) -> Table:
-    """Its first claim is row 1."""
+def frame_table(frame: Any, named: Iterable[Any] = ()) -> Table:
+    """Its first claim is row 1. A level of a pandas index follows the columns, if one of the `named` mentions it."""
     import pyarrow
 
+    frame = frame.collect() if hasattr(type(frame), "collect") else frame
     if isinstance(frame, pyarrow.Table | pyarrow.RecordBatch):
         columns = list(zip(frame.schema.names, frame.columns, strict=True))
     elif hasattr(frame, "items"):
         columns = list(frame.items())
+        refuse_other_orders(dict(columns) if isinstance(frame, Mapping) else {})
     else:
         columns = [(name, frame[name]) for name in frame.columns]
+
+    mentioned, headings = folded(list(named)), {folded(name) for name, _ in columns}
+    for level, name in enumerate(getattr(getattr(frame, "index", None), "names", ())):
+        if name is not None and folded(name) not in headings and folded(name) in mentioned:
+            columns.append((name, frame.index.get_level_values(level)))
     if len({len(column) for _, column in columns}) > 1:
         raise ValueError("the columns differ in length")
     whole = pyarrow.Table.from_arrays([_as_arrow(column) for _, column in columns], [str(name) for name, _ in columns])
@@ -48,13 +59,14 @@ def _as_arrow(column: Any) -> Any:
 
     if isinstance(column, pyarrow.Array | pyarrow.ChunkedArray):
         return column
-    if hasattr(column, "to_arrow"):
-        return column.to_arrow()
     try:
-        return pyarrow.array(column, from_pandas=True)
-    except pyarrow.ArrowException:
-        # Numbers and text in one column, which is then read as a text file's would be.
-        return pyarrow.array([None if cell is None else str(cell) for cell in column], pyarrow.string())
+        is_exotic = "128" in str(getattr(column, "dtype", ""))
+        if not is_exotic:
+            return column.to_arrow() if hasattr(column, "to_arrow") else pyarrow.array(column, from_pandas=True)
+    except (pyarrow.ArrowException, OverflowError, TypeError):
+        pass
+    # Such as numbers and text in one column. It is then read as a text file's would be.
+    return pyarrow.array([None if cell is None else str(cell) for cell in column], pyarrow.string())
 
 
 def read_parquet(file: BinaryIO) -> Table:
@@ -133,10 +145,18 @@ def _plain(column: Any) -> Any:
 
     if types.is_dictionary(column.type):
         return pyarrow.DictionaryArray.from_arrays(column.indices, _plain(column.dictionary))
+    if isinstance(column, pyarrow.ExtensionArray):
+        return _plain(column.storage)
     if _is_bytes(column.type):
-        texts = [None if cell is None else cell.decode(errors="replace") for cell in column.to_pylist()]
+        texts = [None if cell is None else _text_of(cell) for cell in column.to_pylist()]
         return pyarrow.array(texts, pyarrow.large_string())
     return column.cast(pyarrow.large_string()) if types.is_string_view(column.type) else column
+
+
+def _text_of(cell: bytes) -> str:
+    """Bytes that are no text, such as a claim's id, keep every bit."""
+    text = cell.rstrip(b"\0").decode(errors="surrogateescape")
+    return text if " ".join(text.splitlines()).isprintable() else f"#{cell.hex()}"
 
 
 def _distinct(column: Any) -> tuple[Any, np.ndarray]:
@@ -172,15 +192,31 @@ def _cells(column: Any) -> list[Any]:
         return [[]] * len(column)
     if types.is_decimal(column.type) or types.is_float32(column.type):
         # By way of text, 2999.99 is the same number whatever type held it.
-        return column.cast(pyarrow.string()).cast(pyarrow.float64()).to_pylist()
+        texts = column.cast(pyarrow.string())
+        values = texts.cast(pyarrow.float64()).to_pylist()
+        if types.is_decimal(column.type) and any(value and abs(value) >= 2**53 for value in values):
+            return [None if value is None else int(value) for value in column.to_pylist()]
+        return values
     if types.is_floating(column.type):
         return column.cast(pyarrow.float64()).to_pylist()
     if not types.is_temporal(column.type):
         return column.to_pylist()
     try:
         return column.cast(pyarrow.string()).to_pylist()
-    except pyarrow.ArrowInvalid:  # This machine does not know the time zone, so the times are given in UTC.
-        return column.cast(pyarrow.timestamp(column.type.unit)).cast(pyarrow.string()).to_pylist()
+    except pyarrow.ArrowException:
+        return _local_times(column) if getattr(column.type, "tz", None) else [[]] * len(column)
+
+
+def _local_times(column: Any) -> list[Any]:
+    """Where Arrow does not know the time zone. If Python does not either, the cells say so and are no dates."""
+    import pyarrow
+
+    in_utc = column.cast(pyarrow.timestamp("s"), safe=False).to_pylist()
+    try:
+        zone = zoneinfo.ZoneInfo(column.type.tz)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError):
+        return [f"a time in the unknown zone {column.type.tz}"] * len(column)
+    return [time and time.replace(tzinfo=datetime.UTC).astimezone(zone).isoformat(" ") for time in in_utc]
 
 
 def periods_as_text(field: Any, column: Any) -> Any:

@@ -76,6 +76,7 @@ def read_other_workbook(file: BinaryIO, name: str | None) -> Table:
             item.name, item.visible == calamine.SheetVisibleEnum.Visible, partial(rows, place), partial(merges, place)
         )
         for place, item in enumerate(book.sheets_metadata)
+        if item.typ == calamine.SheetTypeEnum.WorkSheet
     ]
     return as_table(sheets, name, scan.epoch)
 

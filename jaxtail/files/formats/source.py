@@ -85,6 +85,17 @@ def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def whole_path(path: str) -> str:
+    return path if path == "-" else os.path.abspath(path)
+
+
+def file_and_sheet(source: Any) -> tuple[str, str | None]:
+    """A table beside the claims may name its sheet, as in "renewal.xlsx#Profile"."""
+    path = os.fspath(source)
+    file, _, sheet = path.rpartition("#")
+    return (file, sheet) if not os.path.exists(path) and os.path.isfile(file) else (path, None)
+
+
 def sha256_of(path: str) -> str | None:
     """None for a pipe, which cannot be read twice."""
     if path == "-" or not os.path.isfile(path):

@@ -5,6 +5,7 @@ import collections
 import contextlib
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -15,6 +16,7 @@ from jaxtail.numerics.options import Option
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": "\x1f"}
 _HEAD_BYTES = 2**20
+_MARKUP = re.compile(r"[\s\ufeff]*(<[!?]|<[a-z][\w:]*(\s[^<>]*)?>\s*<|MIME-Version:)", re.IGNORECASE)
 _MARKED = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 
 
@@ -38,6 +40,8 @@ def read_text(file: BinaryIO, encoding: str | None, delimiter: str | None) -> Ta
         notes.append(
             f"the text is not UTF-8 and was read as Windows-1252; if names look wrong, pass {Option('encoding')}"
         )
+    if _MARKUP.match(text):
+        raise ValueError("the file is HTML or XML, whatever its name; open it in a spreadsheet and save it as xlsx")
     lines = io.StringIO(text.removeprefix("\ufeff"), newline=None).readlines()
     if len(start) == _HEAD_BYTES:
         lines.pop()

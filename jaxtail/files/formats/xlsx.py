@@ -20,6 +20,7 @@ from jaxtail.numerics.options import Option
 
 _DAMAGED = "the file is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV"
 _MERGE = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+)(\d+):([A-Z]+)(\d+)[\"']")
+_SHARED_SIGNS = ("$", "KR", "\u00a5", "\uffe5")
 _LAST_ROW = 2**20
 # These formats show the currency of whoever opens the file.
 _LOCAL_CURRENCY = {5, 6, 7, 8, 42, 44}
@@ -62,10 +63,12 @@ def _text(element: ElementTree.Element) -> str:
 
 
 def _currency(number_format: str) -> str:
-    """The one that a number format shows. Several countries share the dollar's sign, and the crown's."""
+    """The one that a number format shows. Several countries share some signs."""
     if found := re.search(r"\[\$([^\]-]+)(?:-([^\]]+))?\]", number_format):
         sign, country = found[1].upper().rstrip("."), (found[2] or "409").upper().lstrip("0")
-        return f"{sign} of locale {country}" if sign in ("$", "KR") and country not in ("409", "EN-US") else sign
+        return f"{sign} of locale {country}" if sign in _SHARED_SIGNS and country not in ("409", "EN-US") else sign
+    if found := re.search(r'" ?([A-Z]{3}) ?"', number_format):
+        return found[1]
     shown = re.sub(r'\[[^\]]*\]|[_*].|["\\]', "", number_format)
     found = re.search(rf"(?<![A-Za-z])(?:{CURRENCY.pattern})(?![A-Za-z])", shown, re.IGNORECASE)
     return found[0].upper().rstrip(".") if found else ""

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.cells.words import ClaimNumbers
 from jaxtail.files.rows.roles import AMOUNTS
 from jaxtail.numerics.options import Option
-from jaxtail.numerics.tables import row_list
+from jaxtail.risk.development.histories import valuation_times
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.timing.times import Times
 
-# A column with fewer different values names kinds of claims, and not claims.
-_FEWEST_NUMBERS, _MOST_ROWS_OF_A_CLAIM = 10, 30
+_HALF_A_YEAR = 0.5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,18 +48,6 @@ class Grouping:
         return (column != first) & ((column == column) | (first == first))
 
 
-def warning_of_repeats(column: ClaimNumbers, heading: str, rows: np.ndarray) -> list[str]:
-    counts = np.bincount(column.settle()[rows])
-    claims, repeated = np.count_nonzero(counts), np.count_nonzero(counts > 1)
-    if not repeated or claims < _FEWEST_NUMBERS or len(rows) > _MOST_ROWS_OF_A_CLAIM * claims:
-        return []
-    return [
-        f"in column {column.label}, {repeated:,} claim number{'s are' if repeated > 1 else ' is'} repeated, and each "
-        f"of the {len(rows):,} rows counts as a claim. If the rows of one number are parts of one claim, "
-        f"{Option('claim', heading)} adds them up. If they are its valuations, give {Option('valued')} too"
-    ]
-
-
 def sizes_of_claims(numbers: np.ndarray, valuations: Any, amounts: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
     """For each row, the sum over the chosen rows of its claim, at the valuation at which that is highest."""
     counts = is_chosen & ~np.isnan(amounts)
@@ -82,14 +68,17 @@ def one_row_for_each_claim(rows: Claims) -> Claims:
     if rows._valued is None:
         return claims._after("rows added up by claim")
 
-    when, of_claim = _valuation_numbers(rows), Grouping.by(rows._claim_numbers)
+    if rows._origin.options.movements:
+        return _at_latest_valuation(_accumulated(claims))._after("movements added up")
+
+    when, of_claim = valuation_numbers(rows), Grouping.by(rows._claim_numbers)
     is_latest = when == when[of_claim.least(-when)][of_claim.of_rows]
     latest_rows = rows._take(is_latest)._after("earlier valuations left out")
     claims = _at_latest_valuation(claims)._with(_steps=latest_rows._steps)
     return claims._after("rows added up by claim") if len(claims) < len(latest_rows) else claims
 
 
-def _valuation_numbers(rows: Claims) -> np.ndarray:
+def valuation_numbers(rows: Claims) -> np.ndarray:
     """They ascend in time. Without valuations all are 0."""
     if rows._valued is None:
         return np.zeros(len(rows), int)
@@ -98,7 +87,7 @@ def _valuation_numbers(rows: Claims) -> np.ndarray:
 
 def _added_up(rows: Claims) -> Claims:
     """A claim has the first of its rows' dates, and is open or censored if any part of it is. Valuations stay apart."""
-    when = _valuation_numbers(rows)
+    when = valuation_numbers(rows)
     parts = Grouping.by(rows._claim_numbers * (when.max() + 1) + when)
     if len(parts.first) == len(rows):
         return rows
@@ -125,11 +114,37 @@ def _added_up(rows: Claims) -> Claims:
     )
 
     kind = "claims" if rows._valued is None else "valuations"
-    notes = [f"{Option('claim')} added up {len(rows):,} rows to {len(claims):,} {kind}"]
-    if rows._times is not None and np.any(differs := parts.differs(np.floor(rows._times.years()))):
-        strays = row_list(rows.rows[differs])
-        notes.append(f"in another year than its claim's first row: {strays}; a claim has its earliest date")
-    return claims._noting(*notes)
+    return claims._noting(f"{Option('claim')} added up {len(rows):,} rows to {len(claims):,} {kind}")
+
+
+def _accumulated(movements: Claims) -> Claims:
+    """Each valuation's amount, from the claim's changes up to it."""
+    when, claims = valuation_numbers(movements), Grouping.by(np.asarray(movements._claim_numbers))
+
+    def so_far(changes: np.ndarray) -> np.ndarray:
+        totals, running = np.zeros(len(changes)), np.zeros(len(claims.first))
+        for places in np.split(np.argsort(when, kind="stable"), np.cumsum(np.bincount(when))[:-1]):
+            running[claims.of_rows[places]] += np.nan_to_num(changes[places])
+            totals[places] = running[claims.of_rows[places]]
+        return totals
+
+    return movements._with(
+        losses=so_far(movements.losses), paid=None if movements.paid is None else so_far(movements.paid)
+    )
+
+
+def without_empty_valuations(rows: Claims) -> Claims:
+    """A 0 before a claim's year, or later than any claim has been valued, only fills the cell."""
+    if rows._valued is None or rows._times is None or rows.losses.all() or not rows.losses.any():
+        return rows
+    years = np.floor(rows._times.years(rows._year_start))
+    has_amount = rows.losses != 0
+    when = valuation_times(rows._valued, years, rows._year_start, has_amount)
+    is_filler = ~has_amount & ((when < years) | (when > when[has_amount].max() + _HALF_A_YEAR))
+    if not is_filler.any():
+        return rows
+    note = f"{is_filler.sum():,} zeros stand at valuations that their claims have not had, and count as empty cells"
+    return rows._take(~is_filler)._noting(note)
 
 
 def one_row_for_each_valuation(
@@ -145,7 +160,7 @@ def one_row_for_each_valuation(
 
 
 def _at_latest_valuation(rows: Claims) -> Claims:
-    when, claims = _valuation_numbers(rows), Grouping.by(np.asarray(rows._claim_numbers))
+    when, claims = valuation_numbers(rows), Grouping.by(np.asarray(rows._claim_numbers))
     notes = [f"{len(rows):,} valuations of {len(claims.first):,} claims were read"]
 
     is_open = rows.is_open

@@ -3,11 +3,13 @@
 import dataclasses
 import itertools
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from jaxtail.files import limits
 from jaxtail.files.cells.spelling import CURRENCY, folded, is_missing, is_number, tidy
-from jaxtail.files.formats.table import Row, Table, is_blank
+from jaxtail.files.cells.units import unit_named
+from jaxtail.files.formats.table import Block, Row, Table, is_blank
 from jaxtail.numerics.options import Option
 
 _NAMES_SHOWN = 12
@@ -21,7 +23,7 @@ class NoSuchColumn(ValueError):
 class Layout:
     """`start` is the first row of claims, and `skipped` counts the titles, notes and units before it.
 
-    Under a header of two rows, `aliases` holds each column's two names together.
+    Under a header of two rows, `aliases` holds each column's two names together. `above` are the rows before `start`.
     """
 
     names: list[str]
@@ -30,6 +32,27 @@ class Layout:
     numeric: list[int]
     rows: list[Row]
     aliases: list[str]
+    above: list[Row]
+
+    def blocks(self, table: Table, indices: list[int]) -> Iterator[Block]:
+        """These columns of the table's rows. A header that comes again, as on each page, counts as a blank row."""
+        headers = {tuple(folded(row[index]) if index < len(row) else "" for index in indices) for row in self.above}
+        starts = {row[indices[0]] for row in self.above if indices[0] < len(row) and tidy(row[indices[0]])}
+        starts = {cell for cell in starts if isinstance(cell, str) and not is_number(cell)}
+        for block in table.blocks(self.start, len(self.names), indices):
+            places = (place for place, cell in enumerate(block.columns[0]) if type(cell) is str and cell in starts)
+            again = [place for place in places if tuple(folded(own[place]) for own in block.columns) in headers]
+            for place, column in itertools.product(again, block.columns):
+                column[place] = ""
+            labels = {place: label for place, label in block.labels.items() if place not in again}
+            yield dataclasses.replace(block, blank=sorted(block.blank + again), labels=labels)
+
+    def unit_of(self, index: int) -> float | None:
+        """The thousands or millions that its heading names, or else a title."""
+        own = [self.names[index], *self.aliases[index : index + 1]]
+        own += [row[index] for row in self.above if index < len(row) and _width(row) > 1]
+        titles = [cell for row in self.above if _width(row) < min(3, len(self.names)) for cell in row]
+        return next(filter(None, map(unit_named, own + titles)), None)
 
     def label(self, index: int) -> str:
         return repr(self.names[index]) if self.names[index] else str(index + 1)
@@ -106,7 +129,8 @@ def find_layout(table: Table, named: list[str]) -> Layout:
     if upper is not None:
         names, aliases = _joined(head[upper], names)
     skipped = sum(place < start for place in filled) - (header is not None) - (names != own)
-    return Layout(names, start, skipped, [index for index in numeric if index < len(names)], rows, aliases)
+    numeric = [index for index in numeric if index < len(names)]
+    return Layout(names, start, skipped, numeric, rows, aliases, head[:start])
 
 
 def _two_rows(table: Table, header: int, numeric: list[int]) -> tuple[int | None, int]:

@@ -1,18 +1,32 @@
 """From a table to the rows that are claims, with the columns that the options name. It takes one pass."""
 
+import functools
 import itertools
+import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.files.cells.amounts import LossColumns, Numbers
+from jaxtail.files.cells.amounts import LossColumns, Numbers, agree_on_decimal_mark
 from jaxtail.files.cells.dates import Dates, valuations_in_headings
-from jaxtail.files.cells.spelling import CURRENCY, folded, tidy, typed_amount
-from jaxtail.files.cells.words import CENSORED, OPEN, ClaimNumbers, Words, flags_of, looks_like_states
+from jaxtail.files.cells.spelling import folded, is_missing, tidy, typed_amount
+from jaxtail.files.cells.units import UNIT_NAMES, different_currencies, names_a_currency
+from jaxtail.files.cells.words import CENSORED, OPEN, ClaimNumbers, Details, Words, flags_of, looks_like_states
 from jaxtail.files.formats.table import Table
 from jaxtail.files.progress import progress
-from jaxtail.files.rows.by_claim import one_row_for_each_valuation, sizes_of_claims, warning_of_repeats
-from jaxtail.files.rows.roles import AMOUNTS, UNNAMED_CLAIM, Matches, Roles, by_equality, by_order, roles_of
+from jaxtail.files.rows.by_claim import one_row_for_each_valuation, sizes_of_claims
+from jaxtail.files.rows.roles import (
+    AMOUNTS,
+    CURRENCIES,
+    DETAIL,
+    UNNAMED_CLAIM,
+    Matches,
+    Roles,
+    by_equality,
+    by_order,
+    roles_of,
+)
 from jaxtail.files.rows.totals import find_totals
 from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.tables import row_list
@@ -44,7 +58,7 @@ class Chosen(NamedTuple):
 def _filled(table: Table, roles: Roles, options: Options, first_row: int) -> Filled:
     columns = {role: _empty_column(role, roles, first_row, options, table.epoch) for role in roles.indices}
     of_losses = {roles.indices[role] for role in roles.losses}
-    never_repeat = ("censored", "paid", UNNAMED_CLAIM, *roles.states)
+    never_repeat = ("censored", "paid", UNNAMED_CLAIM, CURRENCIES, *roles.states, *_details(roles))
     above: dict[str, Any] = {
         role: "" for role, index in roles.indices.items() if index not in of_losses and role not in never_repeat
     }
@@ -52,7 +66,7 @@ def _filled(table: Table, roles: Roles, options: Options, first_row: int) -> Fil
     labelled: dict[int, str] = {}
     blank, gaps, count = [], [], 0
     with progress("Reading", table.size, "rows") as advance:
-        for block in table.blocks(roles.layout.start, len(roles.layout.names), list(roles.indices.values())):
+        for block in roles.layout.blocks(table, list(roles.indices.values())):
             for (role, column), cells in zip(columns.items(), block.columns, strict=True):
                 if role in above and options.fill_down == "yes":
                     cells = _filled_down(cells, above[role])
@@ -68,6 +82,7 @@ def _filled(table: Table, roles: Roles, options: Options, first_row: int) -> Fil
             gaps.append(block.gaps)
             count += len(block.gaps)
             advance(len(block.gaps))
+    agree_on_decimal_mark([column for column in columns.values() if isinstance(column, Numbers)])
     return Filled(columns, blank, labelled, np.concatenate(gaps))
 
 
@@ -79,9 +94,15 @@ def _empty_column(role: str, roles: Roles, first_row: int, options: Options, epo
         return Dates(label, first_row, options, epoch)
     if role in ("claim", UNNAMED_CLAIM):
         return ClaimNumbers(label)
-    if role in ("censored", "by", *roles.states):
+    if role in _details(roles):
+        return Details(label)
+    if role in ("censored", "by", CURRENCIES, *roles.states):
         return Words(label)
     return Numbers(label, first_row, options.decimal, bound=role in AMOUNTS or role.endswith("bound"))
+
+
+def _details(roles: Roles) -> list[str]:
+    return [role for role in roles.indices if role.startswith(DETAIL)]
 
 
 def _filled_down(cells: list[Any], above: Any) -> list[Any]:
@@ -100,12 +121,12 @@ def rows_of_table(table: Table, options: Options) -> Claims:
     roles = roles_of(table, options)
     first_row, notes = roles.layout.start + 1 + table.rows_before_header, table.notes
     rows = _filled(table, roles, options, first_row)
-    column = LossColumns([rows.columns[role] for role in roles.losses], roles.is_wide, table.delimiter)
+    column = LossColumns([rows.columns[role] for role in roles.losses], roles.signs, roles.is_wide, table.delimiter)
 
     totals = _totals(column, rows, options.totals, first_row, notes)
     is_claim = np.ones(len(rows.gaps), bool)
     is_claim[rows.blank + totals] = False
-    is_chosen, least, most = _chosen(roles, rows.columns, column, is_claim, notes)
+    is_chosen, least, most = _chosen(roles, rows.columns, column, is_claim, options, notes)
     parts = column.of_parts(is_chosen, notes)
     losses = column.combined(parts)
     missing, places = np.flatnonzero(is_chosen & np.isnan(losses)), np.flatnonzero(is_chosen & ~np.isnan(losses))
@@ -128,7 +149,10 @@ def rows_of_table(table: Table, options: Options) -> Claims:
     if not roles.is_wide and (count := np.count_nonzero(np.isnan(parts[:, places]))):
         notes.append(f"{count:,} empty cells count as 0 in the sum {roles.name_of_losses}")
     others = _other_columns(rows.columns, places, first_row, column.delimiter, options, notes)
-    notes += _unused_columns(roles, "censored" in rows.columns or bool(roles.states))
+    if "censored" not in rows.columns and not roles.states:
+        notes += _unused_states(roles)
+    if CURRENCIES in rows.columns:
+        notes += _of_currencies(rows.columns[CURRENCIES], roles, places, first_row)
 
     def states(role: str, among: np.ndarray) -> np.ndarray:
         return flags_of(rows.columns[role], OPEN, among, first_row, options.open_value, notes)
@@ -149,6 +173,8 @@ def rows_of_table(table: Table, options: Options) -> Claims:
         column=roles.name_of_losses or None,
         rows_left_out=left_out,
         notes=notes,
+        warnings=[*_of_signs(roles, parts[:, places]), *_of_units(roles, options.unit)],
+        _unit_named=None if options.unit else roles.layout.unit_of(roles.indices[roles.losses[0]]),
         _column_number=roles.indices[roles.losses[0]] + 1,
         _least_chosen=None if least is None else least[places],
         _most_chosen=None if most is None else most[places],
@@ -161,7 +187,10 @@ def rows_of_table(table: Table, options: Options) -> Claims:
     if "claim" in rows.columns:
         claims = rows.columns["claim"].numbered(claims, places)
     if UNNAMED_CLAIM in rows.columns:
-        claims = claims._warning(*warning_of_repeats(rows.columns[UNNAMED_CLAIM], roles.heading(UNNAMED_CLAIM), places))
+        numbers = rows.columns[UNNAMED_CLAIM].settle()[places]
+        claims = claims._with(_likely_numbers=numbers, _heading_of_numbers=roles.heading(UNNAMED_CLAIM))
+    if details := [np.concatenate(rows.columns[role].blocks)[places] for role in _details(roles)]:
+        claims = claims._with(_details=functools.reduce(lambda so_far, column: 31 * so_far + column, details))
     if not roles.is_wide:
         return claims
     valuations = valuations_in_headings([roles.heading(role) for role in roles.losses], options)
@@ -225,7 +254,9 @@ def _totals(losses: LossColumns, rows: Filled, choice: str | None, first_row: in
     return found.certain
 
 
-def _chosen(roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np.ndarray, notes: list[str]) -> Chosen:
+def _chosen(
+    roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np.ndarray, options: Options, notes: list[str]
+) -> Chosen:
     """Words go first, so that a fault in a row that they leave out does not count."""
     rules = roles.conditions
     words = [(rule, roles.indices[role], columns[role].result()) for role, rule in rules.items() if not rule.is_order]
@@ -235,14 +266,15 @@ def _chosen(roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np
     for role in sorted((role for role in rules if rules[role].is_order), key=lambda role: role in roles.on_losses):
         rule, other = rules[role], columns.get(f"{role} bound")
         if role in roles.on_losses:
-            values = _sizes(losses, columns, chosen, notes)
+            values = _sizes(losses, columns, chosen, options.movements, notes)
             advice = f"; a cut from above makes the tail look lighter, unless {Option('truncated_above')} names it"
             notes.append(f"the figures describe only the rows with {rule}{advice if '<' in rule.sign else ''}")
         else:
             values = columns[role].settle(chosen, losses.delimiter, notes)
         if count := np.count_nonzero(chosen & np.isnan(values)):
             notes.append(f"{count:,} rows have no {rule.column}, and so do not meet {str(rule)!r}")
-        bound = other.settle(chosen, losses.delimiter, notes) if other else typed_amount(rule.value)
+        unit = (options.unit or 1) if role in roles.on_losses else 1
+        bound = other.settle(chosen, losses.delimiter, notes) if other else typed_amount(rule.value) / unit
         chosen = chosen & by_order(rule, values, bound)
 
         # An empty cell is no bound, and `fmax` and `fmin` pass it by.
@@ -254,29 +286,61 @@ def _chosen(roles: Roles, columns: dict[str, Any], losses: LossColumns, kept: np
     return Chosen(chosen, least, most)
 
 
-def _sizes(losses: LossColumns, columns: dict[str, Any], chosen: np.ndarray, notes: list[str]) -> np.ndarray:
-    """What a rule judges: the whole claim, at the highest that it has been."""
+def _sizes(
+    losses: LossColumns, columns: dict[str, Any], chosen: np.ndarray, are_movements: bool, notes: list[str]
+) -> np.ndarray:
+    """What a rule judges: the whole claim, at the highest that it has been. Of movements, their sum."""
     parts = losses.of_parts(chosen, notes)
-    values = np.fmax.reduce(parts) if losses.is_wide else losses.combined(parts)
+    if losses.is_wide:
+        values = np.fmax.reduce(np.nancumsum(parts, 0) if are_movements else parts)
+    else:
+        values = losses.combined(parts)
     if "claim" not in columns:
         return values
-    valuations = np.concatenate(columns["valued"].blocks) if "valued" in columns else 0
+    valuations = np.concatenate(columns["valued"].blocks) if "valued" in columns and not are_movements else 0
     return sizes_of_claims(columns["claim"].settle(), valuations, values, chosen)
 
 
-def _unused_columns(roles: Roles, has_flags: bool) -> list[str]:
-    """Those that should not be ignored without a word."""
-    layout, notes = roles.layout, []
-    for index in sorted(set(range(len(layout.names))) - set(roles.indices.values())):
-        cells = [row[index] for row in layout.rows if len(row) > index and tidy(row[index])]
-        if not has_flags and looks_like_states(layout.names[index], cells):
-            notes.append(
+def _unused_states(roles: Roles) -> Iterator[str]:
+    layout = roles.layout
+    used = {index for role, index in roles.indices.items() if role not in _details(roles)}
+    for index in sorted(set(range(len(layout.names))) - used):
+        if looks_like_states(layout.names[index], [row[index] for row in layout.rows if len(row) > index]):
+            yield (
                 f"column {layout.label(index)} marks claims as open, but all count as closed; pass it to "
                 f"{Option('open')}"
             )
-        if all(CURRENCY.fullmatch(tidy(cell)) for cell in cells) and len(set(map(folded, cells))) > 1:
-            notes.append(
-                f"column {layout.label(index)} names several currencies, but they are pooled; {Option('where')} picks "
-                "one"
-            )
-    return notes
+
+
+def _of_currencies(column: Words, roles: Roles, places: np.ndarray, first_row: int) -> list[str]:
+    """Several are an error, unless a heading says that the losses were converted. Then they are a note."""
+    codes, first = np.unique(column.codes[places], return_index=True)
+    rows = {column.words[code]: first_row + places[place] for code, place in zip(codes, first, strict=True)}
+    signs = different_currencies(word for word in rows if not is_missing(word))
+    if len(signs) < 2:
+        return []
+    if names_a_currency(roles.name_of_losses) or re.search("orig|local", folded(column.label)):
+        return [f"column {column.label} names several currencies, and the losses are taken to be converted to one"]
+    found = ", ".join(f"{sign[:30]} (row {rows[sign]})" for sign in signs[:8])
+    raise ValueError(
+        f"column {column.label} mixes currencies: {found}; convert them to one, and name it in the losses' heading, "
+        f"or choose one with {Option('where')}"
+    )
+
+
+def _of_signs(roles: Roles, parts: np.ndarray) -> Iterator[str]:
+    for role, sign, amounts in zip(roles.losses, roles.signs, parts, strict=True):
+        if sign < 0 and np.nansum(amounts) < 0:
+            yield f"column {roles.heading(role)!r} is negative already, so taking it off raises the losses; add it"
+
+
+def _of_units(roles: Roles, unit: float | None) -> Iterator[str]:
+    """All amounts of a file count in one unit."""
+    of_amounts = [role for role in (*roles.losses, *AMOUNTS) if role in roles.indices and role != "expert_xi"]
+    units = {role: roles.layout.unit_of(roles.indices[role]) for role in of_amounts}
+    named = [role for role in of_amounts if units[role]]
+    if named and (len(set(units.values())) > 1 or unit not in (None, 1, units[named[0]])):
+        yield (
+            f"column {roles.heading(named[0])!r} seems to count in {UNIT_NAMES[units[named[0]] or 0]}, but "
+            + (f"{Option('unit')} says otherwise" if len(set(units.values())) == 1 else "not all other amounts do")
+        )

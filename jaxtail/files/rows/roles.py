@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.files.cells.spelling import Uncomputed, folded, is_number, read_number, tidy, typed_amount
+from jaxtail.files.cells.spelling import CURRENCY, Uncomputed, folded, is_number, read_number, tidy, typed_amount
 from jaxtail.files.formats.table import Table
 from jaxtail.files.rows.layout import Layout, find_layout
 from jaxtail.numerics.options import Option, Options
@@ -22,6 +22,11 @@ AMOUNTS = {"limit": "limits"} | {
 }
 # The role of a column that seems to number the claims, though no option says so.
 UNNAMED_CLAIM = "unnamed claim"
+CURRENCIES, DETAIL = "currencies", "detail"
+_MOST_DETAILS = 12
+_CURRENCY_HEADING = re.compile(
+    r"(claim |loss |policy )?(currency|ccy|cur|curr|w\u00e4hrung|devise|valuta|moneda)( code)?"
+)
 _NAMING_COLUMNS = ("column", "censored", "open", "by", "date", "claim", "valued")
 _WORD = r"(claim|clm|loss|event|occurrence|accident|schaden|schade|sinistre|siniestro|sinistro|skade)"
 _NUMBER = r"(n[or]\.?|n\u00b0|num|number|nummer|id|ref\.?|reference|key|code|#)"
@@ -56,6 +61,7 @@ class Roles:
     Attributes:
         indices: Each role's column, the losses first.
         losses: The roles of the losses: one, the terms of a sum, or one for each valuation.
+        signs: Of each of those in the sum.
         states: The roles that say whether a claim is open: none, one, or one for each valuation.
         on_losses: The roles of the rules that judge the size of the loss, which have no column of their own.
         is_wide: Whether each valuation has a column.
@@ -64,6 +70,7 @@ class Roles:
     layout: Layout
     indices: dict[str, int]
     losses: list[str]
+    signs: list[int]
     states: list[str]
     conditions: dict[str, Condition]
     on_losses: list[str]
@@ -74,19 +81,24 @@ class Roles:
 
     @property
     def name_of_losses(self) -> str:
-        return self.heading(self.losses[-1]) if self.is_wide else "+".join(map(self.heading, self.losses))
+        if self.is_wide:
+            return self.heading(self.losses[-1])
+        terms = ("+-"[sign < 0] + self.heading(role) for sign, role in zip(self.signs, self.losses, strict=True))
+        return "".join(terms)[1:]
 
 
 def roles_of(table: Table, options: Options) -> Roles:
     named, conditions = _named_columns(options), _conditions(options.where)
     names = [*named.values(), *(rule.column for rule in conditions.values())]
-    layout = find_layout(table, [*names, *(part for name in names for mark in "+," for part in name.split(mark))])
+    layout = find_layout(
+        table, [*names, *(part for name in names for marks in ("[+,]", "[-+]") for part in re.split(marks, name))]
+    )
 
-    valuations = _several(layout, named["valued"], ",") if "valued" in named else []
+    valuations = _several(layout, named["valued"]) if "valued" in named else []
     is_wide = len(valuations) > 1
     if is_wide and "column" in named:
         raise ValueError(f"{Option('valued')} names a column of losses for each valuation, so drop {Option('column')}")
-    states = _several(layout, named["open"], ",") if "open" in named else []
+    states = _several(layout, named["open"]) if "open" in named else []
     if len(states) > 1 and len(states) != len(valuations):
         raise ValueError(
             f"{Option('open').name} must name one column, or one for each of the columns of {Option('valued')}"
@@ -95,11 +107,10 @@ def roles_of(table: Table, options: Options) -> Roles:
     others = _single_columns(layout, named) | ({"valued": valuations[0]} if len(valuations) == 1 else {})
     others |= _numbered("open", states)
     if is_wide:
-        losses = valuations
+        terms = [(1, index) for index in valuations]
     else:
-        losses = (
-            _several(layout, named["column"], "+") if "column" in named else [layout.only_numbers([*others.values()])]
-        )
+        terms = _terms(layout, named["column"]) if "column" in named else [(1, layout.only_numbers([*others.values()]))]
+    signs, losses = [sign for sign, _ in terms], [index for _, index in terms]
     if len(set(losses)) < len(losses):
         raise ValueError("a column is named twice among the losses")
     # The amount paid may be a term of the sum.
@@ -112,9 +123,13 @@ def roles_of(table: Table, options: Options) -> Roles:
     indices |= _columns_of_rules(layout, conditions, on_losses)
     if "claim" not in indices and (index := _likely_claim_numbers(layout, list(indices.values()))) is not None:
         indices[UNNAMED_CLAIM] = index
-    return Roles(
-        layout, indices, [*_numbered("column", losses)], [*_numbered("open", states)], conditions, on_losses, is_wide
-    )
+    if (index := _column_of_currencies(layout, indices.get("by"))) is not None:
+        indices[CURRENCIES] = index
+    if indices.keys() & {"claim", UNNAMED_CLAIM}:
+        unused = [index for index in range(len(layout.names)) if index not in indices.values()]
+        indices |= _numbered(DETAIL, unused[:_MOST_DETAILS])
+    of_losses, of_states = [*_numbered("column", losses)], [*_numbered("open", states)]
+    return Roles(layout, indices, of_losses, signs, of_states, conditions, on_losses, is_wide)
 
 
 def _numbered(role: str, indices: list[int]) -> dict[str, int]:
@@ -139,14 +154,32 @@ def _named_columns(options: Options) -> dict[str, str]:
     return named
 
 
-def _several(layout: Layout, name: str, mark: str) -> list[int]:
-    """One column, or several that are parted by the mark. In a list, * stands for any text."""
+def _several(layout: Layout, name: str) -> list[int]:
+    """One column, or several that are parted by commas. A * stands for any text."""
     if (index := layout.find(name)) is not None:
         return [index]
-    if mark == "," and "*" in name:
+    if "*" in name:
         found = [index for index, own in enumerate(layout.names) if fnmatch.fnmatchcase(folded(own), folded(name))]
         return found or [layout.index(name)]
-    return [layout.index(part.strip()) for part in name.split(mark)]
+    return [layout.index(part.strip()) for part in name.split(",")]
+
+
+def _terms(layout: Layout, text: str, sign: int = 1) -> list[tuple[int, int]]:
+    """The signs and columns of "Paid+Reserve-Recovery". A heading may hold such signs, so the longest goes first."""
+    for end in [len(text), *reversed([mark.start() for mark in re.finditer("[-+]", text)])]:
+        if (index := layout.find(text[:end].strip())) is not None:
+            rest = _terms(layout, text[end + 1 :], -1 if text[end] == "-" else 1) if end < len(text) else []
+            return [(sign, index), *rest]
+    return [(sign, layout.index(text.partition("+")[0].strip()))]
+
+
+def _column_of_currencies(layout: Layout, of_groups: int | None) -> int | None:
+    for index, name in enumerate(layout.names):
+        cells = {tidy(row[index]) for row in layout.rows if len(row) > index} - {"", name}
+        holds_them = 2 * sum(bool(CURRENCY.fullmatch(cell)) for cell in cells) > len(cells)
+        if index != of_groups and (holds_them or _CURRENCY_HEADING.fullmatch(folded(name).replace("_", " "))):
+            return index
+    return None
 
 
 def _single_columns(layout: Layout, named: dict[str, str]) -> dict[str, int]:
@@ -170,7 +203,8 @@ def _conditions(where: Any) -> dict[str, Condition]:
 
 
 def _is_on_losses(rule: Condition, layout: Layout, losses: list[int], is_wide: bool) -> bool:
-    return rule.is_order and set(_several(layout, rule.column, "+")) == set(losses[-1:] if is_wide else losses)
+    columns = {index for _, index in _terms(layout, rule.column)} if rule.is_order else None
+    return columns == set(losses[-1:] if is_wide else losses)
 
 
 def _columns_of_rules(layout: Layout, conditions: dict[str, Condition], on_losses: list[str]) -> dict[str, int]:

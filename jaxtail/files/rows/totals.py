@@ -49,9 +49,9 @@ def find_totals(losses: np.ndarray, unreadable: np.ndarray, labelled: dict[int, 
     amounts = np.nan_to_num(losses)
     is_labelled, is_total = np.zeros((2, len(losses)), bool)
     is_labelled[list(labelled)] = True
-    if not np.any(~np.isnan(losses) & ~is_labelled) and not np.any(amounts):
-        return Totals([], [])
     summaries = _summaries(losses, unreadable, labelled, is_labelled)
+    if not np.any(amounts):
+        return Totals(summaries, [])
     is_total[[row for row in summaries if not amounts[row]]] = True
     covered, doubtful = np.zeros(len(losses), bool), []  # type: ignore[var-annotated]
     marks, step = _marks(amounts != 0, is_labelled, gaps), resolution(amounts[amounts != 0])

@@ -90,9 +90,10 @@ def analyze(
     if plot is not None:
         image_format(plot)
 
-    with as_a_job():
-        claims = read_claims(data, **Options(read_claims, reading).values).between(since, until)
-        claims = _with_open_claims(claims)
+    with as_a_job() as doubts:
+        claims = read_claims(data, **Options(read_claims, reading).values)
+        doubts += claims.warnings
+        claims = _with_open_claims(claims.between(since, until))
         request = request_for(claims, options)
         if sweep is not None:
             check_sweep(claims)

@@ -16,7 +16,15 @@ from jaxtail.jobs.analysis.portfolio import ANY_TAIL, Portfolio, fit_at
 from jaxtail.jobs.display.cells import NO_INTERVAL, Interval
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON, ONLY_IF_GIVEN
 from jaxtail.jobs.display.result import JobResult
-from jaxtail.jobs.review import INFINITE_MEAN, CheckTables, alpha_of, check_tables, contradictions, described_losses
+from jaxtail.jobs.review import (
+    INFINITE_MEAN,
+    CheckTables,
+    alpha_of,
+    check_tables,
+    contradictions,
+    described_losses,
+    remedy_for,
+)
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.public import collected_warnings
@@ -177,9 +185,10 @@ def _error(portfolio: Portfolio, request: Options, status: Status) -> str | None
         return f"{Option('threshold').name} must lie below the largest claim, {amount(largest)}"
     if not failed(status.value):
         return None
+    message = status.message + remedy_for(status, "method")
     if request.threshold is not None:
-        return f"at the threshold {amount(request.threshold)}, {status.message}"
-    return REFUSALS.get(status, status.message) if request.k is None else f"at k = {request.k}, {status.message}"
+        return f"at the threshold {amount(request.threshold)}, {message}"
+    return REFUSALS.get(status, message) if request.k is None else f"at k = {request.k}, {message}"
 
 
 def _top(figures: _Figures) -> TopIndex:

@@ -5,18 +5,20 @@ import dataclasses
 import os
 import platform
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from jaxtail.files.formats.source import is_path, sha256_of
+from jaxtail.files.formats.arrow import is_frame
+from jaxtail.files.formats.source import file_and_sheet, is_path, sha256_of, whole_path
+from jaxtail.jobs.display.as_code import TooLong, as_code
 from jaxtail.numerics.options import Option, Options, running_command
 from jaxtail.numerics.tables import printable
 from jaxtail.numerics.version import __version__
+from jaxtail.numerics.whole_files import is_read_only
 from jaxtail.sample.claims import Claims, Origin
-
-_LONGEST_VALUE = 400
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,38 +31,52 @@ class Provenance:
 
 def provenance_of(job: str, origin: Origin, options: Options) -> Provenance:
     command = running_command.get()
-    if command is None:
-        given = origin.options.values | {
-            name: value for name, value in options.values.items() if name not in options.with_files("output")
-        }
-        data = repr(origin.name) if origin.is_file else "None" if origin.data is None else "..."
-        keywords = (f"{name}={_short(value)}" for name, value in given.items() if value is not None)
-        facts = {"Call": printable(f"jt.{job}({', '.join([data, *keywords])})")}
-    else:
-        facts = {"Command": printable(command.line)}
+    facts = _call(job, origin, options) if command is None else {"Command": printable(command.line)}
 
-    tables = {name: os.fspath(value) for name, value in _inputs(options).items()}
+    tables = {name: whole_path(path) for name, path in _inputs(options).items()}
     digests = {"file": origin.sha256} | {name: sha256_of(path) for name, path in tables.items()}
     facts |= {f"SHA-256 of the {name.replace('_', ' ')}": digest for name, digest in digests.items() if digest}
 
     facts["Version"] = f"jaxtail {__version__}, JAX {jax.__version__}, Python {platform.python_version()}"
     facts["Precision"] = "float64" if jax.enable_x64.value else "float32"
-    return Provenance(facts, [*([origin.name] if origin.is_file else []), *tables.values()])
+    return Provenance(facts, [origin.path, *tables.values()])
 
 
-def _short(value: Any) -> str:
-    text = repr(os.fspath(value) if is_path(value) else value)
-    return text if len(text) <= _LONGEST_VALUE and "\n" not in text else "..."
+def _call(job: str, origin: Origin, options: Options) -> dict[str, str]:
+    """A value that is too long stands as a variable of its keyword's name."""
+    variables: list[str] = []
+
+    def code(name: str, value: Any) -> str:
+        try:
+            # A frame of claims may hold names and other columns that the report should not.
+            if name in ("data", "market") and is_frame(value):
+                raise TooLong
+            return as_code(value, by_label=name not in ("data", *origin.options.values))
+        except TooLong:
+            variables.append(name)
+            return name
+
+    def keywords(own: Options, left_out: Collection[str]) -> list[str]:
+        values = {name: value for name, value in own.values.items() if value is not None and value is not False}
+        return [f"{name}={code(name, value)}" for name, value in values.items() if name not in left_out]
+
+    data = ", ".join([code("data", origin.data), *keywords(origin.options, ())])
+    if periods := [period for period in origin.periods if period != (options.since, options.until)]:
+        data = f"jt.read_claims({data})" + "".join(f".between({as_code(a)}, {as_code(b)})" for a, b in periods)
+    # The reader was given `years` as its `date`.
+    arguments = [data, *keywords(options, ["years", *options.with_files("output")])]
+    facts = {"Call": printable(f"jt.{job}({', '.join(arguments)})")}
+    return facts | ({"To be given as before": ", ".join(variables)} if variables else {})
 
 
-def _inputs(options: Options) -> dict[str, Any]:
-    """The options that name a further file."""
-    return {name: value for name, value in options.with_files("input").items() if is_path(value)}
+def _inputs(options: Options) -> dict[str, str]:
+    """The files that the options name."""
+    return {name: file_and_sheet(value)[0] for name, value in options.with_files("input").items() if is_path(value)}
 
 
 def check_files(data: Any, options: Options) -> None:
     """Before any work is done."""
-    source = data._origin.data if isinstance(data, Claims) else data
+    source = data._origin.path if isinstance(data, Claims) else data
     check_outputs(
         [source, *_inputs(options).values()],
         {Option(name).name: path for name, path in options.with_files("output").items()},
@@ -79,6 +95,8 @@ def check_outputs(inputs: list[Any], outputs: dict[str, Any]) -> None:
             raise ValueError(f"{option} {name} would overwrite an input; choose another name")
         if path.exists() and not path.is_file():
             raise ValueError(f"{option} {name} is not a regular file")
+        if is_read_only(path):
+            raise ValueError(f"{option} {name} is read-only; choose another name")
         if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
             raise ValueError(f"{option} {name}: its folder does not exist, or cannot be written to")
         if seen.setdefault(path, option) != option:

@@ -69,8 +69,10 @@ def _write_workbook(path: Any, sheets: dict[str, Table]) -> None:
         for index in range(1, sheet.max_column + 1):
             letter = openpyxl.utils.get_column_letter(index)
             sheet.column_dimensions[letter].width = _FIRST_WIDTH if index == 1 else _OTHER_WIDTHS
+    # An archive that meets a full disk would complain once more when it is collected.
+    book.save(archive := io.BytesIO())
     with written_whole(path) as file:
-        book.save(file)
+        file.write(archive.getbuffer())
 
 
 def _fill(cell: Any, item: Cell) -> None:
@@ -184,7 +186,16 @@ class JobResult:
 
 
 @contextlib.contextmanager
-def as_a_job() -> Iterator[None]:
-    """Within it programs are compiled to run only once, and the steps issue no warnings: the result lists its own."""
-    with running_once(), collected_warnings():
-        yield
+def as_a_job() -> Iterator[list[str]]:
+    """Within it programs are compiled to run only once, and the steps issue no warnings: the result lists its own.
+
+    It gives a list for the reader's warnings. If the job fails they join its error, as they may be the true cause.
+    """
+    doubts: list[str] = []
+    try:
+        with running_once(), collected_warnings():
+            yield doubts
+    except ValueError as error:
+        if not doubts:
+            raise
+        raise ValueError(f"{error}. The cause may lie in the listing: {'. '.join(doubts)}") from None

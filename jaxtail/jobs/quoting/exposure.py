@@ -14,6 +14,7 @@ from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.model import LossModel
 from jaxtail.files.profiles import ProfileTable, curve_named, read_profile
 from jaxtail.files.reading import Tabulated
+from jaxtail.files.small_tables import Remarks
 from jaxtail.jobs.display.cells import Cell, Figure, Interval, Table, percent, span
 from jaxtail.jobs.display.plain_data import NOT_IN_JSON
 from jaxtail.jobs.quoting.fitted_curve import BandCheck, Shares, check_curve, curve_warnings, fitted_curve, shares_of
@@ -190,18 +191,19 @@ def exposure_rating(
     loss_ratio: Any,
     exposure_error: ExposureError | None,
 ) -> ExposureRating:
-    notes: list[str] = []
-    table, subject_premium = read_profile(profile, claims._origin.options.decimal, notes), subject_premium_of(history)
+    remarks = Remarks()
+    table, subject_premium = read_profile(profile, claims._origin.options.decimal, remarks), subject_premium_of(history)
+    notes, warnings = remarks.notes, remarks.warnings
     loss_ratio = _own_or_given(table.loss_ratios, loss_ratio, Option("loss_ratio").name, "such as 60%", notes)
     shares = shares_of(claims, history)
-    checks, warnings = [], []
+    checks = []
     if isinstance(curve, str) and curve == "fit":
         if shares is None:
             raise ValueError(f"{Option('curve', 'fit')} needs a listing with {Option('sum_insured')}, each claim's own")
         curve = fitted_curve(shares, notes)
         if np.isnan(table.curves).all():
             checks = check_curve(curve, shares)
-            warnings = curve_warnings(shares, checks)
+            warnings += curve_warnings(shares, checks)
     curves, in_words = _curve(table, curve, notes)
 
     risks, total = table.profile, float(np.sum(table.profile.premium))

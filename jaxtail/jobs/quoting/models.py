@@ -21,11 +21,11 @@ from jaxtail.distributions.model import LossModel
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.jobs.quoting.own_view import own_distribution, own_draws, own_losses, own_tail, written_distribution
 from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
-from jaxtail.jobs.review import has_own_cut
+from jaxtail.jobs.review import has_own_cut, remedy_for
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Kind, Option, as_whole
-from jaxtail.numerics.status import failed
+from jaxtail.numerics.status import Status, failed
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.experience import experience_on
 from jaxtail.risk.rating.history import Experience
@@ -313,7 +313,7 @@ def _fitted(
 
     fit = choice.fit(sample)
     if failed(int(fit.status)):
-        raise ValueError(f"no fit: {fit.message}")
+        raise ValueError(f"no fit: {fit.message}{remedy_for(Status(int(fit.status)), 'model')}")
 
     if history is None or rate is not None:
         estimate = YearOfLosses(choice.distribution(sample, fit), rate)

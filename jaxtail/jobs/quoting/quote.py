@@ -3,11 +3,13 @@
 import dataclasses
 import math
 import os
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import jax
 import numpy as np
 
+from jaxtail.files.cells.units import UNIT_NAMES
 from jaxtail.files.formats.source import is_path
 from jaxtail.files.progress import progress
 from jaxtail.files.reading import Tabulated, read_claims
@@ -190,10 +192,11 @@ def quote(
     options = Options(quote, locals())
     check_files(data, options)
 
-    with as_a_job():
+    with as_a_job() as doubts:
         cedents = reading.pop("by", None) if market is not None else None
         as_read = _read(data, options, reading)
-        claims = as_read.between(since, until)
+        doubts += [*as_read.warnings, *_of_unit(as_read)]
+        claims = as_read.between(since, until)._with(warnings=list(doubts))
         has_listing = len(claims) > 0
         _refuse_unused(options, claims)
 
@@ -265,6 +268,15 @@ def _read(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
         how.refuse(["date"], f"and {Option('years')} say the same; give one")
         how = how.replaced(date=options.years)
     return read_claims(data, **how.values)
+
+
+def _of_unit(claims: Claims) -> Iterator[str]:
+    """An analysis answers in the file's unit, but a layer is easily given in another."""
+    if unit := claims._unit_named:
+        yield (
+            f"the losses seem to count in {UNIT_NAMES[unit]}. Pass {Option('unit', int(unit))} and give the layers in "
+            f"full, or {Option('unit', 1)} if those count in {UNIT_NAMES[unit]} too"
+        )
 
 
 def _refuse_unused(options: Options, claims: Claims) -> None:

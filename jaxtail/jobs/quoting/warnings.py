@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxtail.density.splice import Spliced
+from jaxtail.distributions.layer import lost_in_rounding
 from jaxtail.files.rows.by_claim import Grouping
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.quoting.exposure import ExposureRating
@@ -44,7 +45,9 @@ def review(
     dispersion: float | None,
 ) -> list[str]:
     """`dispersion` is the user's, if there is one."""
-    found = list(model.claims.warnings)
+    found = model.claims.warnings + [
+        text for layer in treaty.layers for text in lost_in_rounding(layer.attachment, layer.width)
+    ]
     if model.sample is not None:
         found += _of_censoring(model, treaty, layers) + _of_the_fit(model, checks)
         for layer in layers:

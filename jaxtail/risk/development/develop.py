@@ -25,6 +25,8 @@ from jaxtail.sample.timing.times import YearStart, as_year_start
 _MUCH_STILL_OPEN = 0.2
 # Closed claims are remarked on if their later moves come to this share of all claims' amount.
 _MUCH_REOPENED = 0.02
+# Token reserves are remarked on if this share of the steps multiply their claim by so much.
+_MANY_TOKENS, _FROM_A_TOKEN = 0.02, 25
 
 
 @public
@@ -253,6 +255,14 @@ def _warnings(developed: Development, histories: Histories, grid: _Grid, has_tai
             f"the history is too short: it ends at the age {oldest}, when {float(developed.open_at_end):.0%} of the "
             f"open claims' amount is still open. That is taken as final, unless {Option('tail_factor')} says how it "
             "moves on"
+        )
+
+    steps = _steps(histories, grid)
+    tokens = np.count_nonzero((steps.age > 0) & (steps.after > _FROM_A_TOKEN * steps.before))
+    if tokens > max(_MANY_TOKENS * developed.steps.sum(), 1):
+        found.append(
+            f"{tokens:,} steps of open claims start from a token amount. No large claim follows them, and a claim that "
+            f"stands at one now may be projected too low; {Option('reporting_threshold')} counts such claims as late"
         )
 
     was_closed = ~histories.is_open[:, :-1] & grid.is_listed[:, :-1]

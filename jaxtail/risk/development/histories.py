@@ -21,7 +21,7 @@ from jaxtail.sample.timing.times import YearStart
 _SLACK = 0.13
 # A valuation of the first days of a year is one of the year before.
 _FIRST_DAYS = 0.01
-_MONTHS_OF_A_YEAR = 12
+_QUARTERS_OF_A_YEAR, _MONTHS_OF_A_YEAR = 4, 12
 
 # Valuations, years and ages are padded to a multiple of this.
 _BLOCK = 16
@@ -90,18 +90,31 @@ def histories_of(claim: Any, year: Any, valued: Any, is_open: Any, year_start: Y
     return Histories(names, times[source[:, -1]], source, states, years_valued, share, remarks)
 
 
-def valuation_times(valued: Any, times: np.ndarray, year_start: YearStart) -> np.ndarray:
-    """As years with fractions. A year or a period stands for its end, and small numbers are ages."""
+def valuation_times(valued: Any, times: np.ndarray, year_start: YearStart, is_real: Any = slice(None)) -> np.ndarray:
+    """As years with fractions. A year or a period stands for its end, and small numbers are ages.
+
+    The rows that are `is_real` show what the ages count in.
+    """
     if are_plain_years(valued) and np.max(valued) < FIRST_YEAR <= times.min():
         ages = np.asarray(valued, float)
-        is_in_months = ages.min() >= 3 and len(set(ages % _MONTHS_OF_A_YEAR)) < len(set(ages))
-        years_old = ages / _MONTHS_OF_A_YEAR if is_in_months else ages + (ages.min() == 0)
+        in_a_year = _periods_in_a_year(ages[is_real], np.floor(times[is_real]))
+        years_old = (ages + (in_a_year == 1 and ages.min() == 0)) / in_a_year
         return np.floor(times) + years_old - _FIRST_DAYS / 10
     when, dates = as_times(valued, year_start)
     if dates is not None:
         return np.where(dates.span > 0, dates.edges(year_start)[1] - _FIRST_DAYS / 10, when)
     when = np.asarray(when, float)
     return when + (1 - _FIRST_DAYS / 10) * np.all(when == np.floor(when))
+
+
+def _periods_in_a_year(ages: np.ndarray, years: np.ndarray) -> int:
+    """Ages count years, quarters or months. Quarters show in the last valuation: each earlier year is 4 older."""
+    oldest = np.array([ages[years == year].max() for year in np.unique(years)])
+    steps = -np.diff(oldest) / np.diff(np.unique(years))
+    if len(steps) and np.median(steps) == _QUARTERS_OF_A_YEAR and ages.min() >= 1:
+        return _QUARTERS_OF_A_YEAR
+    is_in_months = ages.min() >= 3 and len(set(ages % _MONTHS_OF_A_YEAR)) < len(set(ages))
+    return _MONTHS_OF_A_YEAR if is_in_months else 1
 
 
 def _yearly_cycles(when: np.ndarray, latest_claim: int, remarks: list[str]) -> tuple[np.ndarray, int, float]:
@@ -166,8 +179,7 @@ def triangle_of(histories: Histories, grid: Any) -> tuple[Any, Any]:
 @program
 def _summed(cells: Array, year: Array, valuation: Array) -> tuple[Array, Array]:
     sums = jnp.take_along_axis(jax.ops.segment_sum(cells, year, len(valuation)), jnp.maximum(valuation, 0), 1)
-    has_sum = (valuation >= 0) & (sums != 0)
-    is_pair = has_sum[:, :-1] & has_sum[:, 1:]
+    is_pair = (valuation[:, :-1] >= 0) & (valuation[:, 1:] >= 0)
     before, after = (jnp.sum(part * is_pair, 0) for part in (sums[:, :-1], sums[:, 1:]))
-    factors = jnp.where(is_pair.any(0), after / jnp.where(is_pair.any(0), before, 1), jnp.nan)
+    factors = jnp.where(before != 0, after / jnp.where(before != 0, before, 1), jnp.nan)
     return jnp.where(valuation >= 0, sums, jnp.nan), factors

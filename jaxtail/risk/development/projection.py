@@ -22,6 +22,9 @@ FUTURES = 101
 FEWEST_STEPS = 20
 # A claim follows one of so many steps that are nearest to it in size, or one of this share of all if that is more.
 _NEAREST, _NEAREST_SHARE = 40, 0.1
+# A step that multiplied its claim by more than this began at a token amount. It is no guide to a claim that is so many
+# times as large.
+_JUMP = 5
 # The claims to come are learned from the largest third of those listed, within these numbers.
 _FEWEST_LARGE, _MOST_LARGE = 30, 150
 _LEAST_SHARE_LISTED = 0.02
@@ -159,11 +162,13 @@ def _moved(
         is_like = counts & (abs(steps.age - age) <= reach[age])
         so_far = jnp.pad(prefix_sum(weights * is_like), (1, 0))
         total, count = so_far[-1], jnp.maximum(is_like.sum(), 1).astype(weights.dtype)
-        window = total * jnp.clip(_NEAREST / count, _NEAREST_SHARE, 1)
-        first = jnp.clip(so_far[count_below(steps.before, state.amount)] - window / 2, 0, total - window)
+        last_jump = jnp.pad(lax.cummax(jnp.where(is_like & (ratios > _JUMP), positions(len(ratios)) + 1, 0)), (1, 0))
+        floor = so_far[last_jump[count_below(steps.before, state.amount / _JUMP)]]
+        window = jnp.minimum(total * jnp.clip(_NEAREST / count, _NEAREST_SHARE, 1), total - floor)
+        first = jnp.clip(so_far[count_below(steps.before, state.amount)] - window / 2, floor, total - window)
         followed = count_below(so_far[1:], first + chance * window)
 
-        moves = state.is_open & (age >= age_now) & (age < age_now + horizon.ahead) & (total > 0)
+        moves = state.is_open & (age >= age_now) & (age < age_now + horizon.ahead) & (window > 0)
         return _State(
             state.amount * jnp.where(moves, ratios[followed], 1), state.is_open & ~(moves & steps.closes[followed])
         )

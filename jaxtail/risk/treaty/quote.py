@@ -7,10 +7,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxtail.distributions.layer import Layer
+from jaxtail.distributions.layer import Layer, lost_in_rounding
 from jaxtail.numerics.checks import is_traced
+from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
-from jaxtail.numerics.status import HasStatus
+from jaxtail.numerics.status import HasStatus, TailWarning
 from jaxtail.numerics.tables import Tabular, attributes, table
 from jaxtail.sample.padding import lengthened
 
@@ -50,6 +51,8 @@ def as_tower(layers: Any) -> list[Layer]:
     tower = list(layers) if isinstance(layers, list | tuple) else [layers]
     if not tower or not all(isinstance(layer, Layer) for layer in tower):
         raise TypeError("layer must be a jt.Layer(attachment, width), or a list of them")
+    for text in {text for layer in tower for text in lost_in_rounding(layer.attachment, layer.width)}:
+        warn(text, TailWarning)
     return tower
 
 

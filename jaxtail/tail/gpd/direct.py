@@ -81,7 +81,8 @@ def _scanned(steps: Steps, thresholds: Array, depths: Array, chunks: Array) -> _
 
 def _rows(table: Array, rows: Array) -> Array:
     """Each column's entry in its own row, or rows."""
-    found = jnp.take_along_axis(table, jnp.atleast_2d(rows), 0, mode="promise_in_bounds", wrap_negative_indices=False)
+    # An unsigned index needs no test for being negative.
+    found = jnp.take_along_axis(table, jnp.atleast_2d(rows).astype(jnp.uint32), 0, mode="promise_in_bounds")
     return found.reshape(rows.shape)
 
 

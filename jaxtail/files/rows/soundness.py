@@ -1,0 +1,209 @@
+"""The rules that every sound listing keeps. A listing that breaks one gets a warning which names the likely cause.
+
+None is a proof: two payments can be equal, and a storm can span New Year. So the rows are read as they stand.
+"""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxtail.files.rows.by_claim import Grouping, valuation_numbers
+from jaxtail.numerics.options import Option
+from jaxtail.numerics.tables import row_list
+from jaxtail.sample.claims import Claims
+
+# The claims of one event may lie this many years apart.
+_LONGEST_EVENT = 31 / 365
+# Rows that differ only in columns that are not read are taken for copies if they hold this share of the amount.
+_MUCH_COPIED = 0.25
+# Without numbers, a run of so many rows is a copy of an earlier one if chance would repeat none so seldom.
+_RUN, _CHANCE = 8, 1e-6
+_FEWEST_DISTINCT = 20
+# Claims seldom end at less than this share of their highest values, and seldom does this share of them dip to nothing.
+_LEAST_LEFT, _MOST_DIPPED = 0.6, 0.02
+# A spreadsheet keeps 15 digits, and may save only 6.
+_ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+|\d{15}0+|\d{6}0{6,}", re.IGNORECASE)
+_OF_EVENTS = re.compile(r"event|cat|occ|storm|ereignis", re.IGNORECASE)
+# A column with fewer different values names kinds of claims, and not claims.
+_FEWEST_NUMBERS, _MOST_ROWS_OF_A_CLAIM = 10, 30
+
+
+def with_rows_checked(rows: Claims) -> Claims:
+    """Before the rows of one claim are added up. It drops the copies if it is told to."""
+    choice, is_copy = rows._origin.options.copies, _copies(rows)
+    if is_copy.any():
+        listed = row_list(rows.rows[is_copy])
+        if choice == "drop":
+            rows = rows._take(~is_copy)._after("copies left out")._noting(f"left out, as a copy: {listed}")
+        elif choice is None:
+            share = np.abs(rows.losses[is_copy]).sum() / np.abs(rows.losses).sum()
+            return rows._warning(
+                f"{listed}: each is a copy of an earlier row, and they hold {share:.1%} of the amount. "
+                f"{Option('copies', 'drop')} leaves them out; if they are real, pass {Option('copies', 'keep')}",
+                *_of_numbers(rows._take(~is_copy)),
+            )
+    return rows._warning(*_of_numbers(rows))
+
+
+def _keys(*columns: np.ndarray | None) -> np.ndarray:
+    """Whole numbers that are equal where the rows are."""
+    keys = np.int64(0)
+    for column in (column for column in columns if column is not None):
+        distinct, places = np.unique(column, return_inverse=True)
+        keys = np.unique(keys * len(distinct) + places, return_inverse=True)[1]
+    return np.asarray(keys)
+
+
+def _repeats(keys: np.ndarray) -> np.ndarray:
+    is_repeat = np.ones(len(keys), bool)
+    is_repeat[np.unique(keys, return_index=True)[1]] = False
+    return is_repeat
+
+
+def _copies(rows: Claims) -> np.ndarray:
+    """No two numbered rows are identical. Nor is a whole run of rows without numbers."""
+    numbers = rows._likely_numbers if rows._claim_numbers is None else rows._claim_numbers
+    dates = None if rows._times is None else rows._times.start
+    keys = _keys(rows.losses, dates, numbers, None if rows._valued is None else valuation_numbers(rows))
+    is_alike = _repeats(keys) & (rows.losses != 0)
+    if not is_alike.any():
+        return is_alike
+    if numbers is None or not _numbers_claims(numbers):
+        return _copied_runs(keys)
+
+    # A claim has one row for each valuation, so where those are not named, equal amounts are to be expected.
+    is_identical = is_alike & _repeats(_keys(keys, rows._details))
+    is_much = np.abs(rows.losses[is_alike]).sum() > _MUCH_COPIED * np.abs(rows.losses).sum()
+    is_doubled = np.bincount(keys).max() == 2
+    return is_alike if is_much and is_doubled else is_identical
+
+
+def _numbers_claims(numbers: np.ndarray) -> bool:
+    return len(np.unique(numbers)) >= min(_FEWEST_NUMBERS, len(numbers) / _MOST_ROWS_OF_A_CLAIM)
+
+
+def _copied_runs(keys: np.ndarray) -> np.ndarray:
+    counts = np.bincount(keys)
+    if len(counts) >= _FEWEST_DISTINCT and (times := np.gcd.reduce(counts)) > 1:
+        is_copy = np.ones(len(keys), bool)
+        is_copy[np.argsort(keys, kind="stable")[::times]] = False
+        return is_copy
+    if len(keys) < 2 * _RUN:
+        return np.zeros(len(keys), bool)
+
+    def shifted(column: np.ndarray) -> list[np.ndarray]:
+        return [column[start : len(column) - _RUN + 1 + start] for start in range(_RUN)]
+
+    # Sorted claims tie with their neighbours, so only a change of amount is a surprise.
+    surprise = np.log(len(keys) / counts[keys]) * (np.diff(keys, prepend=-1) != 0)
+    is_rare = sum(shifted(surprise)[1:]) > np.log(len(keys) ** 2 / _CHANCE)
+    hashes = np.zeros(len(is_rare), np.uint64)
+    for column in shifted(keys.astype(np.uint64)):
+        hashes = hashes * np.uint64(0x9E3779B97F4A7C15) + column
+    return np.convolve(_repeats(hashes) & is_rare, np.ones(_RUN, int)) > 0
+
+
+def _of_numbers(rows: Claims) -> Iterator[str]:
+    if rows._likely_numbers is not None:
+        yield from _numbers_not_named(rows, rows._likely_numbers)
+    if rows._claim_numbers is None:
+        return
+    when = valuation_numbers(rows)
+    parts = Grouping.by(rows._claim_numbers * (when.max() + 1) + when)
+    sizes = np.bincount(parts.of_rows)
+    yield from _numbers_of_no_claim(rows, parts, sizes)
+    yield from _dates_that_differ(rows, Grouping.by(rows._claim_numbers))
+    if rows._valued is not None and not rows._origin.options.movements:
+        order = np.lexsort([when[parts.first], rows._claim_numbers[parts.first]])
+        first = parts.first[order]
+        history = _History(rows._claim_numbers[first], parts.sums(rows.losses)[order], sizes[order], rows.rows[first])
+        yield from _values_that_vanish(history)
+
+
+def _numbers_not_named(rows: Claims, numbers: np.ndarray) -> Iterator[str]:
+    """A claim has one row."""
+    counts, heading = np.bincount(numbers), rows._heading_of_numbers
+    claims, repeated = np.count_nonzero(counts), np.count_nonzero(counts > 1)
+    if repeated and claims >= _FEWEST_NUMBERS and len(rows) <= _MOST_ROWS_OF_A_CLAIM * claims:
+        yield (
+            f"in column {heading!r}, {repeated:,} claim number{'s are' if repeated > 1 else ' is'} repeated, and each "
+            f"of the {len(rows):,} rows counts as a claim. If the rows of one number are parts of one claim, "
+            f"{Option('claim', heading)} adds them up. If they are its valuations, give {Option('valued')} too"
+        )
+
+
+def _numbers_of_no_claim(rows: Claims, parts: Grouping, sizes: np.ndarray) -> Iterator[str]:
+    """A number that several rows share is whole, and looks like the others."""
+    names = np.asarray(rows.claim)[parts.first]
+    shared = list(dict.fromkeys(names[sizes > 1]))
+    advice = f"If its rows are different claims, mend the numbers or drop {Option('claim')}"
+
+    rounded = [name for name in shared if _ROUNDED.fullmatch(name)]
+    if 2 * len(rounded) > len(shared):
+        yield f"claim numbers such as {rounded[0]} seem to have been rounded by a spreadsheet. {advice}"
+    if _OF_EVENTS.search(rows._heading_of_numbers):
+        return
+
+    def is_odd(name: str) -> bool:
+        return not re.search(r"\d", name) or (len(shared) == 1 and bool(re.fullmatch(r"[0\W]+|9{3,}|-1", name)))
+
+    if (odd := list(filter(is_odd, shared))) and 5 * sum(map(is_odd, distinct := set(names))) < len(distinct):
+        yield f"{odd[0]!r} is unlike the other claim numbers, and may be a placeholder. {advice}"
+
+
+def _dates_that_differ(rows: Claims, claims: Grouping) -> Iterator[str]:
+    """The rows of one claim agree in date."""
+    if rows._times is None:
+        return
+    years = rows._times.years()
+    is_late = years - years[claims.least(years)][claims.of_rows] > _LONGEST_EVENT
+    if is_late.any():
+        yield (
+            f"{row_list(rows.rows[is_late])}: the date differs from that of other rows with the same claim number. "
+            "They are added up under the earliest. If they are different claims, as where the numbers start anew each "
+            f"year or were cut short, mend the numbers or drop {Option('claim')}"
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class _History:
+    """An entry for each claim and valuation, in order of time within a claim. `parts` counts its rows."""
+
+    claim: np.ndarray
+    amount: np.ndarray
+    parts: np.ndarray
+    row: np.ndarray
+
+
+def _values_that_vanish(history: _History) -> Iterator[str]:
+    """A claim's value does not fall to nothing, nor does it return from there, nor do its parts go missing."""
+    claims, amount = Grouping.by(history.claim), history.amount
+    goes_on = np.append(np.diff(history.claim) == 0, False)
+    highest, latest = np.maximum(claims.highest(amount), 0), amount[~goes_on]
+    has_history = np.bincount(claims.of_rows) > 1
+    at_most, left = highest[has_history].sum(), latest[has_history].sum()
+    if has_history.sum() >= _FEWEST_NUMBERS and left < _LEAST_LEFT * at_most:
+        yield (
+            f"the claims' latest amounts are only {left / at_most:.0%} of their highest. If each row is the change "
+            f"since the valuation before, and not paid plus reserve to date, pass {Option('movements', True)}"
+        )
+        return
+
+    places, is_positive = np.arange(len(amount)), amount > 0
+    first = claims.least(np.where(is_positive, places, len(amount)))[claims.of_rows]
+    last = claims.least(np.where(is_positive, -places, 1))[claims.of_rows]
+    dips = ~is_positive & (first < places) & (places < last)
+    if highest[np.unique(claims.of_rows[dips])].sum() > _MOST_DIPPED * highest.sum():
+        yield (
+            f"{row_list(history.row[dips])}: the claim falls to nothing, and later returns. If 0 stands for a missing "
+            "valuation, leave the cell empty"
+        )
+
+    shrinks = goes_on[:-1] & (np.diff(history.parts) < 0) & (np.diff(amount) < 0)
+    if shrinks.any():
+        yield (
+            f"{row_list(history.row[1:][shrinks])}: the claim has fewer rows than at the valuation before, and so "
+            "seems to shrink. Repeat a closed cover or claimant at every later valuation"
+        )
