@@ -25,11 +25,10 @@ def enable_cache(folder: str | os.PathLike | None = None) -> Path | None:
         folder: By default that of `JAX_COMPILATION_CACHE_DIR`, or else the user's, such as `~/.cache/jaxtail`.
 
     Returns:
-        The folder; or None if it cannot be made, JAX is older than 0.10.2, or `JAX_ENABLE_COMPILATION_CACHE` is false.
+        The folder; or None if it cannot be made, or `JAX_ENABLE_COMPILATION_CACHE` is false.
     """
     config: Any = jax.config
-    # Older versions print a false alarm about the CPU's features whenever they load a program.
-    if jax.__version_info__ < (0, 10, 2) or not config.jax_enable_compilation_cache:
+    if not config.jax_enable_compilation_cache:
         return None
     from platformdirs import user_cache_path
 

@@ -190,6 +190,7 @@ def test_gpd_is_continuous_with_the_exponential(xi, dtype):
 
 
 @pytest.mark.parametrize("xi", [-0.6, -1e-9, 0.3, 1.0, 1.7])
+@pytest.mark.filterwarnings("ignore:a layer is too narrow")
 def test_layers_in_closed_form_keep_their_digits_however_narrow_or_far(xi, dtype):
     def area(low, high):
         with mpmath.workdps(40):

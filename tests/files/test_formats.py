@@ -108,14 +108,18 @@ def test_periods_of_pandas(load, rng, frequency):
 )
 def test_text_is_text_in_every_arrow_type(load, kind):
     columns = {"Line": pa.array(["a", "b", "c", "Total"], kind), "Loss": pa.array(["1.5", "4", "9", "14.5"], kind)}
-    assert load(as_parquet(columns), "--column", "Loss").losses.tolist() == [1.5, 4, 9]
     assert jt.read_claims(pa.table(columns), column="Loss", where="Line!=a").losses.tolist() == [4, 9]
+    try:
+        content = as_parquet(columns)
+    except pa.ArrowNotImplementedError:
+        pytest.skip("this version of Arrow cannot write the type")
+    assert load(content, "--column", "Loss").losses.tolist() == [1.5, 4, 9]
 
 
 def split_claims(rng):
-    """Some of the claims have a second row, a year later."""
+    """Some of the claims have a second row, some days later."""
     rows = [[f"C{number}", day, loss, 0] for number, (_, day, loss) in enumerate(listing(rng)[1:])]
-    parts = [[number.lower(), day + datetime.timedelta(366), 30_000.0, 1] for number, day, _, _ in rows[::3]]
+    parts = [[number.lower(), day + datetime.timedelta(20), 30_000.0, 1] for number, day, _, _ in rows[::3]]
     totals = np.array([row[2] + 30_000 * (place % 3 == 0) for place, row in enumerate(rows)])
     return as_text([["Claim No", "Date", "Loss", "Open"], *rows, *parts]), totals, literal_years(row[1] for row in rows)
 

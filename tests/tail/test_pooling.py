@@ -38,7 +38,8 @@ def test_a_segment_that_plainly_differs_is_let_go(rng):
     x, labels = np.append(danish_book(0), rng.random(200) ** -2.5), np.append(LABELS, [8] * 200)
     pooled = jt.fit_tail(jt.prepare(x, by=labels), pool=True)
     assert pooled.apart[8] > 0.95 > pooled.credibility[:8].max()
-    assert_allclose(pooled[8].quantile(0.99), jt.fit_tail(x[labels == 8]).quantile(0.99), rtol=0.03)
+    # The 3% that still belong to a market whose quantile is 250 times lower pull it down by 4%.
+    assert_allclose(pooled[8].quantile(0.99), jt.fit_tail(x[labels == 8]).quantile(0.99), rtol=0.06)
     without = jt.fit_tail(jt.prepare(danish_book(0), by=LABELS), pool=True)
     assert_allclose(pooled.quantile(0.98)[:8], without.quantile(0.98), rtol=0.15)
 

@@ -49,11 +49,11 @@ def with_rows_checked(rows: Claims) -> Claims:
 
 def _keys(*columns: np.ndarray | None) -> np.ndarray:
     """Whole numbers that are equal where the rows are."""
-    keys = np.int64(0)
+    keys = np.zeros(1, int)
     for column in (column for column in columns if column is not None):
         distinct, places = np.unique(column, return_inverse=True)
         keys = np.unique(keys * len(distinct) + places, return_inverse=True)[1]
-    return np.asarray(keys)
+    return keys
 
 
 def _repeats(keys: np.ndarray) -> np.ndarray:
