@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 import jaxtail as jt
+from experiments.benchmark.bulk_rows import WINDOW, series
 from experiments.benchmark.tail_rows import spread_of_k
 from experiments.benchmark.timing import Contest, MissingPeerError, SelfTimed
 
@@ -54,6 +55,19 @@ def resamples_at_one_k(x: np.ndarray, k: int, replicates: int) -> Contest:
 
     parts = {"the same with top=": lambda: resampled(k + 1)}
     return Contest(lambda: resampled(None), peer, _means_apart, 0.2, parts=parts)
+
+
+def gpd_in_windows(k: int, peer_fits: int) -> Contest:
+    x = series()
+    starts = np.linspace(0, len(x) - WINDOW, peer_fits).astype(int)
+    peer = _in_r(f"sapply(c({', '.join(map(str, starts))}), function(i) shape(x[i + 1:{WINDOW}], {k}))", x)
+    return Contest(
+        lambda: jt.gpd(jt.prepare(x, window=WINDOW), k).xi,
+        peer,
+        lambda a, b: np.median(np.abs(np.asarray(a)[starts] - b)),
+        1e-3,
+        (len(x) - WINDOW + 1) / peer_fits,
+    )
 
 
 def gev_fits(count: int, n: int, peer_fits: int) -> Contest:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark import command_row, evd_rows, model_rows, tail_rows
+from experiments.benchmark import bulk_rows, command_row, evd_rows, model_rows, tail_rows
 from experiments.benchmark.timing import Contest
 
 SOA_CLAIMS = 75_789
@@ -36,7 +36,7 @@ def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
         "3": Row("GPD, every k, SOA", "SciPy, scaled up", 10_000, 100_000, lambda: tail_rows.gpd_at_every_k(soa, 16)),
         "3b": Row("The same", "evd, scaled up", 0, 0, lambda: evd_rows.gpd_at_every_k(soa, 16)),
         "4": Row(
-            "1,000 resamples of Hill, k to 5,000, SOA", "NumPy", 25, 200, lambda: tail_rows.bootstrap_of_hill(soa, 5000)
+            "1,000 resamples of Hill, k to 5,000, SOA", "NumPy", 15, 50, lambda: tail_rows.bootstrap_of_hill(soa, 5000)
         ),
         "5": Row(
             "1,000 resamples of Hill, every k, Danish", "NumPy", 1, 6, lambda: tail_rows.bootstrap_of_hill(danish, None)
@@ -91,16 +91,28 @@ def rows(soa: np.ndarray, bounded: str | None = None) -> dict[str, Row]:
         "16": Row(
             "1,000 resamples of the GPD at k = 200, 2,000 claims",
             "evd",
-            25,
-            60,
+            35,
+            100,
             lambda: evd_rows.resamples_at_one_k(danish[:2000], 200, 1000),
         ),
-        "17": Row("1,000 GEV fits of 50 maxima", "evd", 50, 150, lambda: evd_rows.gev_fits(1000, 50, 1000)),
+        "17": Row("1,000 GEV fits of 50 maxima", "evd", 60, 150, lambda: evd_rows.gev_fits(1000, 50, 1000)),
         "18": Row(
             "200 resamples of the GPD at every k, Danish",
             "evd, scaled up",
             1200,
             3000,
             lambda: evd_rows.resamples_at_every_k(danish, 200, 30, 20),
+        ),
+        "19": Row("Hill, every k, 300 groups of 60 to 3,000", "NumPy", 0.8, 2, lambda: bulk_rows.hill_of_groups(300)),
+        "20": Row("Hill at k = 50 in 5,001 windows of 1,000", "NumPy", 1, 10, lambda: bulk_rows.hill_in_windows(50)),
+        "21": Row(
+            "The GPD at k = 100 in those windows", "evd, scaled up", 30, 200, lambda: evd_rows.gpd_in_windows(100, 500)
+        ),
+        "22": Row(
+            "A million years of 20 losses, gross and net of three layers",
+            "NumPy",
+            1,
+            3,
+            lambda: bulk_rows.years_gross_and_net(10**6, 20.0),
         ),
     }

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import jaxtail as jt
 
-pytestmark = [pytest.mark.exhaustive, pytest.mark.skipif(jax.__version_info__ < (0, 10, 2), reason="there is no cache")]
+pytestmark = pytest.mark.exhaustive
 CODE = """
 import sys, jax, jaxtail as jt
 jax.config.update("jax_enable_x64", True)
