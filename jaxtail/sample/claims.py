@@ -106,6 +106,9 @@ class Claims(Tabular):
     # The same of a column that seems to number the claims, though no option says so.
     _likely_numbers: np.ndarray | None = None
     _heading_of_numbers: str = ""
+    # And of one that seems to date the valuations.
+    _likely_valued: np.ndarray | None = None
+    _heading_of_valued: str = ""
     # Equal for rows whose other cells are, which tells a copy from a second payment of the same amount.
     _details: np.ndarray | None = None
     # The thousands or millions in which the file says that the losses count, unless `unit` was given.

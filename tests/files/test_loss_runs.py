@@ -109,6 +109,7 @@ READ_AS_CLEAN = {
         {"copies": "drop", "claim": None},
     ),
     "one currency in two spellings": (lambda r, g: r.assign(Ccy=g.choice(["EUR", "\u20ac", "eur"], len(r))), {}),
+    "countries": (lambda r, g: r.assign(Country=g.choice(["FR", "KR"], len(r))), {}),
     "converted": (lambda r, g: r.assign(**{"Original currency": g.choice(["EUR", "SEK"], len(r))}), {}),
 }
 # Each is the spoilt file, and the words that name the cause.
@@ -129,6 +130,11 @@ DOUBTED = {
     "pasted twice, and the lines numbered": (lambda r, g: pd.concat([r, r], ignore_index=True).reset_index(), "copy"),
     "one copy": (lambda r, g: pd.concat([r, r[some(r, g, 1)]]), "copy"),
     "currencies": (lambda r, g: r.assign(Cur=np.where(r.index == len(r) - 1, "SEK", "EUR")), "mixes currencies"),
+    "a year in thousands": (
+        lambda r, g: r.assign(Incurred=r.Incurred / np.where(r.Year == r.Year.mode()[0], 1e3, 1)),
+        "size",
+    ),
+    "two extracts": (lambda r, g: pd.concat([r.assign(AsAt="June"), r[:9].assign(AsAt="July")]), 'valued="AsAt"'),
     "a web page": (lambda r, g: r.to_html(index=False), "HTML"),
 }
 
@@ -163,6 +169,7 @@ def test_the_true_cause_is_named(kind, read):
         (as_movements, "movements=True"),
         (lambda r, g: as_movements(r, g).query("Incurred != 0"), "movements=True"),
         (lambda r, g: r.assign(Incurred=r.Incurred * (r.Valued != 2022)), "falls to nothing"),
+        (lambda r, g: r.assign(Incurred=r.Incurred // np.where(r.Valued == 2022, 1000, 1)), "check its unit"),
         (closed_covers_not_repeated, "fewer rows"),
         (lambda r, g: pd.concat([r, r[r.Valued == 2025]]), "copy"),
     ],

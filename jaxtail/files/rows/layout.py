@@ -38,7 +38,8 @@ class Layout:
         """These columns of the table's rows. A header that comes again, as on each page, counts as a blank row."""
         headers = {tuple(folded(row[index]) if index < len(row) else "" for index in indices) for row in self.above}
         starts = {row[indices[0]] for row in self.above if indices[0] < len(row) and tidy(row[indices[0]])}
-        starts = {cell for cell in starts if isinstance(cell, str) and not is_number(cell)}
+        words = [cell for cell in starts if isinstance(cell, str) and not is_number(cell)]
+        starts = {spelt for word in words for spelt in (word, word.upper(), word.lower(), word.title())}
         for block in table.blocks(self.start, len(self.names), indices):
             places = (place for place, cell in enumerate(block.columns[0]) if type(cell) is str and cell in starts)
             again = [place for place in places if tuple(folded(own[place]) for own in block.columns) in headers]
@@ -48,10 +49,12 @@ class Layout:
             yield dataclasses.replace(block, blank=sorted(block.blank + again), labels=labels)
 
     def unit_of(self, index: int) -> float | None:
-        """The thousands or millions that its heading names, or else a title."""
+        """The thousands or millions that its heading names, or else a title, a footnote or a column of units."""
         own = [self.names[index], *self.aliases[index : index + 1]]
         own += [row[index] for row in self.above if index < len(row) and _width(row) > 1]
         titles = [cell for row in self.above if _width(row) < min(3, len(self.names)) for cell in row]
+        titles += [cell for row in self.rows[-3:] if _width(row) == 1 < len(self.names) for cell in row]
+        titles += [cell for name, cell in zip(self.names, self.rows[0], strict=False) if "unit" in folded(name).split()]
         return next(filter(None, map(unit_named, own + titles)), None)
 
     def label(self, index: int) -> str:

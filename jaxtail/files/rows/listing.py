@@ -21,6 +21,7 @@ from jaxtail.files.rows.roles import (
     CURRENCIES,
     DETAIL,
     UNNAMED_CLAIM,
+    UNNAMED_VALUED,
     Matches,
     Roles,
     by_equality,
@@ -31,6 +32,8 @@ from jaxtail.files.rows.totals import find_totals
 from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.tables import row_list
 from jaxtail.sample.claims import Claims, Step
+
+_RECOVERY = re.compile(r"^\W*(recover|salvage|subrog)", re.IGNORECASE)
 
 
 class Filled(NamedTuple):
@@ -189,6 +192,9 @@ def rows_of_table(table: Table, options: Options) -> Claims:
     if UNNAMED_CLAIM in rows.columns:
         numbers = rows.columns[UNNAMED_CLAIM].settle()[places]
         claims = claims._with(_likely_numbers=numbers, _heading_of_numbers=roles.heading(UNNAMED_CLAIM))
+    if UNNAMED_VALUED in rows.columns:
+        valued = np.concatenate(rows.columns[UNNAMED_VALUED].blocks)[places]
+        claims = claims._with(_likely_valued=valued, _heading_of_valued=roles.heading(UNNAMED_VALUED))
     if details := [np.concatenate(rows.columns[role].blocks)[places] for role in _details(roles)]:
         claims = claims._with(_details=functools.reduce(lambda so_far, column: 31 * so_far + column, details))
     if not roles.is_wide:
@@ -332,6 +338,8 @@ def _of_signs(roles: Roles, parts: np.ndarray) -> Iterator[str]:
     for role, sign, amounts in zip(roles.losses, roles.signs, parts, strict=True):
         if sign < 0 and np.nansum(amounts) < 0:
             yield f"column {roles.heading(role)!r} is negative already, so taking it off raises the losses; add it"
+        elif sign > 0 and role != roles.losses[0] and np.nansum(amounts) > 0 and _RECOVERY.search(roles.heading(role)):
+            yield f"column {roles.heading(role)!r} raises the losses; to take it off, write - in place of +"
 
 
 def _of_units(roles: Roles, unit: float | None) -> Iterator[str]:

@@ -22,7 +22,9 @@ AMOUNTS = {"limit": "limits"} | {
 }
 # The role of a column that seems to number the claims, though no option says so.
 UNNAMED_CLAIM = "unnamed claim"
-CURRENCIES, DETAIL = "currencies", "detail"
+# Columns that no option names, and which are read for the sake of the checks.
+CURRENCIES, DETAIL, UNNAMED_VALUED = "currencies", "detail", "detail of valuations"
+_VALUATION_HEADING = re.compile(r"valu(ed|ation)|\beval|\bas[ _]?(at|of)|snapshot|extract|stichtag")
 _MOST_DETAILS = 12
 _CURRENCY_HEADING = re.compile(
     r"(claim |loss |policy )?(currency|ccy|cur|curr|w\u00e4hrung|devise|valuta|moneda)( code)?"
@@ -125,6 +127,10 @@ def roles_of(table: Table, options: Options) -> Roles:
         indices[UNNAMED_CLAIM] = index
     if (index := _column_of_currencies(layout, indices.get("by"))) is not None:
         indices[CURRENCIES] = index
+    if "claim" in indices and not valuations:
+        found = [index for index, name in enumerate(layout.names) if _VALUATION_HEADING.search(folded(name))]
+        if found and found[0] not in indices.values():
+            indices[UNNAMED_VALUED] = found[0]
     if indices.keys() & {"claim", UNNAMED_CLAIM}:
         unused = [index for index in range(len(layout.names)) if index not in indices.values()]
         indices |= _numbered(DETAIL, unused[:_MOST_DETAILS])
@@ -176,7 +182,9 @@ def _terms(layout: Layout, text: str, sign: int = 1) -> list[tuple[int, int]]:
 def _column_of_currencies(layout: Layout, of_groups: int | None) -> int | None:
     for index, name in enumerate(layout.names):
         cells = {tidy(row[index]) for row in layout.rows if len(row) > index} - {"", name}
-        holds_them = 2 * sum(bool(CURRENCY.fullmatch(cell)) for cell in cells) > len(cells)
+        # FR and KR are countries too.
+        signs = [cell for cell in cells if CURRENCY.fullmatch(cell) and not re.fullmatch("[A-Za-z]{2}", cell)]
+        holds_them = 2 * len(signs) > len(cells)
         if index != of_groups and (holds_them or _CURRENCY_HEADING.fullmatch(folded(name).replace("_", " "))):
             return index
     return None

@@ -23,6 +23,8 @@ _RUN, _CHANCE = 8, 1e-6
 _FEWEST_DISTINCT = 20
 # Claims seldom end at less than this share of their highest values, and seldom does this share of them dip to nothing.
 _LEAST_LEFT, _MOST_DIPPED = 0.6, 0.02
+# Amounts so many times apart are of another size. A claim so far below its highest value has fallen to nothing.
+_OTHER_SIZE = 50
 # A spreadsheet keeps 15 digits, and may save only 6.
 _ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+|\d{15}0+|\d{6}0{6,}", re.IGNORECASE)
 _OF_EVENTS = re.compile(r"event|cat|occ|storm|ereignis", re.IGNORECASE)
@@ -43,8 +45,22 @@ def with_rows_checked(rows: Claims) -> Claims:
                 f"{listed}: each is a copy of an earlier row, and they hold {share:.1%} of the amount. "
                 f"{Option('copies', 'drop')} leaves them out; if they are real, pass {Option('copies', 'keep')}",
                 *_of_numbers(rows._take(~is_copy)),
+                *_years_of_another_size(rows),
             )
-    return rows._warning(*_of_numbers(rows))
+    return rows._warning(*_of_numbers(rows), *_years_of_another_size(rows))
+
+
+def _years_of_another_size(rows: Claims) -> Iterator[str]:
+    """All years count in one unit and one currency."""
+    is_positive = rows.losses > 0
+    if rows._times is None or not is_positive.any():
+        return
+    losses, years = rows.losses[is_positive], np.floor(rows._times.years())[is_positive]
+    usual = np.median(losses)
+    for year in np.unique(years):
+        own = losses[years == year]
+        if len(own) >= _FEWEST_NUMBERS and not 1 / _OTHER_SIZE < np.median(own) / usual < _OTHER_SIZE:
+            yield f"the amounts of {year:.0f} are of another size than the rest; check their unit and currency"
 
 
 def _keys(*columns: np.ndarray | None) -> np.ndarray:
@@ -71,9 +87,10 @@ def _copies(rows: Claims) -> np.ndarray:
     if not is_alike.any():
         return is_alike
     if numbers is None or not _numbers_claims(numbers):
-        return _copied_runs(keys)
+        years = np.zeros(len(rows)) if rows._times is None else np.floor(rows._times.years())
+        return _copied_years(keys, years) | _copied_runs(keys)
 
-    # A claim has one row for each valuation, so where those are not named, equal amounts are to be expected.
+    # Two covers may cost the same, and so may every week's payment. But they seldom make pairs of all the claims.
     is_identical = is_alike & _repeats(_keys(keys, rows._details))
     is_much = np.abs(rows.losses[is_alike]).sum() > _MUCH_COPIED * np.abs(rows.losses).sum()
     is_doubled = np.bincount(keys).max() == 2
@@ -84,12 +101,17 @@ def _numbers_claims(numbers: np.ndarray) -> bool:
     return len(np.unique(numbers)) >= min(_FEWEST_NUMBERS, len(numbers) / _MOST_ROWS_OF_A_CLAIM)
 
 
+def _copied_years(keys: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """In whatever order, every row of the listing or of one year comes twice or more."""
+    is_copy = np.zeros(len(keys), bool)
+    for places in (np.arange(len(keys)), *(np.flatnonzero(years == year) for year in np.unique(years))):
+        counts = np.unique(keys[places], return_counts=True)[1]
+        if len(counts) >= _FEWEST_DISTINCT and (times := np.gcd.reduce(counts)) > 1:
+            is_copy[places[np.argsort(keys[places], kind="stable")]] = np.arange(len(places)) % times > 0
+    return is_copy
+
+
 def _copied_runs(keys: np.ndarray) -> np.ndarray:
-    counts = np.bincount(keys)
-    if len(counts) >= _FEWEST_DISTINCT and (times := np.gcd.reduce(counts)) > 1:
-        is_copy = np.ones(len(keys), bool)
-        is_copy[np.argsort(keys, kind="stable")[::times]] = False
-        return is_copy
     if len(keys) < 2 * _RUN:
         return np.zeros(len(keys), bool)
 
@@ -97,7 +119,7 @@ def _copied_runs(keys: np.ndarray) -> np.ndarray:
         return [column[start : len(column) - _RUN + 1 + start] for start in range(_RUN)]
 
     # Sorted claims tie with their neighbours, so only a change of amount is a surprise.
-    surprise = np.log(len(keys) / counts[keys]) * (np.diff(keys, prepend=-1) != 0)
+    surprise = np.log(len(keys) / np.bincount(keys)[keys]) * (np.diff(keys, prepend=-1) != 0)
     is_rare = sum(shifted(surprise)[1:]) > np.log(len(keys) ** 2 / _CHANCE)
     hashes = np.zeros(len(is_rare), np.uint64)
     for column in shifted(keys.astype(np.uint64)):
@@ -114,6 +136,11 @@ def _of_numbers(rows: Claims) -> Iterator[str]:
     parts = Grouping.by(rows._claim_numbers * (when.max() + 1) + when)
     sizes = np.bincount(parts.of_rows)
     yield from _numbers_of_no_claim(rows, parts, sizes)
+    if rows._likely_valued is not None and parts.differs(rows._likely_valued).any():
+        yield (
+            f"the rows of one claim differ in {rows._heading_of_valued!r}, and are added up. If they are its "
+            f"valuations, pass {Option('valued', rows._heading_of_valued)}"
+        )
     yield from _dates_that_differ(rows, Grouping.by(rows._claim_numbers))
     if rows._valued is not None and not rows._origin.options.movements:
         order = np.lexsort([when[parts.first], rows._claim_numbers[parts.first]])
@@ -146,8 +173,11 @@ def _numbers_of_no_claim(rows: Claims, parts: Grouping, sizes: np.ndarray) -> It
     if _OF_EVENTS.search(rows._heading_of_numbers):
         return
 
+    # 0 and 999 may be real numbers, unless no other has several rows.
+    only_fillers = all(re.fullmatch(r"[0\W]+|9{3,}|-1|\D*", name) for name in shared)
+
     def is_odd(name: str) -> bool:
-        return not re.search(r"\d", name) or (len(shared) == 1 and bool(re.fullmatch(r"[0\W]+|9{3,}|-1", name)))
+        return not re.search(r"\d", name) or (only_fillers and name in shared)
 
     if (odd := list(filter(is_odd, shared))) and 5 * sum(map(is_odd, distinct := set(names))) < len(distinct):
         yield f"{odd[0]!r} is unlike the other claim numbers, and may be a placeholder. {advice}"
@@ -191,14 +221,14 @@ def _values_that_vanish(history: _History) -> Iterator[str]:
         )
         return
 
-    places, is_positive = np.arange(len(amount)), amount > 0
+    places, is_positive = np.arange(len(amount)), amount > highest[claims.of_rows] / _OTHER_SIZE
     first = claims.least(np.where(is_positive, places, len(amount)))[claims.of_rows]
     last = claims.least(np.where(is_positive, -places, 1))[claims.of_rows]
     dips = ~is_positive & (first < places) & (places < last)
     if highest[np.unique(claims.of_rows[dips])].sum() > _MOST_DIPPED * highest.sum():
         yield (
             f"{row_list(history.row[dips])}: the claim falls to nothing, and later returns. If 0 stands for a missing "
-            "valuation, leave the cell empty"
+            "valuation, leave the cell empty; otherwise check its unit"
         )
 
     shrinks = goes_on[:-1] & (np.diff(history.parts) < 0) & (np.diff(amount) < 0)
