@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
 from jaxtail.inference import engine
-from jaxtail.numerics import loops
+from jaxtail.numerics import batching, loops
 from jaxtail.numerics.sorting import order_on_device, order_on_host
 from tests.helpers import filtered_claims
 
@@ -100,3 +100,23 @@ def test_replicates_run_as_one_program_and_claims_stay_on_the_device(as_on_a_gpu
     monkeypatch.setattr(np, "asarray", spy)
     assert_allclose(answers(), expected, rtol=1e-10)
     assert max(fetched) < 100
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
+def test_draws_bands_and_futures_run_side_by_side_to_the_same_results(as_on_a_gpu, monkeypatch, rng):
+    draws = jt.fit_tail(jt.datasets.danish()).draws(jax.random.key(0), 7)
+    profile = jt.RiskProfile(np.array([1.0, 3.0, 9.0]), np.array([9.0, 7.0, 4.0])).model(jt.MBBEFD.swiss_re(3.0), 0.6)[
+        0
+    ]
+    claim = np.r_[0:60, 0:50]
+    rows = claim, 2024 + (claim >= 50), np.r_[[2024] * 50, [2025] * 60], rng.lognormal(size=110), np.arange(110) < 60
+
+    def figures():
+        each, mixed = (jt.price(draws, 197.0, jt.Layer(20.0, 30.0), predictive=own).var for own in (False, True))
+        return np.hstack([each, mixed, profile.sf(np.array([0.5, 2.0])), jt.develop(*rows).mean])
+
+    one_by_one = figures()
+    # Small enough that the draws need several chunks, of which the last is not full.
+    monkeypatch.setattr(batching, "_GPU_ELEMENTS", 2**14)
+    as_on_a_gpu()
+    assert_allclose(figures(), one_by_one, rtol=1e-9)

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.model import LossModel
-from jaxtail.numerics import loops
+from jaxtail.numerics.batching import map_members, sum_members
 from jaxtail.numerics.checks import on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
@@ -44,29 +44,20 @@ class Batch(Distribution):
         return self.build(self.shared, jax.tree.map(lambda leaf: on_host(leaf)[0], self.varying))
 
     def _in_turn(self, function: Callable[..., Any], *columns: Any) -> Any:
-        """`function(member, its entry of each column)`, for one member after another, which bounds the memory."""
+        """`function(member, its entry of each column)`, for each member, within bounded memory."""
 
         def of_one(item: tuple) -> Any:
             return function(self.build(self.shared, item[0]), *item[1:])
 
-        return jax.lax.map(of_one, (self.varying, *columns))
+        return map_members(of_one, (self.varying, *columns))
 
     def _mean_over_members(self, function: Callable[..., Any], counts: Array, *columns: Any) -> Any:
-        """The mean of what `_in_turn` would give, over the members that count. It keeps only a running total."""
+        """The mean of what `_in_turn` would give, over the members that count."""
 
         def of_one(item: tuple) -> Any:
             return function(self.build(self.shared, item[0]), *item[1:])
 
-        def added(totals: Any, member: tuple[Array, tuple]) -> tuple[Any, None]:
-            return jax.tree.map(
-                lambda total, own: total + jnp.where(member[0], own, 0), totals, of_one(member[1])
-            ), None
-
-        items = self.varying, *columns
-        shapes = jax.eval_shape(of_one, jax.tree.map(lambda leaf: leaf[0], items))
-        totals, _ = loops.scan(
-            added, jax.tree.map(lambda own: jnp.zeros(own.shape, own.dtype), shapes), (counts, items)
-        )
+        totals = sum_members(of_one, (self.varying, *columns), counts)
         return jax.tree.map(lambda total: total / counts.sum(dtype=total.dtype), totals)
 
     def _at_once(self, function: Callable[..., Any], *arguments: Any) -> Any:

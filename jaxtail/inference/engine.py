@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.batching import elements_at_once, map_in_chunks
 from jaxtail.numerics.checks import as_count, under_trace
 from jaxtail.numerics.compiling import outermost_jit, program
 from jaxtail.numerics.meshes import is_on_a_mesh
@@ -29,8 +29,6 @@ from jaxtail.numerics.tracing import TracedFunction
 Work = Callable[[Array], Any]
 Progress = Callable[[int], object]
 
-# Array elements in one chunk: what suits a CPU's cache, and what keeps a GPU busy.
-_CPU_ELEMENTS, _GPU_ELEMENTS = 2**17, 2**22
 _CHUNKS_AT_ONCE = min((os.cpu_count() or 1) + 1, 8)
 _MOST_REPLICATES = 2**31 - 1
 _AXIS = "replicates"
@@ -50,8 +48,7 @@ def as_chunk(chunk: Any, function: TracedFunction, least_elements: int = 1) -> i
     """How many replicates a device computes at once. The default goes by the function's largest array."""
     if chunk is not None:
         return as_count(chunk, "chunk")
-    budget = _CPU_ELEMENTS if jax.default_backend() == "cpu" else _GPU_ELEMENTS
-    fitting = max(1, budget // max(function.largest_array, least_elements))
+    fitting = max(1, elements_at_once() // max(function.largest_array, least_elements))
     return fitting // ROWS_AT_ONCE * ROWS_AT_ONCE or fitting
 
 

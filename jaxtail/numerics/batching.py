@@ -10,9 +10,13 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from jaxtail.numerics import loops
 from jaxtail.numerics.checks import on_host, under_trace
+from jaxtail.numerics.program_size import largest_array_of
 
 T = TypeVar("T")
+# Array elements in one chunk: what suits a CPU's cache, and what keeps a GPU busy.
+_CPU_ELEMENTS, _GPU_ELEMENTS = 2**17, 2**22
 
 
 @custom_vmap
@@ -27,6 +31,46 @@ anywhere.def_vmap(lambda _size, _batched, mask: (anywhere(mask), False))
 def map_in_chunks(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:
     """`vmap(function)(items)`, a chunk at a time."""
     return in_pieces(jax.vmap(function), items, chunk)
+
+
+def elements_at_once() -> int:
+    """The most elements in any array of a chunk."""
+    return _CPU_ELEMENTS if jax.default_backend() == "cpu" else _GPU_ELEMENTS
+
+
+def _members_at_once(function: Callable[[Any], Any], items: Any) -> int:
+    """A CPU takes one, which keeps it in the cache and lets it skip the branches that it does not need."""
+    if jax.default_backend() == "cpu":
+        return 1
+    largest = largest_array_of(jax.make_jaxpr(function)(jax.tree.map(lambda leaf: leaf[0], items)).jaxpr)
+    return max(elements_at_once() // largest, 1)
+
+
+def map_members(function: Callable[[Any], Any], items: Any) -> Any:
+    """`vmap(function)(items)` for draws, bands or futures: as many at once as the memory of the device allows."""
+    chunk = _members_at_once(function, items)
+    return lax.map(function, items) if chunk == 1 else map_in_chunks(function, items, chunk)
+
+
+def sum_members(function: Callable[[Any], Any], items: Any, counts: Array) -> Any:
+    """The sum of what `map_members` would give, over the members that count. It keeps only a running total."""
+    length = len(counts)
+    chunks = -(-length // _members_at_once(function, items))
+    places = np.arange(chunks * -(-length // chunks)).reshape(chunks, -1)
+
+    def of_one(member: tuple[Array, Any]) -> Any:
+        return jax.tree.map(lambda own: jnp.where(member[0], own, 0), function(member[1]))
+
+    def of_chunk(chunk: tuple[Array, Any]) -> Any:
+        if places.shape[1] == 1:
+            return of_one(jax.tree.map(lambda leaf: leaf[0], chunk))
+        return jax.tree.map(lambda own: own.sum(0, own.dtype), jax.vmap(of_one)(chunk))
+
+    counts, items = jax.tree.map(lambda leaf: jnp.asarray(leaf)[places % length], (counts, items))
+    members = counts & (places < length), items
+    shapes = jax.eval_shape(of_chunk, jax.tree.map(lambda leaf: leaf[0], members))
+    start = jax.tree.map(lambda own: jnp.zeros(own.shape, own.dtype), shapes)
+    return loops.scan(lambda total, chunk: (jax.tree.map(jnp.add, total, of_chunk(chunk)), None), start, members)[0]
 
 
 def in_pieces(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:

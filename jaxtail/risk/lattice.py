@@ -25,9 +25,13 @@ _UNLISTED = 1e-7
 
 # The cells of a grid: for one model, and for each of many plausible ones, which need fewer digits.
 POINTS, POINTS_OF_A_DRAW = 2**13, 2**9
-_MOST_POINTS = 2**21
+MOST_POINTS = 2**21
 # A grid is too coarse if it may move a quantile by more than this share.
 TOLERANCE = 1e-3
+# The parts of the first cell, from which the variance of payments far smaller than a cell is taken to within 1%.
+_PARTS_OF_A_CELL = np.append(0, 2.0 ** (np.arange(-48, 1) / 3))
+# A shift by part of a cell rings, unless the steps that are left damp the highest frequency by e to this power.
+_LOG_RINGING = -18.0
 
 
 class Atoms(NamedTuple):
@@ -118,7 +122,7 @@ class LatticeTotal(NamedTuple):
 def default_points(rate: float, fewest: int = POINTS) -> int:
     """The lattice's error in a light-tailed quantile grows as rate^1.5 / points^2."""
     enough = 2 ** math.ceil(math.log2(100 * rate**0.75 + 1))
-    return min(max(enough, fewest), _MOST_POINTS)
+    return min(max(enough, fewest), MOST_POINTS)
 
 
 def as_points(points: int) -> int:
@@ -134,22 +138,42 @@ def _covered(width: Array, step: Array, points: int) -> Array:
     return jnp.clip(cells - np.arange(points, dtype=step.dtype), 0, 1)
 
 
-def _lattice_survival(line: Line, step: Array, points: int) -> Array:
+def _lattice_survival(line: Line, step: Array, points: int, parts: np.ndarray) -> tuple[Array, Array]:
     """The mean of P(payment > y) over each cell: the survival of a lattice payment with the same limited means.
 
-    Midpoints give the shape, and each block of 1, 1, 2, 4, ... cells is scaled to its exact integral.
+    Midpoints give the shape, and each block of 1, 1, 2, 4, ... cells is scaled to its exact integral. Also gives the
+    integrals, in cells, between these `parts` of the first cell.
     """
     edges = jnp.minimum(step * np.arange(points + 1, dtype=step.dtype), line.width)
     areas = step * _covered(line.width, step, points) * line.sf((edges[:-1] + edges[1:]) / 2)
     ends = np.append(0, 2 ** np.arange(points.bit_length()))
     block = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
-    rough, exact = jax.ops.segment_sum(areas, block, len(ends) - 1), line.between(edges[ends[:-1]], edges[ends[1:]])
+    rough, inner = jax.ops.segment_sum(areas, block, len(ends) - 1), step * parts.astype(step.dtype)
+    lows, highs = jnp.append(edges[ends[:-1]], inner[:-1]), jnp.append(edges[ends[1:]], inner[1:])
+    exact, of_parts = jnp.split(line.between(lows, highs), [len(rough)])
     # Added to a high attachment, the edges of a narrow block are rounded.
     held = jnp.diff(line.attachment + edges[ends])
     exact = jnp.where(held > 0, exact * lax.stop_gradient(jnp.diff(edges[ends]) / jnp.where(held > 0, held, 1)), rough)
     seen = rough > jnp.finfo(step.dtype).tiny ** 0.5 * step
     scaled = areas * jnp.where(seen, exact / jnp.where(seen, rough, 1), 0)[block]
-    return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step
+    return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step, of_parts / step
+
+
+def _steadied(line: Line, of_parts: Array) -> tuple[Array, Array]:
+    """For each loss, the mean that is paid as a steady amount and not in steps of a cell; and the variance still added.
+
+    A payment far smaller than a cell is rounded to 0 or to a whole cell, which adds variance to the total. Paying as
+    much steadily takes that off again. So the cells that are needed stop growing with the number of payments.
+    """
+    parts = _PARTS_OF_A_CELL.astype(of_parts.dtype)
+    squares = jnp.sum(of_parts * (parts[:-1] + parts[1:]))
+    excess = jnp.maximum(of_parts.sum() - squares, 0)
+
+    dispersion = jnp.clip(line.dispersion, 1e-9, 2)
+    fewest_steps = jnp.expm1(-_LOG_RINGING * dispersion) / (2 * dispersion)
+    steady = jnp.maximum(excess - fewest_steps / jnp.maximum(line.rate, 1), 0)
+    beyond_the_cell = of_parts[-1] / (parts[-1] - parts[-2])
+    return steady, excess - steady + squares / 100 + beyond_the_cell / 4
 
 
 def total_on_lattice(
@@ -164,19 +188,31 @@ def total_on_lattice(
     damping = np.exp(-tilt * np.arange(points)).astype(dtype)
     one_minus_z = -np.expm1(-tilt - 1j * np.pi * np.arange(points + 1) / points).astype(np.result_type(dtype, 1j))
 
+    minus_log_z = (tilt + 1j * np.pi * np.arange(points + 1) / points).astype(one_minus_z.dtype)
+    # Fewer cells are for fewer payments.
+    may_steady = atoms is None and points >= POINTS
+
     def transformed(survival: Array) -> Array:
         """One less the generating function."""
         return one_minus_z * jnp.fft.rfft(survival * damping, 2 * points)
 
-    exponent = mean = variance = added = jnp.zeros((), dtype)
+    exponent = mean = variance = added = skew = jnp.zeros((), dtype)
     for line in lines:
-        survival = _lattice_survival(line, step, points)
-        exponent += line.log_none_of(line.rate * transformed(survival))
+        survival, of_parts = _lattice_survival(line, step, points, _PARTS_OF_A_CELL[: None if may_steady else 1])
+        # Rounding a payment to the lattice adds at most this much variance.
+        of_one, most_added = transformed(survival), jnp.minimum(survival[0], line.reach / 4)
+        if may_steady:
+            steady, still_added = _steadied(line, of_parts)
+            of_one += steady * (minus_log_z - one_minus_z)
+            most_added = jnp.where(steady > 0, jnp.minimum(still_added, most_added), most_added)
+            variance -= line.rate * steady
+            # The steps that are left make the total too skew, which moves a high quantile by up to a cell.
+            skew = jnp.maximum(skew, steady > 0)
+        exponent += line.log_none_of(line.rate * of_one)
         mean += line.rate * survival.sum()
         variance += line.rate * jnp.sum(survival * (2 * np.arange(points, dtype=dtype) + 1))
         variance += line.dispersion * (line.rate * survival.sum()) ** 2
-        # Rounding a payment to the lattice adds at most this much variance.
-        added += line.rate * jnp.minimum(survival[0], line.reach / 4)
+        added += line.rate * most_added
     transform, steps = -jnp.expm1(exponent), 0
     if atoms is not None:
         at_one = elsewhere = jnp.zeros((), dtype)
@@ -188,4 +224,4 @@ def total_on_lattice(
     damped = jnp.fft.irfft(transform / one_minus_z)[:points] + steps
     noise = 2 * jnp.finfo(dtype).eps * jnp.sqrt(jnp.mean(lax.stop_gradient(damped) ** 2)) / damping
     deviation = jnp.sqrt(lax.stop_gradient(variance) + 1)
-    return LatticeTotal(damped / damping, noise, 1.3 * added / (deviation * (mean + 2.6 * deviation)))
+    return LatticeTotal(damped / damping, noise, (1.3 * added / deviation + skew) / (mean + 2.6 * deviation))

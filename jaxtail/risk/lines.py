@@ -42,7 +42,7 @@ class Line:
         return self.model._shape[0] if self.model._shape else None
 
     def for_each_draw(self, function: Callable[..., Any], *columns: Any) -> Any:
-        """`function(the line of one draw, its entry of each column)`, for one draw after another."""
+        """`function(the line of one draw, its entry of each column)`, for each draw."""
 
         def of_one(model: LossModel, rate: Array, *entries: Any) -> Any:
             return function(dataclasses.replace(self, model=model, rate=rate), *entries)

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, stats
 
 import jaxtail as jt
 from tests.helpers import compilations, exhaustive, gradient_and_slope, tolerance
@@ -180,3 +181,18 @@ def test_gradients_in_the_terms_and_no_compilation_for_others():
 def test_bad_terms_say_why(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("dispersion", [0.0, 0.01])
+def test_very_many_losses_need_no_more_cells(dispersion, dtype):
+    """So many payments make the total a shifted gamma, with the first three cumulants."""
+    first, second, third = (
+        k * integrate.quad(lambda y, k=k: y ** (k - 1) * (5 + y) ** -1.5, 0, 10)[0] for k in (1, 2, 3)
+    )
+    for rate in (1e5, 1e6, 1e8):
+        mean = rate * first
+        variance = rate * second + dispersion * mean**2
+        skew = (rate * third + 3 * dispersion * mean * rate * second + 2 * dispersion**2 * mean**3) / variance**1.5
+        quote = jt.price(jt.Pareto(1.5), rate, jt.Layer(5.0, 10.0), dispersion, points=2**14)
+        assert_allclose(quote.var, stats.pearson3.ppf(0.995, skew, mean, variance**0.5), rtol=1e-3)

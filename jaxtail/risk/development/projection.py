@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics import loops
+from jaxtail.numerics.batching import map_members
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, short_sums
 from jaxtail.numerics.sorting import count_below, order_on_device, sort_on_device
@@ -132,7 +133,7 @@ def futures_of(listed: Listed, unsettled: Open, steps: Steps, horizon: Horizon) 
         still_open = jnp.sum(end.amount * end.is_open) / jnp.maximum(jnp.sum(end.amount * start.is_open), 1e-30)
         return amounts, is_large, _shares_listed(listed, weights * is_large, ages), still_open
 
-    amounts, is_large, shares_listed, still_open = lax.map(one_future, positions(FUTURES))
+    amounts, is_large, shares_listed, still_open = map_members(one_future, positions(FUTURES))
     chance_large = is_large.mean(0, dtype)
     return Futures(
         amounts=amounts,

@@ -14,7 +14,7 @@ from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.mbbefd import MBBEFD
 from jaxtail.distributions.mixture import Mixture
 from jaxtail.distributions.model import LossModel, as_model
-from jaxtail.numerics import loops
+from jaxtail.numerics.batching import sum_members
 from jaxtail.numerics.checks import Values, as_floats, as_positive, is_traced, negate, on_host, reject, under_trace
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log_or_minus_inf
@@ -61,13 +61,11 @@ class ProfilePayment(Distribution):
         return f"A payment under a risk profile of {len(self._bands.losses):,} bands"
 
     def _mixed(self, term: Callable[[Band, Any], Array], like: Array) -> Array:
-        """One band after another, which bounds the memory."""
-
-        def add(total: Array, band: Band) -> tuple[Array, None]:
+        def of_band(band: Band) -> Array:
             curve = self._shared_curve if band.curve is None else band.curve
-            return total + (band.losses * term(band, curve)).astype(total.dtype), None
+            return jnp.zeros_like(like) + (band.losses * term(band, curve)).astype(like.dtype)
 
-        return loops.scan(add, jnp.zeros_like(like), self._bands)[0] / self._rate
+        return sum_members(of_band, self._bands, jnp.ones(len(self._bands.losses), bool)) / self._rate
 
     def _jointly_valid(self) -> Any:
         return (self._rate > 0) & (self._rate < jnp.inf)

@@ -17,12 +17,14 @@ from jaxtail.numerics.checks import Column, Values, as_non_negative, as_option, 
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
-from jaxtail.risk.lattice import POINTS, POINTS_OF_A_DRAW, as_points, default_points
+from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, model_or_draws
 from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
 _MOST_POINTS_OF_A_MIXTURE = 2**17
+# So many payments that they would need more are small beside a cell, and the lattice allows for that.
+_MOST_POINTS_AT_FIRST = 2**15
 
 
 @public
@@ -100,11 +102,13 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     if np.all(np.isnan(frequencies)):
         raise ValueError(SILENT_AT_ATTACHMENT)
     needed = points or default_points(float(np.nanmax(frequencies)), fewest)
+    if points is None and needed > _MOST_POINTS_AT_FIRST:
+        needed = _MOST_POINTS_AT_FIRST if draws is None else POINTS
     if points is None and needed > fewest:
         quote = on_grids_of(needed)
+    # The frequency alone does not tell how large the payments are beside a cell, nor how far the heaviest draw reaches.
     while np.any(np.asarray(quote.status) == Status.COARSE_GRID):
-        # A mixture's grids must reach the heaviest draw's bad year, which the frequency does not tell.
-        if points is not None or not predictive or needed >= _MOST_POINTS_OF_A_MIXTURE:
+        if points is not None or needed >= (_MOST_POINTS_OF_A_MIXTURE if predictive else MOST_POINTS):
             raise ValueError(f"no quote: {Status.COARSE_GRID.message}")
         needed *= 4
         quote = on_grids_of(needed)
