@@ -25,6 +25,8 @@ from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 _MOST_POINTS_OF_A_MIXTURE = 2**17
 # So many payments that they would need more are small beside a cell, and the lattice allows for that.
 _MOST_POINTS_AT_FIRST = 2**15
+# From so many losses a year, a first run on the coarsest grids would only cost a compilation.
+_VERY_MANY_LOSSES = 20_000
 
 
 @public
@@ -93,6 +95,8 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
         return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, terms, basis, cells, may_be_unbounded)
 
     fewest = POINTS if draws is None else POINTS_OF_A_DRAW * (1 + predictive)
+    if not is_traced((model, rate, terms, basis)) and np.any(np.asarray(rate) > _VERY_MANY_LOSSES):
+        fewest = _MOST_POINTS_AT_FIRST if draws is None else POINTS
     quote = on_grids_of(points or fewest)
     if is_traced(quote):
         return _masked(quote)
