@@ -24,7 +24,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.random_bits import fine_uniforms
-from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.sorting import count_below, sort_on_device
 from jaxtail.risk.lines import Line, MeasuredLine, as_lines, measured, warn_of_failed_draws
 from jaxtail.risk.treaty.quote import as_tower
 
@@ -330,8 +330,7 @@ def fold_losses(
     def add_blocks(state: Any, first: Array, steps: tuple[int, ...]) -> Any:
         if not steps:
             p = fine_uniforms(jax.random.fold_in(stream.key, first), (plan.block,), dtype)
-            year = jnp.searchsorted(stream.ends, first * plan.block + positions(plan.block), side="right")
-            return add(state, year, p)
+            return add(state, _years_of_block(stream.ends, first * plan.block, plan.block), p)
 
         # A gradient draws the losses again, and does not store them.
         @jax.checkpoint
@@ -342,6 +341,21 @@ def fold_losses(
         return loops.fori_loop(0, steps[0], step, state)
 
     return add_blocks(start, jnp.zeros((), jnp.int32), plan.steps), is_complete
+
+
+def _years_of_block(ends: Array, start: Array, block: int) -> Array:
+    """The year of each of `block` losses from `start` on. The ends that fall among them are marked, and added up."""
+    first = count_below(ends, start, inclusive=True)
+    last = count_below(ends, start + block)
+    at_once = min(block // 16, len(ends))
+
+    def mark(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        year, marks = state
+        places = ends.at[year + positions(at_once)].get(mode="fill", fill_value=-1) - start
+        return year + at_once, marks.at[places].add(1, mode="drop", wrap_negative_indices=False)
+
+    _, marks = loops.while_loop(lambda state: state[0] < last, mark, (first, jnp.zeros(block, jnp.int32)))
+    return first + prefix_sum(marks)
 
 
 @custom_vmap

@@ -22,10 +22,11 @@ from jaxtail.sample.columns import ClaimColumns, blanked, sorted_on_device, tie_
 from jaxtail.sample.padding import ABSENT, size_in_a_batch, unpadded
 from jaxtail.sample.sample import Sample
 
-# The claims in a chunk, with their padding. A batch that fills no large chunk runs in small ones.
-_SMALL_CHUNK, _LARGE_CHUNK = 2**14, 2**18
+# The claims in a chunk, with their padding. A batch that fills less than half of a large chunk runs in small ones.
+_SMALL_CHUNK, _LARGE_CHUNK = 2**14, 2**17
 # A batch is padded to one size, which takes one program, if it then has no more claims than this.
 _MOST_OF_ONE_SIZE = 2**19
+_SHORTEST_TOP = 128
 
 
 @record
@@ -112,11 +113,33 @@ class Samples(Stackable):
             return labelled(parts[0]._of_many_lengths(parts, self._members), self.labels)
         return labelled(on_device(draws_first(joined(parts, self._members))), self.labels)
 
+    def _map_tops(self, function: Callable[..., Any], k: Any) -> Any:
+        """`_map` for a function of n and the k + 1 largest claims alone, which neighbouring windows mostly share."""
+        is_complete = all(column is None for column in self._claims[1:])
+        is_on_host = isinstance(on_host(self._claims.values), np.ndarray) and not under_trace(self, k)
+        if not (is_complete and is_on_host and self._overlaps):
+            return self._map(function, k)
+
+        batch, k = jax.tree.map(on_host, self), np.asarray(k)
+        kept = _rows_in_some_top(batch, int(k.max(initial=1)) + 1)
+        starts, ends, n = kept.searchsorted(batch._starts), kept.searchsorted(batch._starts + batch._lengths), batch.n
+        marks = np.column_stack([starts, ends, n, k.reshape(len(k), k[0].size)])
+        is_new = np.append(True, np.diff(marks, axis=0).any(1))
+
+        def of_top(sample: Sample, n: Any, k: Any) -> Any:
+            return function(dataclasses.replace(sample, n=n, top_only=True), k)
+
+        claims = jax.tree.map(lambda column: column[kept], batch._claims)
+        starts, lengths = starts[is_new].astype(np.int32), (ends - starts)[is_new].astype(np.int32)
+        size = max(1 << int(lengths.max() - 1).bit_length(), _SHORTEST_TOP)
+        tops = Samples(claims, [], batch._rows[kept], starts, lengths, (np.arange(len(starts)),), (size,))
+        return labelled(tops._map(of_top, n[is_new], k[is_new])[is_new.cumsum() - 1], self.labels)
+
     def _map_of_size(self, function: Callable, size: int, members: Any, columns: tuple, keep_rows: bool) -> Any:
         def of_one(sample: Sample, *entries: Any) -> Any:
             return function(dataclasses.replace(sample, _input_size=self._input_size), *entries)
 
-        is_large = len(members) * size >= _LARGE_CHUNK
+        is_large = len(members) * size >= _LARGE_CHUNK // 2
         at_once = max((_LARGE_CHUNK if is_large else _SMALL_CHUNK) // size, 1)
         if under_trace(self, columns):
 
@@ -142,6 +165,23 @@ class Samples(Stackable):
         if any(isinstance(on_host(column), jax.Array) for column in self._claims):
             return jax.vmap(lambda member: _sample_at(self._for_programs(), member, size, keep_rows))(members)
         return _sorted_on_host(jax.tree.map(on_host, self), members, size, keep_rows)
+
+
+def _rows_in_some_top(batch: Samples, top: int) -> np.ndarray:
+    """They include the `top` largest claims of each window, and one below those, which shows that not all are tied.
+
+    A run of neighbours shares most of its claims, and what is small among those is small in each.
+    """
+    values, starts, ends = batch._claims.values, batch._starts, batch._starts + batch._lengths
+    is_kept = np.zeros(len(values), bool)
+    firsts = np.flatnonzero(np.diff(starts // max(batch._lengths.min() // 10, 1), prepend=-1))
+    runs = (extreme.reduceat(edges, firsts) for edges in (starts, ends) for extreme in (np.minimum, np.maximum))
+    for first_start, last_start, first_end, last_end in zip(*runs, strict=True):
+        shared = values[last_start:first_end]
+        lowest_in_top = np.partition(shared, -top)[-top] if len(shared) >= top else -np.inf
+        bound = shared[shared < lowest_in_top].max(initial=-np.inf)
+        is_kept[first_start:last_end] |= values[first_start:last_end] >= bound
+    return np.flatnonzero(is_kept)
 
 
 def _in_chunks(members: np.ndarray, at_once: int) -> Iterator[tuple[np.ndarray, int]]:

@@ -25,6 +25,8 @@ T = TypeVar("T")
 _SHORTEST_ROW = 10
 # The options of which each sample of a batch may have its own.
 _FOR_EACH = ("k", "threshold", "xi", "se")
+# At a given k, these read only n and the k + 1 largest of complete claims.
+_READ_ONLY_THE_TOP = ("hill", "gpd", "moment")
 
 
 @public
@@ -197,6 +199,8 @@ def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
         def of_one(sample: Sample, own_cuts: dict[str, Any]) -> T:
             return estimator(**options | others | own_cuts | {"data": sample})  # type: ignore[call-arg, arg-type]
 
+        if estimator.__name__ in _READ_ONLY_THE_TOP and cuts.keys() == {"k"}:
+            return batch._map_tops(lambda sample, k: of_one(sample, {"k": k}), cuts["k"])
         return batch._map(of_one, cuts, keep_rows=keep_rows)
 
     return call

@@ -102,7 +102,15 @@ def as_k(k: Any, sample: Sample) -> Any:
     if k is None:
         return None
     k = as_whole_numbers(k)
+    if is_traced(k):
+        return _at_most(k, sample.size)
+
     largest = (sample._own_size if is_traced(sample.n) else min(sample.size, int(sample.n))) - 1
     bound = "top - 1" if sample.top_only else "n - 1"
     reject((k < 1) | (k > largest), f"k must lie between 1 and {bound} = {largest}", k)
-    return jnp.clip(k, 0, sample.size).astype(jnp.int32) if is_traced(k) else k.astype(np.int32)
+    return k.astype(np.int32)
+
+
+@program(static=("size",))
+def _at_most(k: Array, size: int) -> Array:
+    return jnp.clip(k, 0, size).astype(jnp.int32)

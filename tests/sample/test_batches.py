@@ -74,6 +74,19 @@ def test_windows_are_those_of_a_literal_loop(rng, dtype):
     assert jt.prepare(x, window=399).labels.tolist() == [398, 399]
 
 
+@pytest.mark.parametrize("estimator", [jt.hill, exhaustive(jt.gpd), exhaustive(jt.moment)])
+@pytest.mark.parametrize(("window", "step"), [(200, 1), (200, 7), (15, 1)])
+def test_windows_that_share_their_tops_give_what_separate_samples_give(rng, estimator, window, step):
+    x = np.round(rng.pareto(1.5, 900) + 1, 1)
+    x[300:520], x[600:640:2] = 2.0, 50.0
+    windows = jt.prepare(x, window=window, step=step, where=(where := rng.random(900) > 0.05))
+    ends = windows.labels + 1
+    apart = jt.prepare([x[end - window : end] for end in ends], where=[where[end - window : end] for end in ends])
+    for k in (10, [3, 14], 5 + np.arange(len(ends)) // 100):
+        assert_allclose(figures(estimator(windows, k)), figures(estimator(apart, k)), rtol=1e-7, atol=1e-9)
+    assert_allclose(estimator(windows[::-3], 10).xi, estimator(windows, 10).xi[::-3], atol=1e-9)
+
+
 def test_labels_of_any_kind_are_sorted():
     x = np.arange(1.0, 7)
     frame = pd.DataFrame({"line": list("bbaaba"), "year": [2, 1, 1, 1, 2, 1], "loss": x})
