@@ -65,6 +65,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    # The workers, and later runs, share what one of them has compiled. JAX knows a program by its content.
+    if hasattr(config, "cache"):
+        jax.config.update("jax_enable_compilation_cache", True)
+        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("programs")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if config.getoption("--gpu-branches"):
         jax.default_backend = lambda: "gpu"
         jax.lax.platform_dependent = lambda *arguments, default, **_: default(*arguments)

@@ -21,18 +21,8 @@ from tests.estimators import ESTIMATORS, NOT_ESTIMATORS
 from tests.helpers import compilations, exhaustive, filtered_claims, largest_array, slope, stacked
 
 N = 120
-# These return a value for each claim, or hand the claims to the user's function.
-COMPILED_FOR_EACH_N = {
-    "product_limit",
-    "woodroofe",
-    "lynden_bell",
-    "bootstrap",
-    "goodness_of_fit",
-    "combined_quantile",
-    "tilting_interval",
-    "layer_ratios",
-    "check_fit",
-}
+# These keep the claims at their own length.
+COMPILED_FOR_EACH_N = {"goodness_of_fit", "combined_quantile", "tilting_interval", "layer_ratios", "check_fit"}
 OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to", "shuffled_in_time", "amounts_by_rank"
 ON_DEVICE_STEPS = "broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze", "_reduce_all"
 # The others are slow to compile, or much like one of these.
@@ -259,3 +249,22 @@ def test_import_loads_no_plotting_or_file_library_and_leaves_precision_alone():
         "print(sorted({'matplotlib', 'pandas', 'polars', 'pyarrow', 'tqdm', 'openpyxl'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_the_methods_of_results_with_a_figure_for_each_claim_compile_nothing_for_another_n(rng):
+    def figures(n):
+        x, censored = rng.random(n) ** -0.5, rng.random(n) < 0.2
+        fit, curve = jt.hill(x, censored=censored), jt.product_limit(x, censored=censored)
+        quantiles = np.asarray(fit.quantile(np.array([[0.999], [0.9999]])))[1]
+        at_every_k = fit.alpha, fit.mass, *fit.interval(), quantiles, *fit.quantile_interval(0.9999)
+        assert {figure.shape for figure in at_every_k} == {(n - 1,)}
+        assert curve.survival.shape == (n,)
+        assert_allclose(quantiles[39], fit.at(40).quantile(0.9999))
+        assert_allclose(np.asarray(fit.sf(np.arange(n - 1) + 5.0))[39], fit.at(40).sf(44.0))
+        return curve.sf(2.0), curve.quantile(0.5), curve.limited_mean(2.0)
+
+    figures(N)
+    with compilations() as compiled:
+        figures(N + 7)
+    steps = () if jax.default_backend() == "cpu" else ON_DEVICE_STEPS
+    assert set(compiled) - {f"jit({name})" for name in steps} == set()

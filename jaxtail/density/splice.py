@@ -20,8 +20,6 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public
 from jaxtail.sample.claims import Losses
-from jaxtail.sample.columns import as_sample
-from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import ProductLimit, product_limit
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
@@ -154,7 +152,7 @@ def splice(body: LossModel | Losses, tail_fit: TailFit) -> Distribution:
     if not is_traced(tail_fit) and not np.all(tail_fit._usable):
         raise ValueError(f"the tail fit cannot be used: {tail_fit.message}")
     if not isinstance(body, LossModel):
-        body = product_limit(padded(as_sample(body, {})))
+        body = product_limit(body)
 
     draws = batch_of(tail_fit)
     if draws is not None:
@@ -162,7 +160,7 @@ def splice(body: LossModel | Losses, tail_fit: TailFit) -> Distribution:
         _checked(joined(body, draws._first), draws._first)
         return Batch(tail_fit, body, joined)
     if isinstance(body, ProductLimit) and tail_fit._leaves_the_claims_smoothly:
-        return _checked(_joined_smoothly(body, tail_fit), tail_fit)
+        return _checked(_joined_smoothly(body._padded, tail_fit), tail_fit)
     return _checked(joined(as_one_distribution(body, "body"), tail_fit), tail_fit)
 
 

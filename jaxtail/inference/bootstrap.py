@@ -25,7 +25,7 @@ from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.columns import Columns
-from jaxtail.sample.padding import unpadded, without_rows_left_out
+from jaxtail.sample.padding import padded, unpadded, without_rows_left_out
 from jaxtail.sample.prepare import as_batch
 from jaxtail.sample.sample import Sample
 
@@ -136,7 +136,8 @@ def bootstrap(
     else:
         sample = accepted_sample("bootstrap", data, columns, keep_rows=True, pad=False)
         sample = without_rows_left_out(sample, columns.get("where"))
-        result = of_one(sample, sample.size)
+        sample = dataclasses.replace(sample, _input_size=sample._input_size or sample.size)
+        result = of_one(padded(sample), sample.size)
     if not is_traced(result):
         result = labelled(jax.device_put(result), result.labels)
         _report_failures(result, count, top is not None)
@@ -193,7 +194,8 @@ def _replicate(
     example = jax.tree.map(lambda leaf: on_host(leaf)[:length] if leaf.ndim else leaf, sample)
     is_top = length < sample.size
     example = dataclasses.replace(example, top_only=is_top, _timeline=None if is_top else timeline)
-    return _Replicate(key, trace(on_the_claims, example, beside=key), sample, np.uint32(count), timeline, length, block)
+    traced = trace(on_the_claims, example, beside=key)
+    return _Replicate(key, traced, sample, np.uint32(count), np.int32(min(size, length)), timeline, length, block)
 
 
 def _at_most(total: int, progress: Callable[[int], object]) -> Callable[[int], None]:
@@ -216,6 +218,8 @@ class _Replicate:
     statistic: TracedFunction
     sample: Sample
     count: Any
+    # The rows that the statistic sees.
+    shown: Any
     timeline: Array | None
     length: int = static()
     block: int | None = static()
@@ -232,7 +236,7 @@ class _Replicate:
 
         def if_usable(leaf: Array) -> Array:
             """A statistic that reads `values` itself would not notice a bad traced sample, or traced rows left out."""
-            return jnp.where((self.sample.status != 0) | ((leaf == -jnp.inf) & (n < self.length)), jnp.nan, leaf)
+            return jnp.where((self.sample.status != 0) | ((leaf == -jnp.inf) & (n < self.shown)), jnp.nan, leaf)
 
         return jax.tree.map(lambda leaf: if_usable(leaf) if leaf.dtype.kind == "f" else leaf, result)
 

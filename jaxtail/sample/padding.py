@@ -1,17 +1,22 @@
 """The one padding policy: concrete columns are filled up to a few sizes, so that one program serves many lengths."""
 
+import contextlib
+import contextvars
 import dataclasses
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.checks import is_traced, on_host
+from jaxtail.numerics.checks import is_traced, on_device, on_host
 from jaxtail.sample.sample import Sample
 
 _SIZES = (2**8, 2**10, 2**12, 2**13, 2**14, 2**15, 2**16)
+_USUAL_LISTING = 2**12
+_fewest_claims = contextvars.ContextVar("fewest_claims", default=0)
 # What a row that is left out holds: it sorts last and is never at risk.
 ABSENT = {
     "values": -np.inf,
@@ -33,6 +38,21 @@ def standard_size(length: int, *columns: Any) -> int:
     return next((size for size in _SIZES if size >= length), length)
 
 
+@contextlib.contextmanager
+def one_size_for_listings() -> Iterator[None]:
+    """For a job with many programs, each of which runs in a moment. All listings of usual length then share them."""
+    token = _fewest_claims.set(_USUAL_LISTING)
+    try:
+        yield
+    finally:
+        _fewest_claims.reset(token)
+
+
+def size_of_claims(count: int, *columns: Any) -> int:
+    """`standard_size` for columns with an entry for each claim."""
+    return count if is_traced(columns) else standard_size(max(count, _fewest_claims.get()))
+
+
 def size_in_a_batch(length: int) -> int:
     """Very long samples are padded too, as a batch may have hundreds of lengths."""
     return standard_size(length) if length <= _SIZES[-1] else 1 << (length - 1).bit_length()
@@ -48,7 +68,7 @@ def padded(sample: Sample) -> Sample:
     """The same claims at their standard size."""
     if "_padded" in vars(sample):
         return vars(sample)["_padded"]
-    return sample if sample.top_only else padded_to(sample, standard_size(sample.size, sample))
+    return sample if sample.top_only else padded_to(sample, size_of_claims(sample.size, sample))
 
 
 def unpadded(sample: Sample, size: int) -> Sample:
@@ -91,6 +111,20 @@ def lengthened(column: Any, size: int, fill: Any) -> Any:
 def shortened(columns: Any, length: int) -> Any:
     """Each column of a pytree without its padding."""
     return jax.tree.map(lambda column: on_host(column)[:length], columns)
+
+
+def at_standard_size(function: Callable[..., Any], length: int, *arguments: Any) -> Any:
+    """`function(*arguments)`, which must treat each place along a last axis of this length alone."""
+    size = standard_size(length, arguments)
+    if length in (1, size):
+        return function(*arguments)
+
+    def repeating_the_last(leaf: Any) -> Any:
+        is_along_it = np.shape(leaf)[-1:] == (length,)
+        return on_host(leaf)[..., np.minimum(np.arange(size), length - 1)] if is_along_it else leaf
+
+    longer = jax.tree.map(repeating_the_last, arguments)
+    return on_device(jax.tree.map(lambda leaf: on_host(leaf)[..., :length], function(*longer)))
 
 
 def padded_batch(figures: Any, counts: Any) -> tuple[Any, Any]:

@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.distributions.model import LossModel
+from jaxtail.numerics.checks import on_device
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
@@ -18,6 +19,7 @@ from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample, refuse, whole
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.columns import Columns, as_sample
+from jaxtail.sample.padding import shortened
 from jaxtail.sample.sample import ALL_LOSSES, Sample, losses_on_file, note_on
 from jaxtail.sample.turnbull import turnbull
 
@@ -46,8 +48,13 @@ class ProductLimit(LossModel, HasStatus, Tabular):
     describes: str = static(default=ALL_LOSSES)
 
     @property
+    def _padded(self) -> "ProductLimit":
+        """The same steps, at a size that shares its programs."""
+        return vars(self).get("_with_padding", self)
+
+    @property
     def _law(self) -> Empirical:
-        return as_distribution(self)
+        return as_distribution(self._padded)
 
     @property
     def _unknown(self) -> str:
@@ -61,13 +68,13 @@ class ProductLimit(LossModel, HasStatus, Tabular):
         """The steps answer for themselves, as they still say something where the whole distribution is unknown."""
         match function:
             case "sf":
-                return _sf(self, *arguments)
+                return _sf(self._padded, *arguments)
             case "cdf":
-                return 1 - _sf(self, *arguments)
+                return 1 - _sf(self._padded, *arguments)
             case "logsf":
-                return jnp.log(_sf(self, *arguments))
+                return jnp.log(_sf(self._padded, *arguments))
             case "inverse":
-                return _isf(self, arguments[1])
+                return _isf(self._padded, arguments[1])
         return super()._evaluate(function, *arguments)
 
     def _columns(self) -> dict[str, Any]:
@@ -95,12 +102,12 @@ def product_limit(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     >>> float(product_limit([1.0, 2.0, 3.0, 4.0], censored=[0, 1, 0, 0]).sf(3.0).round(3))
     0.375
     """
-    sample = accepted_sample("product_limit", data, columns, pad=False)
+    sample = accepted_sample("product_limit", data, columns)
     if sample.at_most is not None:
         refuse(whole(sample, "Turnbull's estimate"), "Turnbull's estimate", truncated_above="use jt.fit")
     if sample.truncated_above is not None:
         return woodroofe(sample)
-    return survival_curve(sample)
+    return _at_own_size(survival_curve(sample), sample)
 
 
 @public
@@ -111,13 +118,25 @@ def woodroofe(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
 
     where Y is `truncated_above`. F is conditional on a loss below the largest Y.
     """
-    return _right_truncated(accepted_sample("woodroofe", data, columns, pad=False), "woodroofe")
+    sample = accepted_sample("woodroofe", data, columns)
+    return _at_own_size(_right_truncated(sample, "woodroofe"), sample)
 
 
 @public
 def lynden_bell(data: Losses, **columns: Unpack[Columns]) -> ProductLimit:
     """Lynden-Bell's (1971) estimate for right-truncated claims: `woodroofe` with 1 - h in place of exp(-h)."""
-    return _right_truncated(accepted_sample("lynden_bell", data, columns, pad=False), "lynden_bell")
+    sample = accepted_sample("lynden_bell", data, columns)
+    return _at_own_size(_right_truncated(sample, "lynden_bell"), sample)
+
+
+def _at_own_size(curve: ProductLimit, sample: Sample) -> ProductLimit:
+    """The curve without the sample's padding. Turnbull's may have two points for each claim."""
+    if sample._own_size == sample.size:
+        return curve
+    own = on_device(shortened(curve, len(curve.values) // sample.size * sample._own_size))
+    # It is no field, so a changed copy does not keep it.
+    vars(own)["_with_padding"] = curve
+    return own
 
 
 @program

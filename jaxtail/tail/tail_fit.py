@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import jax
@@ -21,7 +21,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.stacking import Stackable, concatenated, joined, labelled
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited, status_notes
 from jaxtail.numerics.tables import attributes
-from jaxtail.sample.padding import ABSENT, lengthened
+from jaxtail.sample.padding import ABSENT, at_standard_size, lengthened, standard_size
 from jaxtail.sample.sample import Sample, losses_on_file, note_on
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
@@ -54,7 +54,7 @@ class TailFit(LossModel, HasStatus, Stackable):
     def _cut(self) -> Cut:
         if isinstance(self._source, Cut):
             return self._source
-        cut = vars(self).get("_cached_cut") or cut_at_every_k(self._source)
+        cut = vars(self).get("_cached_cut") or _cuts_of(self._source)
         if not is_traced(cut):
             vars(self)["_cached_cut"] = cut
         return cut
@@ -97,13 +97,13 @@ class TailFit(LossModel, HasStatus, Stackable):
     @property
     def alpha(self) -> Array:
         """The tail index 1/xi. Moments of this order and higher are infinite."""
-        return extrapolation.alpha_of(self.xi)
+        return self._at_each_k(extrapolation.alpha_of, self.xi)
 
     @property
     def se(self) -> Array:
         """The standard error of xi, for this k. Only `jt.fit_tail` allows for bias in it."""
         se = self._estimate.se
-        return extrapolation.hill_se(self.xi, self._cut.uncensored) if se is None else se
+        return self._at_each_k(extrapolation.hill_se, self.xi, self._cut.uncensored) if se is None else se
 
     @property
     def status(self) -> Array:
@@ -129,6 +129,10 @@ class TailFit(LossModel, HasStatus, Stackable):
     def endpoint(self) -> Array:
         """The largest possible loss under the fit: inf unless the tail is bounded."""
         return self.isf(0.0)
+
+    def _at_each_k(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Fits at every k share their programs, whatever the number of claims."""
+        return at_standard_size(function, self._shape[-1], *arguments) if self._is_at_every_k else function(*arguments)
 
     def _parameter(self, name: str) -> Array:
         if not hasattr(self._estimate.shape, name):
@@ -165,7 +169,7 @@ class TailFit(LossModel, HasStatus, Stackable):
         return self._above(), self.mass
 
     def _evaluate(self, function: str, *arguments: Any) -> Array:
-        return _evaluate(function, self._for_programs(), *arguments)
+        return self._at_each_k(functools.partial(_evaluate, function), self._for_programs(), *arguments)
 
     def _draw(self, key: Array, shape: tuple[int, ...]) -> Array:
         return _draw(self._for_programs(), key, shape)
@@ -185,14 +189,15 @@ class TailFit(LossModel, HasStatus, Stackable):
 
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The normal confidence interval for xi: xi -/+ z * se."""
-        return extrapolation.interval(self.xi, self.se, as_level(level))
+        return self._at_each_k(extrapolation.interval, self.xi, self.se, as_level(level))
 
     def quantile_interval(self, q: ArrayLike, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """A confidence interval for `quantile(q)`, by the delta method on a log scale.
 
         It allows for the errors in xi, in the tail's other parameters and in `mass`.
         """
-        return extrapolation.isf_interval(*self._complete(), 1 - as_probability(q, "q"), as_level(level))
+        p = 1 - as_probability(q, "q")
+        return self._at_each_k(extrapolation.isf_interval, *self._complete(), p, as_level(level))
 
     def at(self, k: ArrayLike) -> "TailFit":
         """The fit at some of its k. These are values of k, not positions."""
@@ -200,7 +205,7 @@ class TailFit(LossModel, HasStatus, Stackable):
         if not is_traced((k, self.xi if self._is_at_every_k else self.k)):
             is_held = (k >= 1) & (k <= self.xi.shape[-1]) if self._is_at_every_k else np.isin(k, self.k)
             reject(~is_held, "k must be one of the k that this fit holds", k)
-        return labelled(_at(self, k), self.labels)
+        return labelled(_at(_padded_fit(self), k), self.labels)
 
     def __len__(self) -> int:
         if self._is_at_every_k and len(self._shape) == 1:
@@ -276,23 +281,39 @@ def _to_longest(fit: TailFit) -> TailFit:
     return _with_size(fit, min(size, sample.size))
 
 
+def _cuts_of(sample: Sample) -> Cut:
+    size = standard_size(sample.size, sample)
+    if size == sample.size or sample.top_only:
+        return cut_at_every_k(sample)
+    cuts = cut_at_every_k(_resized_sample(sample, size))
+    return on_device(jax.tree.map(lambda column: _resized(column, sample.size - 1, None), cuts))
+
+
+def _padded_fit(fit: TailFit) -> TailFit:
+    if not isinstance(fit._source, Sample) or is_traced(fit) or fit._source.top_only:
+        return fit
+    return _with_size(fit, standard_size(fit._source.size))
+
+
+def _resized(column: Any, length: int, fill: Any) -> Any:
+    """Along the last axis."""
+    column = on_host(column)[..., :length]
+    return column if column.shape[-1] == length else lengthened(column.T, length, fill).T
+
+
+def _resized_sample(sample: Any, size: int) -> Sample:
+    columns = {name: (getattr(sample, name), fill) for name, fill in (ABSENT | {"rows": 0}).items()}
+    resized = {name: _resized(column, size, fill) for name, (column, fill) in columns.items() if column is not None}
+    return dataclasses.replace(sample, **resized)
+
+
 def _with_size(fit: TailFit, size: int) -> TailFit:
     """A fit at every k, as if its samples had been padded to this size."""
-
-    def resized(column: Any, length: int, fill: Any) -> Any:
-        column = on_host(column)[..., :length]
-        return column if column.shape[-1] == length else lengthened(column.T, length, fill).T
-
-    sample: Any = fit._source
-    columns = {name: (getattr(sample, name), fill) for name, fill in (ABSENT | {"rows": 0}).items()}
-    source = dataclasses.replace(
-        sample, **{name: resized(column, size, fill) for name, (column, fill) in columns.items() if column is not None}
-    )
     estimate = jax.tree.map(
-        lambda column: resized(column, size - 1, np.nan if column.dtype.kind == "f" else Status.INVALID_K.value),
+        lambda column: _resized(column, size - 1, np.nan if column.dtype.kind == "f" else Status.INVALID_K.value),
         fit._estimate,
     )
-    return on_device(TailFit(estimate, source, fit.method))
+    return on_device(TailFit(estimate, _resized_sample(fit._source, size), fit.method))
 
 
 @public_methods
@@ -347,7 +368,9 @@ class RaggedFit(TailFit):
         """The fit at some of its k."""
         k = as_whole_numbers(k)
         reject((k < 1) | (k > self._shape[-1]), "k must be one of the k that this fit holds", k)
-        return labelled(on_device(joined([_at(part, k) for part in self._parts], self._places)), self.labels)
+        return labelled(
+            on_device(joined([_at(_padded_fit(part), k) for part in self._parts], self._places)), self.labels
+        )
 
     @property
     def _status_of_each(self) -> np.ndarray:

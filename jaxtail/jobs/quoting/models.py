@@ -236,7 +236,7 @@ class Model:
             return self._refitted_to_resamples(key)
         if self.history is not None and self.given_rate is None:
             return YearOfLosses(*self.history.draws(key, self.fit, count, dispersion=self.given_dispersion))
-        claims = product_limit(padded(self.sample))
+        claims = product_limit(self.sample)._padded
         return YearOfLosses(drawn_splices(key, claims, self.fit, count), self.given_rate)
 
     def _refitted_to_resamples(self, key: Array) -> YearOfLosses:

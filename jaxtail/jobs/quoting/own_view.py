@@ -32,7 +32,6 @@ from jaxtail.numerics.tables import amount
 from jaxtail.risk.rating.evidence import Evidence
 from jaxtail.risk.rating.history import Experience
 from jaxtail.risk.rating.severity import level_factors, rated_above
-from jaxtail.sample.padding import padded
 from jaxtail.sample.product_limit import ProductLimit, product_limit
 from jaxtail.sample.sample import Sample
 
@@ -92,7 +91,7 @@ def own_tail(distribution: Distribution, threshold: float | None, sample: Sample
             "start it lower"
         )
 
-    mass = 1.0 if sample.values[-1] > start else float(product_limit(padded(sample)).sf(start))
+    mass = 1.0 if sample.values[-1] > start else float(product_limit(sample).sf(start))
     above = distribution if start == begins else Truncated(distribution, low=start)
     dtype = sample.values.dtype
     return Tail(above, jnp.asarray(start, dtype), jnp.asarray(mass, dtype), jnp.asarray(True))
@@ -102,7 +101,7 @@ def own_losses(tail: Tail, sample: Sample, history: Experience | None, rate: flo
     """Below the tail the claims stand for themselves."""
     if history is not None and rate is None:
         return rated_above(history._evidence, tail)
-    return _joined(product_limit(padded(sample)), tail), rate
+    return _joined(product_limit(sample)._padded, tail), rate
 
 
 @program

@@ -55,6 +55,7 @@ from jaxtail.risk.rating.yearly_tables import Yearly, is_by_year
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
+from jaxtail.sample.padding import one_size_for_listings
 from jaxtail.sample.timing.period import Day, YearPriced
 from jaxtail.tail.automatic.market import AnyPrior
 
@@ -192,7 +193,7 @@ def quote(
     options = Options(quote, locals())
     check_files(data, options)
 
-    with as_a_job() as doubts:
+    with as_a_job() as doubts, one_size_for_listings():
         cedents = reading.pop("by", None) if market is not None else None
         as_read = _read(data, options, reading)
         doubts += [*as_read.warnings, *_of_unit(as_read)]

@@ -23,7 +23,7 @@ from jaxtail.risk.rating.severity import SCENARIOS, DevelopmentScenarios
 from jaxtail.risk.rating.yearly_tables import Yearly
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.columns import Columns, as_column, as_sample
-from jaxtail.sample.padding import lengthened, padded, shortened, standard_size
+from jaxtail.sample.padding import lengthened, padded, shortened, size_of_claims
 from jaxtail.sample.product_limit import completed
 from jaxtail.sample.timing.period import (
     Day,
@@ -249,7 +249,7 @@ def _padded_listing(schedule: Schedule, claims: Claims, losses: Any, where: Any)
 
     times: Any = claims.years
     columns = as_floats(losses, "losses"), times - first, _rows_kept(where, count), develops != 0
-    losses, times, is_kept, develops = (lengthened(column, standard_size(count, columns), 0) for column in columns)
+    losses, times, is_kept, develops = (lengthened(column, size_of_claims(count, columns), 0) for column in columns)
     period = period_of(start - first, end - first, as_of - first)
     return PaddedListing(
         losses, times, is_kept, develops, schedule.years, period, schedule.prices, schedule.has_thresholds

@@ -68,26 +68,39 @@ class _Reaching(NamedTuple):
     is_valid: Array
 
 
-@program(static=("points", "may_be_unbounded"))
-def quote_of(model: Any, rate: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
-    """`may_be_unbounded` is False if the layer is known to have a width or an annual limit."""
+@program
+def variance_of_total(model: Any, rate: Any, layer: Layer, basis: Basis) -> Array:
+    """Of a year's payments before the annual terms, for one model or for each draw.
+
+    Only a layer without any limit needs it. It is a program apart, so that all layers share the others.
+    """
+
+    def of_one(model: Any, rate: Any) -> Array:
+        return _line(model, rate, layer, basis)[0].variance()
+
+    return model._in_turn(of_one, rate) if model._shape else of_one(model, rate)
+
+
+@program(static=("points",))
+def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+    """`variance` is that of `variance_of_total`, or any number if the layer is bounded."""
     line, share = _line(model, rate, terms.layer, basis)
-    payments, reaching = _payments(line, share, terms.layer, basis, may_be_unbounded)
+    payments, reaching = _payments(line, share, variance, terms.layer, basis)
     year = year_total(line, _grid_ends(payments, terms.layer), points)
     return _quote(year, payments, reaching, terms, basis)
 
 
-@program(static=("points", "may_be_unbounded"))
-def mixed_quote_of(draws: Batch, rates: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
+@program(static=("points",))
+def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
     """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
 
     All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
     """
 
-    def payments_of_one(model: Any, rate: Array) -> tuple[Payments, _Reaching]:
-        return _payments(*_line(model, rate, terms.layer, basis), terms.layer, basis, may_be_unbounded)
+    def payments_of_one(model: Any, rate: Array, variance: Array) -> tuple[Payments, _Reaching]:
+        return _payments(*_line(model, rate, terms.layer, basis), variance, terms.layer, basis)
 
-    payments, reaching = draws._in_turn(payments_of_one, rates)
+    payments, reaching = draws._in_turn(payments_of_one, rates, variances)
     is_valid = reaching.is_valid
 
     def mean(figures: Array, weights: Any = 1) -> Array:
@@ -124,10 +137,10 @@ def mixed_quote_of(draws: Batch, rates: Any, terms: Terms, basis: Basis, points:
 
 
 def _payments(
-    line: MeasuredLine, share: Any, layer: Layer, basis: Basis, may_be_unbounded: bool
+    line: MeasuredLine, share: Any, variance: Array, layer: Layer, basis: Basis
 ) -> tuple[Payments, _Reaching]:
     end, q = (jnp.asarray(term, line.rate.dtype) for term in (layer.annual_deductible + layer.annual_limit, basis.q))
-    payments = payments_of(line, end, 1 - q, may_be_unbounded)
+    payments = payments_of(line, end, 1 - q, variance)
     return payments, _Reaching(
         frequency=line.rate * line.reach,
         full_rate=line.full_rate,

@@ -19,7 +19,7 @@ from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, model_or_draws
-from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of
+from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of, variance_of_total
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
 _MOST_POINTS_OF_A_MIXTURE = 2**17
@@ -87,12 +87,14 @@ def price(
 
 def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None, predictive: bool) -> Quote:
     layer, draws = terms.layer, batch_of(model)
-    may_be_unbounded = is_traced(layer) or layer.width == layer.annual_limit == np.inf
+    variance: Any = np.zeros(model._shape)
+    if is_traced(layer) or layer.width == layer.annual_limit == np.inf:
+        variance = variance_of_total(model if draws is None else draws, rate, layer, basis)
 
     def on_grids_of(cells: int) -> Quote:
         if draws is None:
-            return quote_of(model, rate, terms, basis, cells, may_be_unbounded)
-        return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, terms, basis, cells, may_be_unbounded)
+            return quote_of(model, rate, variance, terms, basis, cells)
+        return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, variance, terms, basis, cells)
 
     fewest = POINTS if draws is None else POINTS_OF_A_DRAW * (1 + predictive)
     if not is_traced((model, rate, terms, basis)) and np.any(np.asarray(rate) > _VERY_MANY_LOSSES):
@@ -105,9 +107,7 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     frequencies = np.ravel(quote.frequency)
     if np.all(np.isnan(frequencies)):
         raise ValueError(SILENT_AT_ATTACHMENT)
-    needed = points or default_points(float(np.nanmax(frequencies)), fewest)
-    if points is None and needed > _MOST_POINTS_AT_FIRST:
-        needed = _MOST_POINTS_AT_FIRST if draws is None else POINTS
+    needed = points or _points_for(float(np.nanmax(frequencies)), fewest, of_draws=draws is not None)
     if points is None and needed > fewest:
         quote = on_grids_of(needed)
     # The frequency alone does not tell how large the payments are beside a cell, nor how far the heaviest draw reaches.
@@ -119,14 +119,24 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     return quote
 
 
+def _points_for(frequency: float, fewest: int, of_draws: bool) -> int:
+    """They rise by factors of four, as each number of points is a program of its own."""
+    enough, points = default_points(frequency, fewest), fewest
+    if enough > _MOST_POINTS_AT_FIRST:
+        return POINTS if of_draws else _MOST_POINTS_AT_FIRST
+    while points < enough:
+        points *= 4
+    return min(points, _MOST_POINTS_AT_FIRST)
+
+
 def _masked(quote: Quote) -> Quote:
     """The engine leaves the frequency standing on a coarse grid."""
     return dataclasses.replace(quote, frequency=jnp.where(quote.status == 0, quote.frequency, jnp.nan))
 
 
-@program(static=("points", "may_be_unbounded"))
-def _quote_of_each(draws: Batch, rates: Any, terms: Terms, basis: Basis, points: int, may_be_unbounded: bool) -> Quote:
-    return draws._in_turn(lambda model, rate: quote_of(model, rate, terms, basis, points, may_be_unbounded), rates)
+@program(static=("points",))
+def _quote_of_each(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+    return draws._in_turn(lambda *own: quote_of(*own, terms, basis, points), rates, variances)
 
 
 @program

@@ -1,5 +1,6 @@
 """A layer's terms as the engine takes them, and the figures of its price."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,7 +43,7 @@ def terms_of(layer: Layer) -> Terms:
     attachment, width, deductible, cover = map(float, amounts)
     if layer.reinstatements is not None:
         cover = min(cover, (len(prices) + 1) * width)
-    room = max(len(prices), _USUAL_REINSTATEMENTS)
+    room = max(math.ceil(len(prices) / _USUAL_REINSTATEMENTS), 1) * _USUAL_REINSTATEMENTS
     return Terms(Layer(attachment, width, deductible, cover), lengthened(prices.astype(float), room, 0))
 
 

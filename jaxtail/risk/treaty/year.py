@@ -45,7 +45,7 @@ class Payments:
     extreme_total: Array
 
 
-def payments_of(line: MeasuredLine, end: Array, p: Array, may_be_unbounded: bool) -> Payments:
+def payments_of(line: MeasuredLine, end: Array, p: Array, variance_if_unbounded: Array) -> Payments:
     """`end` is that of the annual cover, and the value at risk is exceeded with probability p."""
     dtype = line.rate.dtype
     chances = jnp.stack([p, jnp.full_like(p, _NEVER)]) / 3
@@ -68,8 +68,7 @@ def payments_of(line: MeasuredLine, end: Array, p: Array, may_be_unbounded: bool
     total_mean = times(line.rate, jnp.where(line.rate > 0, cut_mean, 0))
     finite_mean = jnp.where(total_mean < jnp.inf, total_mean, 0)
     variance = 2 * line.rate * jnp.sum(weights * stop_losses) + line.dispersion * finite_mean**2
-    if may_be_unbounded:
-        variance = jnp.where(top < jnp.inf, variance, line.variance())
+    variance = jnp.where(top < jnp.inf, variance, variance_if_unbounded.astype(dtype))
 
     bulks = lax.stop_gradient(line.rate * capped_means)
     bad_total, extreme_total = lax.stop_gradient(_bound(bulks[1:], largest[1:], line.dispersion, chances))
