@@ -10,14 +10,17 @@ from jax import Array
 
 from jaxtail.distributions import evaluation
 from jaxtail.distributions.batch import Batch, batch_of
+from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import as_layer
 from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.numerical import times
+from jaxtail.distributions.pareto import Pareto
 from jaxtail.distributions.spread import upper_square
-from jaxtail.numerics.checks import Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
+from jaxtail.numerics.checks import Column, Values, as_floats, as_non_negative, as_option, is_traced, negate, reject
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import NaNWarning
+from jaxtail.sample.padding import standard_size
 
 ONE_MODEL = "a model is a batch; pick one k with fit.at(k), or use jax.vmap"
 SILENT_AT_ATTACHMENT = "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
@@ -183,3 +186,18 @@ def warn_of_failed_draws(has_failed: Any, consequence: str) -> None:
         f"the rate is NaN, or the model says nothing of these losses. {consequence}",
         NaNWarning,
     )
+
+
+def book_of_limits(limits: Column | None) -> Capped | None:
+    """Policy limits around a base of no account, whose place each model takes in turn.
+
+    A book has few different limits. Each stands once with its share, and they are padded so that books share programs.
+    """
+    if limits is None:
+        return None
+    book = Capped(Pareto(1.0), limits)
+    if is_traced(book):
+        return book
+    amounts, counts = np.unique(book.limits, return_counts=True)
+    padding = 0, standard_size(len(amounts)) - len(amounts)
+    return Capped(book.base, np.pad(amounts, padding, "edge"), np.pad(counts, padding))

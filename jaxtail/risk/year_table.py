@@ -13,7 +13,6 @@ from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel, as_model
 from jaxtail.distributions.numerical import times
-from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import (
     Column,
     Values,
@@ -30,7 +29,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.tables import Tabular, attributes
-from jaxtail.risk.lines import Line, as_rates, measured, model_or_draws, warn_of_failed_draws
+from jaxtail.risk.lines import Line, as_rates, book_of_limits, measured, model_or_draws, warn_of_failed_draws
 from jaxtail.risk.simulation import (
     Plan,
     added_by_year,
@@ -123,8 +122,7 @@ def year_table(
     has_no_layers = isinstance(layers, list | tuple) and not layers
     tower = [] if has_no_layers else [terms_of(layer) for layer in as_tower(layers)]
     given = None if premiums is None else _as_premiums(premiums, len(tower))
-    # Inside the program each model in turn takes the place of this base.
-    capping = None if limits is None else Capped(Pareto(1.0), limits)
+    capping = book_of_limits(limits)
 
     table = _tabulate(key, line, tower, given, capping, years, plan_in_turns(line, years))
     if not is_traced(table):

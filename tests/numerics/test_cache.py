@@ -133,6 +133,7 @@ def test_a_users_disabled_passes_stay_disabled(monkeypatch, tmp_path):
     from jaxtail.numerics.store import _past_the_cache_of_jax
 
     monkeypatch.setenv("XLA_FLAGS", "--xla_disable_hlo_passes=algsimp,fusion --other")
+    monkeypatch.setattr(jax, "config", type("Config", (), {"jax_compilation_cache_dir": None}))
     assert _past_the_cache_of_jax() is None
-    monkeypatch.setattr(jax, "config", type("Config", (), {"jax_compilation_cache_dir": str(tmp_path)}))
+    jax.config.jax_compilation_cache_dir = str(tmp_path)
     assert _past_the_cache_of_jax()["xla_disable_hlo_passes"].startswith("algsimp,fusion,none-")

@@ -9,16 +9,14 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch, batch_of
-from jaxtail.distributions.capped import Capped
 from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel, as_model
-from jaxtail.distributions.pareto import Pareto
 from jaxtail.numerics.checks import Column, Values, as_non_negative, as_option, is_traced
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
 from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, as_points, default_points
-from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, model_or_draws
+from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, book_of_limits, model_or_draws
 from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of, variance_of_total
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
 
@@ -76,8 +74,7 @@ def price(
         loading=as_non_negative(loading, "loading"),
         sd_loading=as_non_negative(sd_loading, "sd_loading"),
         q=as_option(q, "q", "a probability below 1", lambda q: (q >= 0) & (q < 1)),
-        # Inside the program each model in turn takes the place of this base.
-        limits=None if limits is None else Capped(Pareto(1.0), limits),
+        limits=book_of_limits(limits),
     )
     points = None if points is None else as_points(points)
 
@@ -107,7 +104,7 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     frequencies = np.ravel(quote.frequency)
     if np.all(np.isnan(frequencies)):
         raise ValueError(SILENT_AT_ATTACHMENT)
-    needed = points or _points_for(float(np.nanmax(frequencies)), fewest, of_draws=draws is not None)
+    needed = points or _points_for(float(np.nanmax(frequencies)), fewest, draws is not None, predictive)
     if points is None and needed > fewest:
         quote = on_grids_of(needed)
     # The frequency alone does not tell how large the payments are beside a cell, nor how far the heaviest draw reaches.
@@ -119,11 +116,14 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     return quote
 
 
-def _points_for(frequency: float, fewest: int, of_draws: bool) -> int:
+def _points_for(frequency: float, fewest: int, of_draws: bool, predictive: bool) -> int:
     """They rise by factors of four, as each number of points is a program of its own."""
     enough, points = default_points(frequency, fewest), fewest
     if enough > _MOST_POINTS_AT_FIRST:
         return POINTS if of_draws else _MOST_POINTS_AT_FIRST
+    if of_draws:
+        # With half the cells a mixture is still within 0.1%, and with a quarter each draw within 1%.
+        enough //= 2 if predictive else 4
     while points < enough:
         points *= 4
     return min(points, _MOST_POINTS_AT_FIRST)
