@@ -38,7 +38,7 @@ def test_exponential_losses_equal_the_closed_form(rate, dtype):
 def test_a_high_rate_gets_a_finer_grid_or_an_error():
     assert_allclose(risks(jt.compound_poisson(jt.GPD(0.0), 2e4)), exponential_total(stats.poisson(2e4)), rtol=1e-3)
     with pytest.raises(ValueError, match="too coarse"):
-        jt.compound_poisson(jt.GPD(0.0, 1.0), 2e4, points=8192)
+        jt.compound_poisson(jt.GPD(0.0, 1.0), 2e4, points=4096)
 
 
 @pytest.mark.exhaustive

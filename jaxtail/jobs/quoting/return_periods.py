@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.distributions.layer import Layer
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
 from jaxtail.jobs.quoting.treaty import PriceTerms
-from jaxtail.risk.treaty.price import price
+from jaxtail.risk.treaty.price import totals_at_risk
 
 _PERIODS = np.array([10, 50, 100, 200])
 # The largest loss is read off a table from far below the largest known loss to far above it.
@@ -27,7 +27,7 @@ class ReturnPeriod:
 def return_periods_of(model: Model, terms: PriceTerms, largest_known: float) -> list[ReturnPeriod]:
     """They allow for the error of the model as far as the price does."""
     losses, amounts = model.priced, largest_known * _MULTIPLES
-    columns = _largest_losses(losses, terms, amounts), _totals(losses, terms, amounts[-1], model.is_predictive)
+    columns = _largest_losses(losses, terms, amounts), _totals(losses, terms, amounts[-1])
     return [ReturnPeriod(*row) for row in zip(_PERIODS.tolist(), *columns, strict=True)]
 
 
@@ -43,15 +43,12 @@ def _largest_losses(losses: YearOfLosses, terms: PriceTerms, amounts: np.ndarray
     return np.exp(np.interp(np.log(_PERIODS), np.log(periods), np.log(amounts), -np.inf, np.inf)).tolist()
 
 
-def _totals(losses: YearOfLosses, terms: PriceTerms, highest: float, predictive: bool) -> list[float]:
+def _totals(losses: YearOfLosses, terms: PriceTerms, highest: float) -> list[float]:
     """The VaR of a layer that takes every loss whole. With a limit, it shares the programs of the usual layers."""
     if np.nanmax(losses.rate) > _HIGHEST_RATE:
         return [math.nan] * len(_PERIODS)
-    totals = []
-    for years in _PERIODS.tolist():
-        at_level: PriceTerms = {**terms, "q": 1 - 1 / years}
-        try:
-            totals.append(float(price(*losses, Layer(0.0, float(highest)), **at_level, predictive=predictive).var))
-        except ValueError:
-            totals.append(math.nan)
-    return totals
+    layer, levels = Layer(0.0, float(highest)), (1 - 1 / _PERIODS[::-1]).tolist()
+    try:
+        return totals_at_risk(*losses, layer, levels, terms["dispersion"], terms["limits"])[::-1]
+    except ValueError:
+        return [math.nan] * len(_PERIODS)

@@ -38,6 +38,13 @@ class Basis:
     limits: Capped | None
 
 
+class PricedYear(NamedTuple):
+    """A quote, and the total before the annual terms from which it was read. Quotes for each draw keep no total."""
+
+    quote: Quote
+    total: YearTotal | None
+
+
 class _Paid(NamedTuple):
     """What is paid in a year, after the annual terms.
 
@@ -82,16 +89,16 @@ def variance_of_total(model: Any, rate: Any, layer: Layer, basis: Basis) -> Arra
 
 
 @program(static=("points",))
-def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
     """`variance` is that of `variance_of_total`, or any number if the layer is bounded."""
     line, share = _line(model, rate, terms.layer, basis)
     payments, reaching = _payments(line, share, variance, terms.layer, basis)
     year = year_total(line, _grid_ends(payments, terms.layer), points)
-    return _quote(year, payments, reaching, terms, basis)
+    return PricedYear(_quote(year, payments, reaching, terms, basis), year)
 
 
 @program(static=("points",))
-def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
     """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
 
     All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
@@ -133,7 +140,7 @@ def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis
     # Rounding must not move the ends of the grids, which all the draws share.
     ends, steps = grids(ends, jnp.asarray(terms.layer.width, ends.dtype), points)
     year = dataclasses.replace(year, ends=ends, steps=steps)
-    return _quote(year, payments, reaching, terms, basis)
+    return PricedYear(_quote(year, payments, reaching, terms, basis), year)
 
 
 def _payments(
