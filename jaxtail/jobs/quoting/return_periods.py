@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.distributions.layer import Layer
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
 from jaxtail.jobs.quoting.treaty import PriceTerms
-from jaxtail.risk.treaty.price import totals_at_risk
+from jaxtail.risk.treaty.price import rough_value_at_risk
 
 _PERIODS = np.array([10, 50, 100, 200])
 # The largest loss is read off a table from far below the largest known loss to far above it.
@@ -44,11 +44,14 @@ def _largest_losses(losses: YearOfLosses, terms: PriceTerms, amounts: np.ndarray
 
 
 def _totals(losses: YearOfLosses, terms: PriceTerms, highest: float) -> list[float]:
-    """The VaR of a layer that takes every loss whole. With a limit, it shares the programs of the usual layers."""
+    """The VaR of a layer that takes every loss whole. With a limit, it shares the programs of the usual layers.
+
+    Other draws would move these totals by more than the 2% to which they are computed.
+    """
     if np.nanmax(losses.rate) > _HIGHEST_RATE:
         return [math.nan] * len(_PERIODS)
-    layer, levels = Layer(0.0, float(highest)), (1 - 1 / _PERIODS[::-1]).tolist()
+    layer, basis = Layer(0.0, float(highest)), (terms["dispersion"], terms["limits"])
     try:
-        return totals_at_risk(*losses, layer, levels, terms["dispersion"], terms["limits"])[::-1]
+        return [rough_value_at_risk(*losses, layer, 1 - 1 / years, *basis) for years in _PERIODS.tolist()]
     except ValueError:
         return [math.nan] * len(_PERIODS)

@@ -16,7 +16,6 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
-from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
 from jaxtail.risk.treaty.quote import Quote, Terms
 from jaxtail.risk.treaty.year import Payments, YearTotal, grids, payments_of, year_total
@@ -25,24 +24,25 @@ from jaxtail.risk.treaty.year import Payments, YearTotal, grids, payments_of, ye
 _CLEARANCE_OF_LIMITS = 3
 # The grid that reaches the end of the cover resolves the totals down to so many times less.
 _WIDEST_STRETCH = 64
+# Of a mixture's 1,024 cells, at least 32 then lie below its value at risk.
+_WIDEST_GAP = 32
 
 
 @record
 class Basis:
-    """The arguments of `jt.price` that hold for every layer. `limits` are the book's, around a base of no account."""
+    """The arguments of `jt.price` that hold for every layer.
+
+    Attributes:
+        limits: The book's, around a base of no account.
+        tolerance: A grid is too coarse if it may move a quantile by more than this share.
+    """
 
     dispersion: Any
     loading: Any
     sd_loading: Any
     q: Any
     limits: Capped | None
-
-
-class PricedYear(NamedTuple):
-    """A quote, and the total before the annual terms from which it was read. Quotes for each draw keep no total."""
-
-    quote: Quote
-    total: YearTotal | None
+    tolerance: Any
 
 
 class _Paid(NamedTuple):
@@ -89,16 +89,16 @@ def variance_of_total(model: Any, rate: Any, layer: Layer, basis: Basis) -> Arra
 
 
 @program(static=("points",))
-def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
+def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> Quote:
     """`variance` is that of `variance_of_total`, or any number if the layer is bounded."""
     line, share = _line(model, rate, terms.layer, basis)
     payments, reaching = _payments(line, share, variance, terms.layer, basis)
-    year = year_total(line, _grid_ends(payments, terms.layer), points)
-    return PricedYear(_quote(year, payments, reaching, terms, basis), year)
+    year = year_total(line, _grid_ends(payments, terms.layer, payments.bad_total), points)
+    return _quote(year, payments, reaching, terms, basis)
 
 
 @program(static=("points",))
-def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
+def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
     """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
 
     All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
@@ -131,7 +131,10 @@ def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis
         cost_per_loss=mean(reaching.cost_per_loss, rates + 1e-30),
         is_valid=is_valid.any(),
     )
-    ends = _grid_ends(payments, terms.layer)
+    # One very heavy draw can leave so wide a gap between the two that it needs a grid of its own.
+    is_far_apart = payments.bad_total > _WIDEST_GAP * payments.ordinary_total
+    between = jnp.sqrt(payments.ordinary_total) * jnp.sqrt(payments.bad_total)
+    ends = _grid_ends(payments, terms.layer, jnp.where(is_far_apart, between, payments.bad_total))
 
     def year_of_one(model: Any, rate: Array) -> YearTotal:
         return year_total(_line(model, rate, terms.layer, basis)[0], ends, points)
@@ -140,7 +143,7 @@ def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis
     # Rounding must not move the ends of the grids, which all the draws share.
     ends, steps = grids(ends, jnp.asarray(terms.layer.width, ends.dtype), points)
     year = dataclasses.replace(year, ends=ends, steps=steps)
-    return PricedYear(_quote(year, payments, reaching, terms, basis), year)
+    return _quote(year, payments, reaching, terms, basis)
 
 
 def _payments(
@@ -177,6 +180,7 @@ def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Term
     frequency = reaching.frequency
 
     is_invalid = ~reaching.is_valid | jnp.isnan(basis.loading + basis.sd_loading + basis.q + end)
+    is_coarse = year.error > basis.tolerance
     quote = Quote(
         expected_loss=paid.mean,
         sd=paid.sd,
@@ -190,7 +194,7 @@ def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Term
         tvar=paid.tvar,
         frequency=frequency,
         cost_per_loss=reaching.cost_per_loss,
-        status=first_failure((is_invalid, Status.INVALID_OPTION), (year.error > TOLERANCE, Status.COARSE_GRID)),
+        status=first_failure((is_invalid, Status.INVALID_OPTION), (is_coarse, Status.COARSE_GRID)),
         alpha=_alpha_within(layer, frequency, reaching.full_rate, reaching.total),
     )
     # The frequency tells the caller how fine a grid is needed.
@@ -215,12 +219,12 @@ def _line(model: Any, rate: Any, layer: Layer, basis: Basis) -> tuple[MeasuredLi
     return measured([Line(model, rate * share, basis.dispersion, layer.attachment, layer.width)])[0], share
 
 
-def _grid_ends(payments: Payments, layer: Layer) -> Array:
-    """An ordinary year, a bad one, and the two ends of the annual cover. Nothing past its end matters."""
+def _grid_ends(payments: Payments, layer: Layer, spare: Array) -> Array:
+    """An ordinary year, a bad one, and the ends of the annual cover or else `spare`. Nothing past the cover matters."""
     start, cover = (jnp.asarray(term, payments.mean.dtype) for term in (layer.annual_deductible, layer.annual_limit))
     end = start + cover
-    at_start = jnp.where(start > 0, start, payments.bad_total)
-    at_end = jnp.where(end <= payments.extreme_total, end, payments.bad_total)
+    at_start = jnp.where(start > 0, start, spare)
+    at_end = jnp.where(end <= payments.extreme_total, end, spare)
     return jnp.minimum(jnp.stack([payments.ordinary_total, payments.bad_total, at_start, at_end]), end)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch, batch_of
@@ -16,19 +15,18 @@ from jaxtail.numerics.checks import Column, Values, as_non_negative, as_option, 
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
-from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, as_points, default_points
+from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, TOLERANCE, as_points, default_points
 from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, book_of_limits, model_or_draws
-from jaxtail.risk.treaty.engine import Basis, PricedYear, mixed_quote_of, quote_of, variance_of_total
+from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of, variance_of_total
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
-from jaxtail.risk.treaty.year import YearTotal
 
 _MOST_POINTS_OF_A_MIXTURE = 2**17
 # So many payments that they would need more are small beside a cell, and the lattice allows for that.
 _MOST_POINTS_AT_FIRST = 2**15
 # From so many losses a year, a first run on the coarsest grids would only cost a compilation.
 _VERY_MANY_LOSSES = 20_000
-# With so many cells below it, a quantile is within about 0.1%.
-_CELLS_BELOW_A_QUANTILE = 64
+# The lattice's estimate of its own error is on the safe side.
+_ROUGH_TOLERANCE = 0.03
 
 
 @public
@@ -76,34 +74,18 @@ def price(
     basis = _basis(dispersion, loading, sd_loading, q, limits)
     points = None if points is None else as_points(points)
 
-    quotes = [_priced_layer(model, rate, terms_of(part), basis, points, predictive).quote for part in tower]
+    quotes = [_quote_of_layer(model, rate, terms_of(part), basis, points, predictive) for part in tower]
     return _side_by_side(quotes) if isinstance(layer, list | tuple) else quotes[0]
 
 
-def totals_at_risk(
-    d: LossModel, rate: Values, layer: Layer, levels: list[float], dispersion: float, limits: Column | None
-) -> list[float]:
-    """The VaR of `price` at descending levels, for a layer without annual terms. Draws count as their mixture.
-
-    The grids of one level serve the lower ones, as far as they resolve them.
-    """
-    model, totals, year = as_model(d), [], None
-    rate, is_mixture = as_rates(rate, model._shape), bool(model._shape)
-    for level in levels:
-        total, cells = (0.0, 0.0) if year is None else _on_its_grid(year, np.float64(1 - level))
-        if cells < _CELLS_BELOW_A_QUANTILE:
-            basis = _basis(dispersion, 0.0, 0.0, level, limits)
-            quote, year = _priced_layer(model, rate, terms_of(layer), basis, None, is_mixture)
-            total = quote.var
-        totals.append(float(total))
-    return totals
-
-
-@program
-def _on_its_grid(year: YearTotal, p: Array) -> tuple[Array, Array]:
-    """The total that is exceeded with probability p, and how many cells lie below it."""
-    total = year.exceeded_with(p.astype(year.steps.dtype))
-    return total, total / year.steps[year.grid_for(total)]
+def rough_value_at_risk(
+    d: LossModel, rate: Values, layer: Layer, q: float, dispersion: float, limits: Column | None
+) -> float:
+    """The VaR of `price` to about 2%, for which the coarsest grids usually serve. Draws count as their mixture."""
+    model = as_model(d)
+    basis = dataclasses.replace(_basis(dispersion, 0.0, 0.0, q, limits), tolerance=np.float64(_ROUGH_TOLERANCE))
+    quote = _quote_of_layer(model, as_rates(rate, model._shape), terms_of(layer), basis, None, bool(model._shape))
+    return float(quote.var)
 
 
 def _basis(dispersion: Values, loading: ArrayLike, sd_loading: ArrayLike, q: Values, limits: Column | None) -> Basis:
@@ -113,18 +95,17 @@ def _basis(dispersion: Values, loading: ArrayLike, sd_loading: ArrayLike, q: Val
         sd_loading=as_non_negative(sd_loading, "sd_loading"),
         q=as_option(q, "q", "a probability below 1", lambda q: (q >= 0) & (q < 1)),
         limits=book_of_limits(limits),
+        tolerance=np.float64(TOLERANCE),
     )
 
 
-def _priced_layer(
-    model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None, predictive: bool
-) -> PricedYear:
+def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: int | None, predictive: bool) -> Quote:
     layer, draws = terms.layer, batch_of(model)
     variance: Any = np.zeros(model._shape)
     if is_traced(layer) or layer.width == layer.annual_limit == np.inf:
         variance = variance_of_total(model if draws is None else draws, rate, layer, basis)
 
-    def on_grids_of(cells: int) -> PricedYear:
+    def on_grids_of(cells: int) -> Quote:
         if draws is None:
             return quote_of(model, rate, variance, terms, basis, cells)
         return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, variance, terms, basis, cells)
@@ -132,24 +113,26 @@ def _priced_layer(
     fewest = POINTS if draws is None else POINTS_OF_A_DRAW * (1 + predictive)
     if not is_traced((model, rate, terms, basis)) and np.any(np.asarray(rate) > _VERY_MANY_LOSSES):
         fewest = _MOST_POINTS_AT_FIRST if draws is None else POINTS
-    quote, total = on_grids_of(points or fewest)
+    quote = on_grids_of(points or fewest)
     if is_traced(quote):
-        return PricedYear(_masked(quote), total)
+        return _masked(quote)
 
     # Only the first run tells how many losses reach the layer, and so how fine the grids must be.
     frequencies = np.ravel(quote.frequency)
     if np.all(np.isnan(frequencies)):
         raise ValueError(SILENT_AT_ATTACHMENT)
-    needed = points or _points_for(float(np.nanmax(frequencies)), fewest, draws is not None, predictive)
+    # The error grows as frequency^1.5, so a wider tolerance counts as fewer losses.
+    frequency = float(np.nanmax(frequencies)) * (TOLERANCE / basis.tolerance) ** (2 / 3)
+    needed = points or _points_for(frequency, fewest, draws is not None, predictive)
     if points is None and needed > fewest:
-        quote, total = on_grids_of(needed)
+        quote = on_grids_of(needed)
     # The frequency alone does not tell how large the payments are beside a cell, nor how far the heaviest draw reaches.
     while np.any(np.asarray(quote.status) == Status.COARSE_GRID):
         if points is not None or needed >= (_MOST_POINTS_OF_A_MIXTURE if predictive else MOST_POINTS):
             raise ValueError(f"no quote: {Status.COARSE_GRID.message}")
         needed *= 4
-        quote, total = on_grids_of(needed)
-    return PricedYear(quote, total)
+        quote = on_grids_of(needed)
+    return quote
 
 
 def _points_for(frequency: float, fewest: int, of_draws: bool, predictive: bool) -> int:
@@ -171,8 +154,8 @@ def _masked(quote: Quote) -> Quote:
 
 
 @program(static=("points",))
-def _quote_of_each(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
-    return PricedYear(draws._in_turn(lambda *own: quote_of(*own, terms, basis, points).quote, rates, variances), None)
+def _quote_of_each(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+    return draws._in_turn(lambda *own: quote_of(*own, terms, basis, points), rates, variances)
 
 
 @program

@@ -115,7 +115,7 @@ class YearTotal:
     any_payment: Array
     error: Array
 
-    def grid_for(self, x: Array) -> Array:
+    def _grid_for(self, x: Array) -> Array:
         """The finest that reaches each total."""
         return jnp.sum(x[..., None] > self.ends[:-1].reshape((1,) * x.ndim + (-1,)), -1)
 
@@ -129,8 +129,8 @@ class YearTotal:
         A lattice keeps the integral from 0 right, however coarse it is further down. So each end is taken from the
         finest grid that reaches it, unless one grid resolves both, in which case their errors cancel.
         """
-        of_high = self.grid_for(high)
-        of_low = jnp.where(_RESOLVED_RANGE * low > self.ends[of_high], of_high, self.grid_for(low))
+        of_high = self._grid_for(high)
+        of_low = jnp.where(_RESOLVED_RANGE * low > self.ends[of_high], of_high, self._grid_for(low))
         grids, totals = jnp.concatenate([of_low, of_high]), jnp.concatenate([low, high])
 
         covered = jnp.clip((totals / self.steps[grids])[:, None] - self._cells, 0, 1)
@@ -154,7 +154,7 @@ class YearTotal:
 
         A policy limit gives an atom that is spread over its nearest cells. A `clearance` reads from so many cells away.
         """
-        grids = self.grid_for(x)
+        grids = self._grid_for(x)
         place = x / self.steps[grids]
         # The slack puts a total that lies on the edge of a cell on the side that is asked for.
         nearest = jnp.ceil(place * (1 + 16 * jnp.finfo(x.dtype).eps * side) + clearance * side) - 1
