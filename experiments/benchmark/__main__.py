@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 import jaxtail as jt
-from experiments.benchmark import growth, timing, waiting
+from experiments.benchmark import growth, long_life, timing, waiting
 from experiments.benchmark.rows import Row, rows, soa_stand_in
 
 
@@ -56,6 +56,12 @@ def _growth(names: list[str]) -> None:
         print(f"| `{name}` | {n:,} |", " | ".join(cells), "|", flush=True)
 
 
+def _long_life(jobs: int) -> None:
+    print("| Jobs | Memory maps | Resident memory |\n" + "|---" * 3 + "|")
+    for memory in long_life.memory_over(jobs):
+        print(f"| {memory.jobs:,} | {memory.maps:,} | {memory.resident_bytes / 1e9:.2f} GB |", flush=True)
+
+
 def _waiting(words: list[str], rounds: int) -> bool:
     print("| Work | Time | Units | Must | Aim | Verdict |\n" + "|---" * 6 + "|")
     met = []
@@ -81,6 +87,7 @@ def main() -> int:
     parser.add_argument("--bounded", metavar="CSV", help="the claims of row 15; default: a simulated stand-in")
     parser.add_argument("--growth", nargs="*", choices=growth.WORKLOADS, help="measure growth with n instead")
     parser.add_argument("--waiting", "--first-calls", nargs="*", metavar="WORD", help="measure first answers instead")
+    parser.add_argument("--jobs", type=int, metavar="N", help="measure the memory over so many varied jobs instead")
     parser.add_argument("--rounds", type=int, default=3, help="of each first answer; default: 3")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
@@ -90,6 +97,9 @@ def main() -> int:
     print(f"JAX {jax.__version__}, float64, SOA: {'real claims' if arguments.soa else 'simulated stand-in'}\n")
     if arguments.growth is not None:
         _growth(arguments.growth or list(growth.WORKLOADS))
+        return 0
+    if arguments.jobs is not None:
+        _long_life(arguments.jobs)
         return 0
     if arguments.waiting is not None:
         return 0 if _waiting(arguments.waiting, arguments.rounds) else 1

@@ -69,6 +69,10 @@ class Kind:
     repeats: bool = False
     file: Literal["input", "output"] | None = None
 
+    def __repr__(self) -> str:
+        """`help()` shows it beside each option."""
+        return "|".join(map(str, self.choices)) or self.placeholder or "Kind()"
+
     def checked(self, value: Any, name: str) -> Any:
         value = self.check(value, name)
         if self.choices and not isinstance(value, self.objects):

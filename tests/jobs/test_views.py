@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import jaxtail as jt
+from tests.helpers import compilations
 
 RNG = np.random.default_rng(3)
 LOSSES, YEARS = np.round(5e5 * RNG.random(200) ** -0.6), np.repeat(np.arange(2016, 2026), 20)
@@ -189,3 +190,13 @@ def test_the_table_of_years_and_the_return_periods_have_the_quotes_uncertainty(t
     levels = 1 - 1 / periods["years"]
     assert_allclose(periods["largest_loss"], np.quantile(table.largest, levels), rtol=0.06)
     assert_allclose(periods["total"], np.quantile(table.gross, levels), rtol=0.05)
+
+
+@exhaustive
+def test_other_towers_and_terms_compile_next_to_nothing():
+    quoted()
+    with compilations() as compiled:
+        quoted([jt.Layer(1e6, 1e6, reinstatements=[1.0, 0.5])], LOSSES[:-9], YEARS[:-9])
+        quoted([jt.Layer(1e6, 1e6, 5e5), jt.Layer(2e6, 2e6, annual_limit=4e6), HIGH])
+    assert not {"jit(quote_of)", "jit(mixed_quote_of)", "jit(_quote_of_each)"} & set(compiled)
+    assert len(compiled) < 10

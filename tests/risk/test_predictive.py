@@ -93,3 +93,11 @@ def test_the_mixture_has_a_gradient():
     assert_allclose(jax.jit(jax.grad(tvar))(4.0), slope(tvar, 4.0, 1.0, 0.05), rtol=0.03)
     with pytest.raises(ValueError, match="predictive= needs draws"):
         jt.price(jt.Pareto(2.0), 5.0, jt.Layer(4.0, 30.0), predictive=True)
+
+
+def test_one_very_heavy_draw_does_not_blur_the_value_at_risk():
+    """Its bad year is thousands of times the others', and the value at risk lies just past theirs."""
+    draws, layer = Batch(jt.Pareto(np.append(0.45, np.full(9, 2.0)), np.ones(10))), jt.Layer(0.0, 1e12)
+    quote = jt.price(draws, 1.0, layer, predictive=True)
+    simulated = jt.year_table(KEY, draws, 1.0, [layer], 1_000_000).gross
+    assert_allclose(np.mean(simulated > quote.var), 0.005, rtol=0.04)

@@ -196,3 +196,14 @@ def test_very_many_losses_need_no_more_cells(dispersion, dtype):
         skew = (rate * third + 3 * dispersion * mean * rate * second + 2 * dispersion**2 * mean**3) / variance**1.5
         quote = jt.price(jt.Pareto(1.5), rate, jt.Layer(5.0, 10.0), dispersion, points=2**14)
         assert_allclose(quote.var, stats.pearson3.ppf(0.995, skew, mean, variance**0.5), rtol=1e-3)
+
+
+@pytest.mark.exhaustive
+def test_books_of_other_sizes_and_limits_share_a_program():
+    layer = jt.Layer(100.0, 400.0)
+    jt.price(SUNDT, 2.0, layer, limits=[200.0, 300.0])
+    with compilations() as seen:
+        quote = jt.price(SUNDT, 2.0, layer, limits=np.repeat([150.0, 250.0, 900.0], [500, 300, 200]))
+    assert not seen
+    costs = jt.layer_cost(SUNDT, 100.0, np.array([50.0, 150.0, 400.0]))
+    assert_allclose(quote.expected_loss, 2 * costs @ np.array([0.5, 0.3, 0.2]), rtol=1e-3)
