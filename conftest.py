@@ -1,6 +1,7 @@
 """Settings for the tests and the docstring examples: float64, no silent broadcasting, no display."""
 
 import gc
+import math
 import os
 import re
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 import jax
 import pytest
 
+_START = time.monotonic()
 os.environ["MPLBACKEND"] = "agg"
 # Commands that the tests start keep nothing in the user's cache.
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
@@ -62,6 +64,13 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     parser.addoption("--gpu-branches", action="store_true", help="on the CPU, run the code that a GPU would")
+    parser.addoption("--seconds", type=float, default=math.inf, help="skip the tests that have not begun by then")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item: pytest.Item) -> None:
+    if time.monotonic() - _START > item.config.getoption("--seconds"):
+        pytest.skip("NOT RUN: out of time on this machine")
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -21,6 +21,7 @@ def danish_book(seed):
     return np.random.default_rng(seed).choice(DANISH, len(LABELS), replace=False)
 
 
+@pytest.mark.exhaustive
 def test_segments_of_one_book_gain_from_each_other_and_their_intervals_cover():
     truth, errors, covered = np.quantile(DANISH, 0.98), [], []
     for seed in range(25):

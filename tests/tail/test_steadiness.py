@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxtail as jt
 from jaxtail.tail.automatic.result import on_the_curve
 from jaxtail.tail.cut import cut_at_every_k
-from tests.helpers import exhaustive, filtered_claims
+from tests.helpers import filtered_claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
 RATES = np.arange(0.01, 0.0701, 0.0025)
@@ -35,7 +35,8 @@ def attachment_of(losses, years, rank=8):
     return np.sort(losses * 1.04 ** (2026 - years))[-1 - rank]
 
 
-@pytest.mark.parametrize("prior", ["losses", exhaustive("pareto")])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("prior", ["losses", "pareto"])
 def test_the_price_rises_with_inflation_as_its_gradient_says(rng, prior):
     both = jax.jit(jax.value_and_grad(lambda rate, x, *terms: log_price(rate, x, YEARS, *terms, prior)))
     errors = []
