@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxtail as jt
 from jaxtail.distributions.batch import Batch
+from jaxtail.risk.treaty.price import rough_values_at_risk
 from tests.helpers import slope
 
 KEY = jax.random.key(0)
@@ -101,3 +102,5 @@ def test_one_very_heavy_draw_does_not_blur_the_value_at_risk():
     quote = jt.price(draws, 1.0, layer, predictive=True)
     simulated = jt.year_table(KEY, draws, 1.0, [layer], 1_000_000).gross
     assert_allclose(np.mean(simulated > quote.var), 0.005, rtol=0.04)
+    totals = rough_values_at_risk(draws, 1.0, layer, [0.995, 0.98, 0.9], 0.0, None)
+    assert_allclose([np.mean(simulated > total) for total in totals], [0.005, 0.02, 0.1], rtol=0.04)

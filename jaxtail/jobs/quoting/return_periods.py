@@ -8,7 +8,7 @@ import numpy as np
 from jaxtail.distributions.layer import Layer
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
 from jaxtail.jobs.quoting.treaty import PriceTerms
-from jaxtail.risk.treaty.price import rough_value_at_risk
+from jaxtail.risk.treaty.price import rough_values_at_risk
 
 _PERIODS = np.array([10, 50, 100, 200])
 # The largest loss is read off a table from far below the largest known loss to far above it.
@@ -50,8 +50,5 @@ def _totals(losses: YearOfLosses, terms: PriceTerms, highest: float) -> list[flo
     """
     if np.nanmax(losses.rate) > _HIGHEST_RATE:
         return [math.nan] * len(_PERIODS)
-    layer, basis = Layer(0.0, float(highest)), (terms["dispersion"], terms["limits"])
-    try:
-        return [rough_value_at_risk(*losses, layer, 1 - 1 / years, *basis) for years in _PERIODS.tolist()]
-    except ValueError:
-        return [math.nan] * len(_PERIODS)
+    layer, levels = Layer(0.0, float(highest)), (1 - 1 / _PERIODS[::-1]).tolist()
+    return rough_values_at_risk(*losses, layer, levels, terms["dispersion"], terms["limits"])[::-1]

@@ -16,6 +16,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
+from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
 from jaxtail.risk.treaty.quote import Quote, Terms
 from jaxtail.risk.treaty.year import Payments, YearTotal, grids, payments_of, year_total
@@ -24,25 +25,31 @@ from jaxtail.risk.treaty.year import Payments, YearTotal, grids, payments_of, ye
 _CLEARANCE_OF_LIMITS = 3
 # The grid that reaches the end of the cover resolves the totals down to so many times less.
 _WIDEST_STRETCH = 64
-# Of a mixture's 1,024 cells, at least 32 then lie below its value at risk.
-_WIDEST_GAP = 32
+# With fewer cells below it, a quantile may be out by 0.1%.
+_FEWEST_CELLS = 24
 
 
 @record
 class Basis:
-    """The arguments of `jt.price` that hold for every layer.
-
-    Attributes:
-        limits: The book's, around a base of no account.
-        tolerance: A grid is too coarse if it may move a quantile by more than this share.
-    """
+    """The arguments of `jt.price` that hold for every layer. `limits` are the book's, around a base of no account."""
 
     dispersion: Any
     loading: Any
     sd_loading: Any
     q: Any
     limits: Capped | None
-    tolerance: Any
+
+
+class PricedYear(NamedTuple):
+    """A quote, and the total before the annual terms from which it was read.
+
+    Attributes:
+        missing_grid: Where a further grid should end, to resolve the value at risk. 0 if none is needed.
+    """
+
+    quote: Quote
+    total: YearTotal
+    missing_grid: Any = 0.0
 
 
 class _Paid(NamedTuple):
@@ -89,19 +96,22 @@ def variance_of_total(model: Any, rate: Any, layer: Layer, basis: Basis) -> Arra
 
 
 @program(static=("points",))
-def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+def quote_of(model: Any, rate: Any, variance: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
     """`variance` is that of `variance_of_total`, or any number if the layer is bounded."""
     line, share = _line(model, rate, terms.layer, basis)
     payments, reaching = _payments(line, share, variance, terms.layer, basis)
     year = year_total(line, _grid_ends(payments, terms.layer, payments.bad_total), points)
-    return _quote(year, payments, reaching, terms, basis)
+    return PricedYear(_quote(year, payments, reaching, terms, basis), year)
 
 
 @program(static=("points",))
-def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
+def mixed_quote_of(
+    draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, further_grid: Any, points: int
+) -> PricedYear:
     """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
 
     All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
+    `further_grid` is 0, or the `missing_grid` of an earlier run.
     """
 
     def payments_of_one(model: Any, rate: Array, variance: Array) -> tuple[Payments, _Reaching]:
@@ -131,10 +141,8 @@ def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis
         cost_per_loss=mean(reaching.cost_per_loss, rates + 1e-30),
         is_valid=is_valid.any(),
     )
-    # One very heavy draw can leave so wide a gap between the two that it needs a grid of its own.
-    is_far_apart = payments.bad_total > _WIDEST_GAP * payments.ordinary_total
-    between = jnp.sqrt(payments.ordinary_total) * jnp.sqrt(payments.bad_total)
-    ends = _grid_ends(payments, terms.layer, jnp.where(is_far_apart, between, payments.bad_total))
+    spare = jnp.where(further_grid > 0, further_grid, payments.bad_total).astype(payments.bad_total.dtype)
+    ends = _grid_ends(payments, terms.layer, spare)
 
     def year_of_one(model: Any, rate: Array) -> YearTotal:
         return year_total(_line(model, rate, terms.layer, basis)[0], ends, points)
@@ -143,7 +151,14 @@ def mixed_quote_of(draws: Batch, rates: Any, variances: Any, terms: Terms, basis
     # Rounding must not move the ends of the grids, which all the draws share.
     ends, steps = grids(ends, jnp.asarray(terms.layer.width, ends.dtype), points)
     year = dataclasses.replace(year, ends=ends, steps=steps)
-    return _quote(year, payments, reaching, terms, basis)
+
+    # One very heavy draw can stretch a grid until the value at risk lies in its first cells.
+    var = year.exceeded_with(jnp.asarray(1 - basis.q, ends.dtype))
+    is_paid = var.total + var.step > terms.layer.annual_deductible
+    is_blurred = is_paid & var.is_past_finest_grid & (var.cells < _FEWEST_CELLS)
+    year = dataclasses.replace(year, error=jnp.where(is_blurred, jnp.inf, year.error))
+    missing_grid = jnp.where(is_blurred, 2 * (var.total + var.step), 0)
+    return PricedYear(_quote(year, payments, reaching, terms, basis), year, missing_grid)
 
 
 def _payments(
@@ -180,7 +195,6 @@ def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Term
     frequency = reaching.frequency
 
     is_invalid = ~reaching.is_valid | jnp.isnan(basis.loading + basis.sd_loading + basis.q + end)
-    is_coarse = year.error > basis.tolerance
     quote = Quote(
         expected_loss=paid.mean,
         sd=paid.sd,
@@ -194,7 +208,7 @@ def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Term
         tvar=paid.tvar,
         frequency=frequency,
         cost_per_loss=reaching.cost_per_loss,
-        status=first_failure((is_invalid, Status.INVALID_OPTION), (is_coarse, Status.COARSE_GRID)),
+        status=first_failure((is_invalid, Status.INVALID_OPTION), (year.error > TOLERANCE, Status.COARSE_GRID)),
         alpha=_alpha_within(layer, frequency, reaching.full_rate, reaching.total),
     )
     # The frequency tells the caller how fine a grid is needed.
@@ -234,7 +248,7 @@ def _paid(year: YearTotal, payments: Payments, terms: Terms, q: Array) -> _Paid:
     start, cover = layer.annual_deductible, layer.annual_limit
     is_in_reach = start + cover <= payments.extreme_total
     end = jnp.where(is_in_reach, start + cover, 0)
-    var = jnp.clip(year.exceeded_with(1 - q), start, start + cover)
+    var = jnp.clip(year.exceeded_with(1 - q).total, start, start + cover)
 
     # No reinstatement is bought for cover that the annual limit would not pay.
     width = jnp.where(layer.width < jnp.inf, layer.width, 0)

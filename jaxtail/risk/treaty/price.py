@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxtail.distributions.batch import Batch, batch_of
@@ -15,18 +16,20 @@ from jaxtail.numerics.checks import Column, Values, as_non_negative, as_option, 
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public
 from jaxtail.numerics.status import Status
-from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, TOLERANCE, as_points, default_points
+from jaxtail.risk.lattice import MOST_POINTS, POINTS, POINTS_OF_A_DRAW, as_points, default_points
 from jaxtail.risk.lines import SILENT_AT_ATTACHMENT, as_rates, book_of_limits, model_or_draws
-from jaxtail.risk.treaty.engine import Basis, mixed_quote_of, quote_of, variance_of_total
+from jaxtail.risk.treaty.engine import Basis, PricedYear, mixed_quote_of, quote_of, variance_of_total
 from jaxtail.risk.treaty.quote import Quote, Terms, as_tower, terms_of
+from jaxtail.risk.treaty.year import Quantile, YearTotal
 
-_MOST_POINTS_OF_A_MIXTURE = 2**17
+_POINTS_OF_A_MIXTURE, _MOST_POINTS_OF_A_MIXTURE = 2**10, 2**17
 # So many payments that they would need more are small beside a cell, and the lattice allows for that.
 _MOST_POINTS_AT_FIRST = 2**15
 # From so many losses a year, a first run on the coarsest grids would only cost a compilation.
 _VERY_MANY_LOSSES = 20_000
-# The lattice's estimate of its own error is on the safe side.
-_ROUGH_TOLERANCE = 0.03
+_MOST_RUNS_OF_A_MIXTURE = 8
+# These two keep a rough value at risk within 2%, for Pareto draws with alpha from 0.5 to 8.
+_MOST_LOSSES_ON_COARSEST_GRIDS, _CELLS_BELOW_A_LOWER_LEVEL = 300, 64
 
 
 @public
@@ -78,14 +81,40 @@ def price(
     return _side_by_side(quotes) if isinstance(layer, list | tuple) else quotes[0]
 
 
-def rough_value_at_risk(
-    d: LossModel, rate: Values, layer: Layer, q: float, dispersion: float, limits: Column | None
-) -> float:
-    """The VaR of `price` to about 2%, for which the coarsest grids usually serve. Draws count as their mixture."""
-    model = as_model(d)
-    basis = dataclasses.replace(_basis(dispersion, 0.0, 0.0, q, limits), tolerance=np.float64(_ROUGH_TOLERANCE))
-    quote = _quote_of_layer(model, as_rates(rate, model._shape), terms_of(layer), basis, None, bool(model._shape))
-    return float(quote.var)
+def rough_values_at_risk(
+    d: LossModel, rate: Values, layer: Layer, levels: list[float], dispersion: float, limits: Column | None
+) -> list[float]:
+    """The VaR of a limited layer without annual terms, at descending levels. Draws count as their mixture.
+
+    Up to 2,000 losses a year it is within 2%. The grids of one level serve the lower ones, as far as they resolve them.
+    """
+    model, terms, totals, year = as_model(d), terms_of(layer), [], None
+    rate, draws, variance = as_rates(rate, model._shape), batch_of(model), np.zeros(model._shape)
+    points = _POINTS_OF_A_MIXTURE * (4 if np.nanmax(rate) > _MOST_LOSSES_ON_COARSEST_GRIDS else 1)
+    for level in levels:
+        p = np.float64(1 - level)
+        if year is None or _exceeded_with(year.total, p).cells < _CELLS_BELOW_A_LOWER_LEVEL:
+            arguments = rate, variance, terms, _basis(dispersion, 0.0, 0.0, level, limits)
+            year = quote_of(model, *arguments, POINTS) if draws is None else _mixed_year(draws, *arguments, points)
+        is_silent = np.isnan(year.quote.frequency)
+        totals.append(np.nan if is_silent else float(_exceeded_with(year.total, p).total))
+    return totals
+
+
+@program
+def _exceeded_with(total: YearTotal, p: Array) -> Quantile:
+    return total.exceeded_with(p.astype(total.steps.dtype))
+
+
+def _mixed_year(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
+    """Each further run brings a grid at least twenty times closer to the value at risk."""
+    further_grid = 0.0
+    for _ in range(_MOST_RUNS_OF_A_MIXTURE):
+        year = mixed_quote_of(draws, rates, variances, terms, basis, np.float64(further_grid), points)
+        if is_traced(year) or float(year.missing_grid) in (0, further_grid):
+            break
+        further_grid = float(year.missing_grid)
+    return year
 
 
 def _basis(dispersion: Values, loading: ArrayLike, sd_loading: ArrayLike, q: Values, limits: Column | None) -> Basis:
@@ -95,7 +124,6 @@ def _basis(dispersion: Values, loading: ArrayLike, sd_loading: ArrayLike, q: Val
         sd_loading=as_non_negative(sd_loading, "sd_loading"),
         q=as_option(q, "q", "a probability below 1", lambda q: (q >= 0) & (q < 1)),
         limits=book_of_limits(limits),
-        tolerance=np.float64(TOLERANCE),
     )
 
 
@@ -107,10 +135,12 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
 
     def on_grids_of(cells: int) -> Quote:
         if draws is None:
-            return quote_of(model, rate, variance, terms, basis, cells)
-        return (mixed_quote_of if predictive else _quote_of_each)(draws, rate, variance, terms, basis, cells)
+            return quote_of(model, rate, variance, terms, basis, cells).quote
+        if predictive:
+            return _mixed_year(draws, rate, variance, terms, basis, cells).quote
+        return _quote_of_each(draws, rate, variance, terms, basis, cells)
 
-    fewest = POINTS if draws is None else POINTS_OF_A_DRAW * (1 + predictive)
+    fewest = POINTS if draws is None else _POINTS_OF_A_MIXTURE if predictive else POINTS_OF_A_DRAW
     if not is_traced((model, rate, terms, basis)) and np.any(np.asarray(rate) > _VERY_MANY_LOSSES):
         fewest = _MOST_POINTS_AT_FIRST if draws is None else POINTS
     quote = on_grids_of(points or fewest)
@@ -121,9 +151,7 @@ def _quote_of_layer(model: Any, rate: Any, terms: Terms, basis: Basis, points: i
     frequencies = np.ravel(quote.frequency)
     if np.all(np.isnan(frequencies)):
         raise ValueError(SILENT_AT_ATTACHMENT)
-    # The error grows as frequency^1.5, so a wider tolerance counts as fewer losses.
-    frequency = float(np.nanmax(frequencies)) * (TOLERANCE / basis.tolerance) ** (2 / 3)
-    needed = points or _points_for(frequency, fewest, draws is not None, predictive)
+    needed = points or _points_for(float(np.nanmax(frequencies)), fewest, draws is not None, predictive)
     if points is None and needed > fewest:
         quote = on_grids_of(needed)
     # The frequency alone does not tell how large the payments are beside a cell, nor how far the heaviest draw reaches.
@@ -155,7 +183,7 @@ def _masked(quote: Quote) -> Quote:
 
 @program(static=("points",))
 def _quote_of_each(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> Quote:
-    return draws._in_turn(lambda *own: quote_of(*own, terms, basis, points), rates, variances)
+    return draws._in_turn(lambda *own: quote_of(*own, terms, basis, points).quote, rates, variances)
 
 
 @program

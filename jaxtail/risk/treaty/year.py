@@ -1,6 +1,7 @@
 """A layer's payments on one loss, and their total in a year on a few grids that each end at an amount which matters."""
 
 import functools
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -95,6 +96,18 @@ def _bound(bulk: Array, largest: Array, dispersion: Array, chance: Array) -> Arr
     return mean + jnp.sqrt(2 * surprise * mean) * jnp.sqrt(largest) + 2 / 3 * surprise * largest
 
 
+class Quantile(NamedTuple):
+    """`step` is the width of a cell on the grid from which the total was read."""
+
+    total: Array
+    step: Array
+    is_past_finest_grid: Array
+
+    @property
+    def cells(self) -> Array:
+        return self.total / self.step
+
+
 @record
 class YearTotal:
     """P(total > x) as a straight line within each cell. The tables have a row for each grid, the finest first.
@@ -163,7 +176,7 @@ class YearTotal:
         on_line = self.survival[index] + self.slopes[index] * (place - cells - 0.5)
         return jnp.where(x > 0, jnp.clip(on_line, 0, self.any_payment), self.any_payment)
 
-    def exceeded_with(self, p: Array) -> Array:
+    def exceeded_with(self, p: Array) -> Quantile:
         """The total that is exceeded with probability p, or inf if no grid reaches it."""
         is_below = self.survival + self.slopes / 2 <= p
         is_below &= self._cells * self.steps[:, None] <= self.ends[:, None]
@@ -175,7 +188,8 @@ class YearTotal:
         is_inside = (above_at_start > 0) & (slope < 0)
         within = jnp.where(is_inside, above_at_start / jnp.where(is_inside, -slope, 1), 0)
         total = self.steps[grid] * (cell.astype(p.dtype) + within)
-        return jnp.where(self.any_payment <= p, 0, jnp.where(is_below[grid, cell], total, jnp.inf))
+        total = jnp.where(self.any_payment <= p, 0, jnp.where(is_below[grid, cell], total, jnp.inf))
+        return Quantile(total, self.steps[grid], (grid > 0) & (self.any_payment > p))
 
 
 def grids(ends: Array, width: Array, points: int) -> tuple[Array, Array]:
