@@ -28,8 +28,8 @@ _MOST_POINTS_AT_FIRST = 2**15
 # From so many losses a year, a first run on the coarsest grids would only cost a compilation.
 _VERY_MANY_LOSSES = 20_000
 _MOST_RUNS_OF_A_MIXTURE = 8
-# These two keep a rough value at risk within 2%, for Pareto draws with alpha from 0.5 to 8.
-_MOST_LOSSES_ON_COARSEST_GRIDS, _CELLS_BELOW_A_LOWER_LEVEL = 300, 64
+# These two keep a rough value at risk within 2%, for the Danish losses and for alpha from 0.5 to 8.
+_MOST_LOSSES_ON_COARSEST_GRIDS, _CELLS_BELOW_A_LOWER_LEVEL = 300, 96
 
 
 @public
