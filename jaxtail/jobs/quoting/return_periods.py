@@ -44,10 +44,7 @@ def _largest_losses(losses: YearOfLosses, terms: PriceTerms, amounts: np.ndarray
 
 
 def _totals(losses: YearOfLosses, terms: PriceTerms, highest: float) -> list[float]:
-    """The VaR of a layer that takes every loss whole. With a limit, it shares the programs of the usual layers.
-
-    Other draws would move these totals by more than the 2% to which they are computed.
-    """
+    """The VaR of a layer that takes every loss whole. With a limit, it shares the programs of the usual layers."""
     if np.nanmax(losses.rate) > _HIGHEST_RATE:
         return [math.nan] * len(_PERIODS)
     layer, levels = Layer(0.0, float(highest)), (1 - 1 / _PERIODS[::-1]).tolist()
