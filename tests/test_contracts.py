@@ -266,5 +266,6 @@ def test_the_methods_of_results_with_a_figure_for_each_claim_compile_nothing_for
     figures(N)
     with compilations() as compiled:
         figures(N + 7)
-    steps = () if jax.default_backend() == "cpu" else ON_DEVICE_STEPS
+    # A GPU also repeats the last k as padding, and looks for NaN, in programs of one step.
+    steps = () if jax.default_backend() == "cpu" else (*ON_DEVICE_STEPS, "gather", "convert_element_type", "not_equal")
     assert set(compiled) - {f"jit({name})" for name in steps} == set()
