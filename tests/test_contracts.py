@@ -24,7 +24,11 @@ N = 120
 # These keep the claims at their own length.
 COMPILED_FOR_EACH_N = {"goodness_of_fit", "combined_quantile", "tilting_interval", "layer_ratios", "check_fit"}
 OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to", "shuffled_in_time", "amounts_by_rank"
-ON_DEVICE_STEPS = "broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze", "_reduce_all"
+# On a GPU, arrays are padded and cut where they are, and statuses are searched there: each a program of one step.
+ON_DEVICE_STEPS = (
+    *("broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze"),
+    *("_reduce_all", "_take", "_reduce_any"),
+)
 # The others are slow to compile, or much like one of these.
 QUICK = {"product_limit", "hill-complete", "hill", "gpd", "fit_tail"}
 # So few claims, half of them censored, do not reach the quantiles that are compared.
@@ -155,7 +159,6 @@ def test_another_number_of_claims_compiles_nothing(estimator):
     estimator.run(x, **columns)
     with compilations() as compiled:
         estimator.run(longer, **longer_columns)
-    # Arrays on a GPU are padded and cut where they are, which takes a few programs of one step.
     steps = () if jax.default_backend() == "cpu" else ON_DEVICE_STEPS
     assert set(compiled) <= {f"jit({name})" for name in (*OWN_PROGRAMS, *steps)}
 

@@ -145,7 +145,7 @@ def _failure(result: Any) -> str:
         return ""
     if getattr(result, "labels", None) is not None:
         return _failures_in_batch(result)
-    status = np.asarray(result.status)
+    status = on_host(result.status)
     if getattr(result, "_is_at_every_k", False) and not status.all():
         return ""
     return result.message.replace("\n", "; ") if np.any(failed(status)) else ""
