@@ -90,9 +90,9 @@ def analyze(
     if plot is not None:
         image_format(plot)
 
-    with as_a_job() as doubts:
+    with as_a_job() as listing_warnings:
         claims = read_claims(data, **Options(read_claims, reading).values)
-        doubts += claims.warnings
+        listing_warnings += claims.warnings
         claims = _with_open_claims(claims.between(since, until))
         request = request_for(claims, options)
         if sweep is not None:

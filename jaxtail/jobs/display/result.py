@@ -191,11 +191,11 @@ def as_a_job() -> Iterator[list[str]]:
 
     It gives a list for the reader's warnings. If the job fails they join its error, as they may be the true cause.
     """
-    doubts: list[str] = []
+    listing_warnings: list[str] = []
     try:
         with running_once(), collected_warnings():
-            yield doubts
+            yield listing_warnings
     except ValueError as error:
-        if not doubts:
+        if not listing_warnings:
             raise
-        raise ValueError(f"{error}. The cause may lie in the listing: {'. '.join(doubts)}") from None
+        raise ValueError(f"{error}. The cause may lie in the listing: {'. '.join(listing_warnings)}") from None

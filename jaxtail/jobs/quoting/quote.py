@@ -193,11 +193,11 @@ def quote(
     options = Options(quote, locals())
     check_files(data, options)
 
-    with as_a_job() as doubts, one_size_for_listings():
+    with as_a_job() as listing_warnings, one_size_for_listings():
         cedents = reading.pop("by", None) if market is not None else None
         as_read = _read(data, options, reading)
-        doubts += [*as_read.warnings, *_of_unit(as_read)]
-        claims = as_read.between(since, until)._with(warnings=list(doubts))
+        listing_warnings += [*as_read.warnings, *_of_unit(as_read)]
+        claims = as_read.between(since, until)._with(warnings=list(listing_warnings))
         has_listing = len(claims) > 0
         _refuse_unused(options, claims)
 
