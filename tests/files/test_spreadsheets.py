@@ -14,7 +14,7 @@ from openpyxl.styles import Font
 
 from jaxtail.files.formats import table
 from jaxtail.files.formats.source import open_table
-from tests.files.writers import as_parquet, as_text, as_xls, as_xlsx, rewritten
+from tests.files.writers import as_parquet, as_text, as_xls, as_xlsb, as_xlsx, rewritten
 
 LOSSES = np.round(1e4 * np.random.default_rng(0).random(330) ** -0.7, 2).tolist()
 PLAIN = [["region", "loss"], *(["NS"[place % 2], loss] for place, loss in enumerate(LOSSES))]
@@ -29,7 +29,7 @@ def assert_grouped(source):
     assert_array_equal(source.truncated_below, np.repeat([1000, 2000, 3000], 110))
 
 
-@pytest.mark.parametrize("write", [as_xlsx, as_xls])
+@pytest.mark.parametrize("write", [as_xlsx, as_xls, as_xlsb])
 def test_a_merged_cell_counts_for_each_of_its_rows(load, write, monkeypatch):
     monkeypatch.setattr(table, "BLOCK_ROWS", 50)
     merges = [(top, top + 109, column, column) for top in (1, 111, 221) for column in (0, 1)]

@@ -91,7 +91,7 @@ def as_ods(rows):
     return file.getvalue()
 
 
-def as_xlsb(rows, with_chart=False):
+def as_xlsb(rows, merges=(), with_chart=False):
     def record(kind, data=b""):
         def number(value):
             return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + number(value >> 7)
@@ -117,6 +117,8 @@ def as_xlsb(rows, with_chart=False):
         for place, row in enumerate(rows)
     )
     extent = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, max(map(len, rows)) - 1))
+    merged = record(177, struct.pack("<I", len(merges)))
+    merged += b"".join(record(176, struct.pack("<4I", *merge)) for merge in merges) + record(178)
     sheet = record(156, bytes(8) + text("rId1") + text("Claims"))
     sheet = record(156, bytes(8) + text("rId2") + text("Chart")) * with_chart + sheet
     kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -132,7 +134,7 @@ def as_xlsb(rows, with_chart=False):
             archive.writestr("xl/chartsheets/sheet1.bin", record(129) + record(130))
         archive.writestr("xl/_rels/workbook.bin.rels", links.replace("</Relationships><Relationships>", ""))
         archive.writestr(
-            "xl/worksheets/sheet1.bin", record(129) + extent + record(145) + cells + record(146) + record(130)
+            "xl/worksheets/sheet1.bin", record(129) + extent + record(145) + cells + record(146) + merged + record(130)
         )
     return file.getvalue()
 

@@ -35,10 +35,17 @@ _ODS_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]?|\w+: ?5\d\d")
 
 
 class Scan(NamedTuple):
-    """`faults` takes a sheet's place in the workbook. `epoch` is the year from which it counts its days."""
+    """What is known of a workbook apart from its cells.
+
+    Attributes:
+        faults: Those of the sheet at a place in the workbook.
+        epoch: The year from which it counts its days.
+        shows_merges: Whether python-calamine can give this format's merged cells.
+    """
 
     faults: Callable[[int], Faults]
     epoch: int
+    shows_merges: bool = True
 
 
 def _error_text(code: int) -> str:
@@ -156,7 +163,7 @@ def scan_ods(archive: zipfile.ZipFile) -> Scan:
                 "1904"
             ):
                 epoch = 1904
-    return Scan(sheets.__getitem__, epoch)
+    return Scan(sheets.__getitem__, epoch, shows_merges=False)
 
 
 def _faults_of_row(row: ElementTree.Element) -> Iterator[tuple[range, str]]:

@@ -49,7 +49,7 @@ def read_other_workbook(file: BinaryIO, name: str | None) -> Table:
     @cache
     def sheet(place: int) -> calamine.CalamineSheet:
         with _or_damaged():
-            return book.get_sheet_by_index(place)
+            return book.get_sheet_by_index(place, load_merged_cells=scan.shows_merges)
 
     def rows(place: int, notes: list[str]) -> Iterator[Row]:
         notes.append("in this format, hidden rows and currency formats cannot be seen; in xlsx they can")
@@ -65,7 +65,8 @@ def read_other_workbook(file: BinaryIO, name: str | None) -> Table:
             ]
 
     def merges(place: int) -> list[Merge]:
-        return [Merge(a[0], b[0] + 1, a[1], b[1] + 1) for a, b in sheet(place).merged_cell_ranges or ()]
+        ranges = sheet(place).merged_cell_ranges if scan.shows_merges else []
+        return [Merge(a[0], b[0] + 1, a[1], b[1] + 1) for a, b in ranges]
 
     with _or_damaged():
         scan = _scan(file)
@@ -104,7 +105,7 @@ def _with_faults(rows: list[list[Any]], faults: Faults) -> list[list[Any]]:
 def _or_damaged() -> Iterator[None]:
     try:
         yield
-    except (limits.TooLarge, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except (limits.TooLarge, Warning, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException:  # Each parser fails in its own way, and a panic in Rust is no Exception.
         raise ValueError("the workbook is damaged or has a password; save it as plain xlsx or CSV") from None
