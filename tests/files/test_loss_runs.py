@@ -62,6 +62,25 @@ def on_pages(rows, rng):
     return "".join(f"Large losses\nPage {n}\n{rows.iloc[own].to_csv(index=False)}\n" for n, own in enumerate(pages))
 
 
+def carried_forward(rows, rng, labels=("Carried forward", "Brought forward")):
+    """The sum so far stands at the foot of each page but the last, and may stand at the head of the next."""
+    parts = []
+    for page in np.array_split(np.arange(len(rows)), rng.integers(3, 9)):
+        so_far = rows.Incurred[: page[0]].sum()
+        parts += [pd.DataFrame({"Claim": labels, "Incurred": so_far})] * bool(so_far) + [rows.iloc[page]]
+    return pd.concat(parts).astype({"Year": "Int64"})
+
+
+def with_a_row_of_units(rows, _):
+    header, _, body = rows.assign(Incurred=rows.Incurred / 1000).to_csv(index=False).partition("\n")
+    return f"{header}\n,,USD 000\n{body}"
+
+
+def for_each_claimant(rows, rng):
+    joined = rows.loc[rows.index.repeat(rng.choice([1, 2, 3], len(rows), p=[0.7, 0.25, 0.05]))]
+    return joined.assign(Claimant=joined.groupby("Claim").cumcount())
+
+
 def in_accounts(rows, rng):
     recovered = 20_000 * some(rows, rng)
     terms = {"Paid": rows.Incurred + recovered, "Case-reserve": 0 * recovered, "Recovery": recovered}
@@ -100,6 +119,11 @@ READ_AS_CLEAN = {
         {},
     ),
     "a header on each page": (on_pages, {}),
+    "carried and brought forward": (carried_forward, {}),
+    "carried forward, in any language": (lambda r, g: carried_forward(r, g, ["Siirto"]), {}),
+    "a row of units": (with_a_row_of_units, {"unit": 1000, "decimal": "point"}),
+    "perils and adjusters": (lambda r, g: r.assign(Code=g.choice(["ALL", "TOP", "BOB", "Pound"], len(r))), {}),
+    "one currency by name": (lambda r, g: r.assign(Money=g.choice(["Euros", "EUR"], len(r))), {}),
     "accounts": (in_accounts, {"column": "Paid + Case-reserve - Recovery"}),
     "two covers": (in_covers, {}),
     "thousands": (lambda r, g: r.assign(Incurred=r.Incurred / 1000), {"unit": "1k", "decimal": "point"}),
@@ -128,6 +152,21 @@ DOUBTED = {
     "zero as a placeholder": (lambda r, g: r.assign(Claim=r.Claim.mask(r.index < 4, "0000")), "placeholder"),
     "pasted twice": (lambda r, g: pd.concat([r, r]), "copy"),
     "pasted twice, and the lines numbered": (lambda r, g: pd.concat([r, r], ignore_index=True).reset_index(), "copy"),
+    "pasted thrice, and the lines numbered": (lambda r, g: pd.concat([r] * 3, ignore_index=True).reset_index(), "copy"),
+    "pasted under other numbers": (lambda r, g: pd.concat([r, r.assign(Claim=r.Claim + "-R")]), "copy"),
+    "a few pasted, with line numbers": (lambda r, g: pd.concat([r, r[:12]], ignore_index=True).reset_index(), "copy"),
+    "repeated for each claimant": (for_each_claimant, "copy"),
+    "rows for paid, reserve and incurred": (
+        lambda r, g: pd.concat([r.assign(Incurred=r.Incurred - 900), r.assign(Incurred=900), r]),
+        "sum of its others",
+    ),
+    "one sum carried forward": (
+        lambda r, g: pd.concat([r[:40], r[:1].assign(Claim="c/f", Incurred=r.Incurred[:40].sum()), r[40:]]),
+        "may hold a total",
+    ),
+    "the policy's number": (lambda r, g: r.assign(Claim="POL-" + r.Year.astype(str)), "that of a policy"),
+    "rarer currencies": (lambda r, g: r.assign(Code=g.choice(["UGX", "TZS"], len(r))), "mixes currencies"),
+    "currencies by name": (lambda r, g: r.assign(Money=g.choice(["Euro", "Dollars"], len(r))), "mixes currencies"),
     "one copy": (lambda r, g: pd.concat([r, r[some(r, g, 1)]]), "copy"),
     "currencies": (lambda r, g: r.assign(Cur=np.where(r.index == len(r) - 1, "SEK", "EUR")), "mixes currencies"),
     "a year in thousands": (
@@ -139,7 +178,7 @@ DOUBTED = {
 }
 
 
-def doubts(read, content, **options):
+def complaints(read, content, **options):
     try:
         return " ".join(read(content, **options).warnings)
     except ValueError as error:
@@ -159,8 +198,8 @@ def test_it_is_read_as_the_clean_listing(kind, read):
 def test_the_true_cause_is_named(kind, read):
     spoil, cause = DOUBTED[kind]
     for rng in map(np.random.default_rng, range(4)):
-        assert not doubts(read, clean := listing(rng), **PLAIN)
-        assert cause in doubts(read, spoil(clean, rng), **PLAIN)
+        assert not complaints(read, clean := listing(rng), **PLAIN)
+        assert cause in complaints(read, spoil(clean, rng), **PLAIN)
 
 
 @pytest.mark.parametrize(
@@ -176,8 +215,8 @@ def test_the_true_cause_is_named(kind, read):
 )
 def test_the_true_cause_is_named_in_valuations(spoil, cause, read):
     for rng in map(np.random.default_rng, range(3)):
-        assert not doubts(read, clean := valuations(rng), **VALUED)
-        assert cause in doubts(read, spoil(clean, rng), **VALUED)
+        assert not complaints(read, clean := valuations(rng), **VALUED)
+        assert cause in complaints(read, spoil(clean, rng), **VALUED)
 
 
 @pytest.mark.exhaustive
@@ -221,8 +260,13 @@ def test_sound_listings_raise_no_alarm(read, rng):
         Incurred=523.17 + rows.index.repeat(6), Week=[*range(6)] * len(rows)
     )
     storm = rows.assign(Claim=rows.Claim.mask(rows.index < 4, "Lothar")).rename(columns={"Claim": "Event"})
-    assert not doubts(read, payments, **PLAIN)
-    assert not doubts(read, storm, **PLAIN | {"claim": "Event"})
+    assert not complaints(read, payments, **PLAIN)
+    weeks = rng.integers(1, 9, len(rows)).repeat(6)
+    assert not complaints(read, payments[payments.Week < weeks].sort_values("Week", kind="stable"), **PLAIN)
+    valued = valuations(rng)
+    at_a_limit = valued.assign(Incurred=valued.Incurred.mask(valued.Claim < "C0003", 5e5))
+    assert not complaints(read, at_a_limit, **VALUED)
+    assert not complaints(read, storm, **PLAIN | {"claim": "Event"})
     for tied in (np.round(rng.pareto(1.5, 50_000)), np.sort(np.round(rng.pareto(1.5, 5000), 1)), jt.datasets.rain()):
         assert not jt.read_claims(tied).warnings
 
@@ -231,7 +275,11 @@ def test_sound_listings_raise_no_alarm(read, rng):
     ("unit", "texts"),
     [
         (1e3, ["Incurred (\u00a3000)", "Loss \u00a3'000", "in thousands", "kEUR", "TEUR", "loss_k", "Loss (1000 EUR)"]),
-        (1e6, ["Loss $m", "Loss (m)", "USD millions", "Mio. EUR", "2024 ($MM)"]),
+        (1e6, ["Loss $m", "Loss (m)", "USD millions", "Mio. EUR", "2024 ($MM)", "Loss (MM)"]),
+        (1e5, ["Incurred (lakhs)", "Rs. in lacs"]),
+        (1e7, ["Incurred (INR Cr)", "in crores"]),
+        (0.01, ["Incurred in cents", "amount_pence"]),
+        (None, ["Share per cent", "Paid CR", "Claims in CT", "Lac Leman", "Loss (CT)", "Over 5 lakhs"]),
         (
             None,
             ["Claims over 500,000", "xs \u00a31m", "over 1 million", "Paid 2000", "Rain (mm)", "Steel mill", "Amount"],
@@ -247,7 +295,7 @@ def test_a_unit_applies_to_every_column_of_amounts_and_to_no_option(read):
     claims = read(text, column="Loss", limit="Limit", where="Loss>=570k", truncated_below=5e5, unit=1000)
     assert_array_equal([claims.losses, claims.limits, claims.truncated_below], [[57e4, 8e5], [57e4, 2e6], [5e5, 5e5]])
     assert read(text, column="Loss")._unit_named == 1000
-    assert "not all other amounts" in doubts(read, "Loss (000),Limit\n1,9\n2,9\n", column=1, limit="Limit")
+    assert "not all other amounts" in complaints(read, "Loss (000),Limit\n1,9\n2,9\n", column=1, limit="Limit")
 
 
 @pytest.mark.exhaustive
@@ -275,7 +323,7 @@ def test_currency_formats(formats, are_one, read):
     def edit(sheet):
         sheet["A2"].number_format, sheet["A3"].number_format = formats
 
-    assert ("mixes currencies" not in doubts(read, as_xlsx([["Loss"], [5], [7]], edit=edit))) == are_one
+    assert ("mixes currencies" not in complaints(read, as_xlsx([["Loss"], [5], [7]], edit=edit))) == are_one
 
 
 def test_a_chart_sheet_is_passed_over(read):

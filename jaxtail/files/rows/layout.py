@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from jaxtail.files import limits
-from jaxtail.files.cells.spelling import CURRENCY, folded, is_missing, is_number, tidy
-from jaxtail.files.cells.units import unit_named
+from jaxtail.files.cells.spelling import folded, is_missing, is_number, tidy
+from jaxtail.files.cells.units import is_unit, unit_named
 from jaxtail.files.formats.table import Block, Row, Table, is_blank
 from jaxtail.numerics.options import Option
 
@@ -217,5 +217,7 @@ def _width(row: Row) -> int:
 
 def _holds_units(row: Row, numeric: list[int]) -> bool:
     cells = [tidy(row[index]) for index in numeric if index < len(row) and tidy(row[index])]
-    marked = (CURRENCY.fullmatch(cell) or (cell[0] in "[(" and cell[-1] in "])") for cell in cells)
-    return any(marked) and not any(map(is_number, row))
+    marked = (is_unit(cell) or (cell[0] in "[(" and cell[-1] in "])") for cell in cells)
+    # "USD 000" reads as a number too.
+    amounts = (cell for cell in map(tidy, row) if not is_unit(cell) or re.search("[1-9]", cell))
+    return any(marked) and not any(map(is_number, amounts))

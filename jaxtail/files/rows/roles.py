@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtail.files.cells.spelling import CURRENCY, Uncomputed, folded, is_number, read_number, tidy, typed_amount
+from jaxtail.files.cells.spelling import Uncomputed, folded, is_number, read_number, tidy, typed_amount
+from jaxtail.files.cells.units import is_currency
 from jaxtail.files.formats.table import Table
 from jaxtail.files.rows.layout import Layout, find_layout
 from jaxtail.numerics.options import Option, Options
@@ -182,9 +183,7 @@ def _terms(layout: Layout, text: str, sign: int = 1) -> list[tuple[int, int]]:
 def _column_of_currencies(layout: Layout, of_groups: int | None) -> int | None:
     for index, name in enumerate(layout.names):
         cells = {tidy(row[index]) for row in layout.rows if len(row) > index} - {"", name}
-        # FR and KR are countries too.
-        signs = [cell for cell in cells if CURRENCY.fullmatch(cell) and not re.fullmatch("[A-Za-z]{2}", cell)]
-        holds_them = 2 * len(signs) > len(cells)
+        holds_them = 2 * sum(map(is_currency, cells)) > len(cells)
         if index != of_groups and (holds_them or _CURRENCY_HEADING.fullmatch(folded(name).replace("_", " "))):
             return index
     return None

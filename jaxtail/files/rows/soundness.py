@@ -6,6 +6,7 @@ None is a proof: two payments can be equal, and a storm can span New Year. So th
 import dataclasses
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from jaxtail.sample.claims import Claims
 _LONGEST_EVENT = 31 / 365
 # Rows that differ only in columns that are not read are taken for copies if they hold this share of the amount.
 _MUCH_COPIED = 0.25
+# What holds for this share of the claims with several rows is the listing's layout, and no chance.
+_MOST_CLAIMS = 0.8
 # Without numbers, a run of so many rows is a copy of an earlier one if chance would repeat none so seldom.
 _RUN, _CHANCE = 8, 1e-6
 _FEWEST_DISTINCT = 20
@@ -30,6 +33,8 @@ _ROUNDED = re.compile(r"\d([.,]\d+)?e\+\d+|\d{15}0+|\d{6}0{6,}", re.IGNORECASE)
 _OF_EVENTS = re.compile(r"event|cat|occ|storm|ereignis", re.IGNORECASE)
 # A column with fewer different values names kinds of claims, and not claims.
 _FEWEST_NUMBERS, _MOST_ROWS_OF_A_CLAIM = 10, 30
+# So many years seldom have exactly one claim each.
+_FEWEST_YEARS = 5
 
 
 def with_rows_checked(rows: Claims) -> Claims:
@@ -79,22 +84,44 @@ def _repeats(keys: np.ndarray) -> np.ndarray:
 
 
 def _copies(rows: Claims) -> np.ndarray:
-    """No two numbered rows are identical. Nor is a whole run of rows without numbers."""
+    """No two numbered rows are identical. Nor does a run of rows come again, without numbers or under other ones."""
     numbers = rows._likely_numbers if rows._claim_numbers is None else rows._claim_numbers
     dates = None if rows._times is None else rows._times.start
-    keys = _keys(rows.losses, dates, numbers, None if rows._valued is None else valuation_numbers(rows))
+    valuations = None if rows._valued is None else valuation_numbers(rows)
+    keys, is_copy = _keys(rows.losses, dates, valuations), np.zeros(len(rows), bool)
+    if not np.any(_repeats(keys) & (rows.losses != 0)):
+        return is_copy
+
+    places = np.arange(len(rows))
+    if numbers is not None and _numbers_claims(numbers):
+        numbered = _keys(keys, numbers)
+        is_copy = _copies_within_claims(rows, numbered, _keys(numbers, valuations))
+        if valuations is not None:
+            # Two claims that rest at one amount for years make equal runs.
+            return is_copy
+        places = np.flatnonzero(~_repeats(numbered) & (rows.losses != 0))
+    years = np.zeros(len(rows)) if rows._times is None else np.floor(rows._times.years())
+    is_copy[places] |= _copied_years(keys[places], years[places]) | _copied_runs(keys[places])
+    return is_copy
+
+
+def _copies_within_claims(rows: Claims, keys: np.ndarray, claims: np.ndarray) -> np.ndarray:
+    """Two covers may cost the same, and so may every week's payment. So rows that differ in any cell seldom count.
+
+    They do where pairs are the rule, as after a join, or where all come equally often and in the same order.
+    """
     is_alike = _repeats(keys) & (rows.losses != 0)
     if not is_alike.any():
         return is_alike
-    if numbers is None or not _numbers_claims(numbers):
-        years = np.zeros(len(rows)) if rows._times is None else np.floor(rows._times.years())
-        return _copied_years(keys, years) | _copied_runs(keys)
-
-    # Two covers may cost the same, and so may every week's payment. But they seldom make pairs of all the claims.
-    is_identical = is_alike & _repeats(_keys(keys, rows._details))
+    alike, with_several_rows = len(np.unique(claims[is_alike])), np.count_nonzero(np.bincount(claims) > 1)
+    is_the_rule = alike >= max(_FEWEST_NUMBERS, _MOST_CLAIMS * with_several_rows)
     is_much = np.abs(rows.losses[is_alike]).sum() > _MUCH_COPIED * np.abs(rows.losses).sum()
-    is_doubled = np.bincount(keys).max() == 2
-    return is_alike if is_much and is_doubled else is_identical
+
+    times = np.bincount(keys)[np.unique(keys[is_alike])]
+    is_pasted = np.median(times) < 3 or (times.min() == times.max() and _copied_runs(keys).any())
+    if is_pasted and (is_much or is_the_rule):
+        return is_alike
+    return is_alike & _repeats(_keys(keys, rows._details))
 
 
 def _numbers_claims(numbers: np.ndarray) -> bool:
@@ -136,6 +163,7 @@ def _of_numbers(rows: Claims) -> Iterator[str]:
     parts = Grouping.by(rows._claim_numbers * (when.max() + 1) + when)
     sizes = np.bincount(parts.of_rows)
     yield from _numbers_of_no_claim(rows, parts, sizes)
+    yield from _parts_that_are_sums(rows, parts)
     if rows._likely_valued is not None and parts.differs(rows._likely_valued).any():
         yield (
             f"the rows of one claim differ in {rows._heading_of_valued!r}, and are added up. If they are its "
@@ -172,6 +200,8 @@ def _numbers_of_no_claim(rows: Claims, parts: Grouping, sizes: np.ndarray) -> It
         yield f"claim numbers such as {rounded[0]} seem to have been rounded by a spreadsheet. {advice}"
     if _OF_EVENTS.search(rows._heading_of_numbers):
         return
+    if shared and rows._times is not None and _numbers_years(rows._claim_numbers, np.floor(rows._times.years())):
+        yield f"each year has only one claim number, such as {names[0]!r}, which may be that of a policy. {advice}"
 
     # 0 and 999 may be real numbers, unless no other has several rows.
     only_fillers = all(re.fullmatch(r"[0\W]+|9{3,}|-1|\D*", name) for name in shared)
@@ -181,6 +211,22 @@ def _numbers_of_no_claim(rows: Claims, parts: Grouping, sizes: np.ndarray) -> It
 
     if (odd := list(filter(is_odd, shared))) and 5 * sum(map(is_odd, distinct := set(names))) < len(distinct):
         yield f"{odd[0]!r} is unlike the other claim numbers, and may be a placeholder. {advice}"
+
+
+def _parts_that_are_sums(rows: Claims, parts: Grouping) -> Iterator[str]:
+    """No row of a claim is the sum of its others. Two equal rows are taken for copies."""
+    has_several = parts.sums(rows.losses != 0) > 2
+    is_sum = has_several & np.isclose(2 * parts.highest(rows.losses), parts.sums(rows.losses), rtol=1e-6, atol=0)
+    if is_sum.sum() >= max(_FEWEST_NUMBERS, _MOST_CLAIMS * has_several.sum()):
+        yield (
+            "one row of each claim is the sum of its others, as incurred is of paid and reserve, so the claim counts "
+            f"twice. Choose one kind of row with {Option('where')}"
+        )
+
+
+def _numbers_years(numbers: Any, years: np.ndarray) -> bool:
+    count = len(np.unique(years))
+    return count >= _FEWEST_YEARS and len(np.unique(_keys(numbers, years))) == count
 
 
 def _dates_that_differ(rows: Claims, claims: Grouping) -> Iterator[str]:

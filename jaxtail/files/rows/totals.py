@@ -26,6 +26,8 @@ _SKIP, _MOST_SKIPPED = math.log(10), 4
 _SEED = math.log(1e-2)
 # A total may differ by this share from the sum of rows that are shown rounded.
 _ROUNDING = 1e-4
+# Below fewer rows than this, a claim may be their sum by chance.
+_SHORTEST_PAGE = 10
 
 
 class Chain(NamedTuple):
@@ -53,8 +55,11 @@ def find_totals(losses: np.ndarray, unreadable: np.ndarray, labelled: dict[int, 
     if not np.any(amounts):
         return Totals(summaries, [])
     is_total[[row for row in summaries if not amounts[row]]] = True
-    covered, doubtful = np.zeros(len(losses), bool), []  # type: ignore[var-annotated]
     marks, step = _marks(amounts != 0, is_labelled, gaps), resolution(amounts[amounts != 0])
+    # One such row alone may be the first of a chain of subtotals.
+    carried = _carried_forward(amounts, step)
+    is_total[carried] |= len(carried) > 1
+    covered, doubtful = np.zeros(len(losses), bool), []  # type: ignore[var-annotated]
     for _ in range(min(200, max(8, _ROWS_IN_ALL_PASSES // len(losses)))):
         rows, doubtful = np.flatnonzero((amounts != 0) & ~is_total), []
         chain, rows = _likeliest(amounts, rows, marks, is_total, is_labelled, step)
@@ -72,6 +77,7 @@ def find_totals(losses: np.ndarray, unreadable: np.ndarray, labelled: dict[int, 
             break
     if np.any(covered):
         doubtful += _stragglers(amounts, is_total, covered, labelled)
+    doubtful += [row for row in carried if not is_total[row]]
     return Totals(np.flatnonzero(is_total).tolist(), sorted(set(doubtful)))
 
 
@@ -88,6 +94,24 @@ def _summaries(losses: np.ndarray, unreadable: np.ndarray, labelled: dict[int, s
         return uses[label] == 1 and (is_bare(label) or (outside and losses[row] > whole / 2))
 
     return [row for row, label in labelled.items() if is_summary(row, label)]
+
+
+def _carried_forward(amounts: np.ndarray, step: float) -> list[int]:
+    """Rows that hold the sum of all the claims above them, as at the turn of a page. A round sum may be chance."""
+    above = np.cumsum(amounts) - amounts
+    is_largest_yet = (amounts == np.maximum.accumulate(amounts)) & (amounts > 0)
+    rows = np.flatnonzero(is_largest_yet & (np.cumsum(amounts != 0) > _SHORTEST_PAGE))
+    leeway = max(step / 2, 1e-12 * np.abs(above).max())
+    if not np.any(np.abs(amounts[rows] - above[rows]) <= leeway):
+        return []
+
+    found, carried = [], 0.0
+    for row in rows.tolist():
+        if abs(above[row] - carried - amounts[row]) <= leeway:
+            found.append(row)
+            carried += amounts[row]
+    is_exact = _roundness(amounts[found], step) < _ROUNDING * amounts[found]
+    return found if is_exact.any() else []
 
 
 def _marks(used: np.ndarray, is_labelled: np.ndarray, gaps: np.ndarray) -> np.ndarray:

@@ -274,9 +274,10 @@ def _read(data: Any, options: Options, reading: dict[str, Any]) -> Claims:
 def _of_unit(claims: Claims) -> Iterator[str]:
     """An analysis answers in the file's unit, but a layer is easily given in another."""
     if unit := claims._unit_named:
+        name, factor = UNIT_NAMES[unit], int(unit) if unit > 1 else unit
         yield (
-            f"the losses seem to count in {UNIT_NAMES[unit]}. Pass {Option('unit', int(unit))} and give the layers in "
-            f"full, or {Option('unit', 1)} if those count in {UNIT_NAMES[unit]} too"
+            f"the losses seem to count in {name}. Pass {Option('unit', factor)} and give the layers in full, "
+            f"or {Option('unit', 1)} if those count in {name} too"
         )
 
 
