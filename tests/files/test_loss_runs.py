@@ -14,7 +14,7 @@ from pyarrow import parquet
 
 import jaxtail as jt
 from jaxtail.files.cells.units import unit_named
-from tests.files.writers import as_xlsb, as_xlsx
+from tests.files.writers import as_xls, as_xlsb, as_xlsx
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
 PLAIN = {"column": "Incurred", "date": "Year", "claim": "Claim"}
@@ -326,8 +326,9 @@ def test_currency_formats(formats, are_one, read):
     assert ("mixes currencies" not in complaints(read, as_xlsx([["Loss"], [5], [7]], edit=edit))) == are_one
 
 
-def test_a_chart_sheet_is_passed_over(read):
-    assert read(as_xlsb([["Loss"], [5], [7]], with_chart=True)).losses.tolist() == [5, 7]
+@pytest.mark.parametrize("write", [as_xls, as_xlsb])
+def test_a_chart_sheet_is_passed_over(write, read):
+    assert read(write([["Loss"], [5], [7]], with_chart=True)).losses.tolist() == [5, 7]
 
 
 def test_frames_of_any_make(rng):

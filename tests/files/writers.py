@@ -47,9 +47,14 @@ def as_xlsx(rows, merges=(), edit=lambda sheet: None):
     return file.getvalue()
 
 
-def as_xls(rows, merges=(), is_1904=False):
+def as_xls(rows, merges=(), is_1904=False, with_chart=False):
     book, file = xlwt.Workbook(), io.BytesIO()
     book.dates_1904 = is_1904
+    if with_chart:
+        # A chart keeps a copy of its numbers, in the records that a worksheet uses.
+        chart = book.add_sheet("Chart")
+        for place in range(3):
+            chart.write(place, 0, 0.1 + place)
     sheet = book.add_sheet("Claims")
     for place, row in enumerate(rows):
         for index, cell in enumerate(row):
@@ -63,7 +68,13 @@ def as_xls(rows, merges=(), is_1904=False):
                 sheet.write(place, index, cell)
     sheet.merged_ranges.extend(merges)
     book.save(file)
-    return file.getvalue()
+    return _with_first_sheet_as_chart(file.getvalue()) if with_chart else file.getvalue()
+
+
+def _with_first_sheet_as_chart(content):
+    """xlwt writes no charts. The list of sheets names a sheet's kind, and so does its first record."""
+    content = content.replace(b"\0\5\0Chart", b"\2\5\0Chart")
+    return content.replace(struct.pack("<4H", 0x809, 16, 0x600, 0x10), struct.pack("<4H", 0x809, 16, 0x600, 0x20), 1)
 
 
 def as_ods(rows):
