@@ -56,6 +56,17 @@ command.script()
     assert (done.returncode, done.stderr, list(tmp_path.iterdir())) == (130, "jaxtail: interrupted\n", [])
 
 
+def test_ctrl_c_while_jax_is_imported_leaves_one_line(tmp_path):
+    code = """
+import importlib.metadata, os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, about: event == "import" and about[0] == "jax" and os.kill(os.getpid(), signal.SIGINT))
+importlib.metadata.entry_points(group="console_scripts")["jaxtail"].load()()
+"""
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (130, "jaxtail: interrupted\n")
+
+
 @pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::jaxtail.TailWarning")
 def test_the_call_repeats_the_quote_and_its_file_is_safe_from_any_folder(tmp_path, monkeypatch):
