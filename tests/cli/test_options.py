@@ -17,8 +17,9 @@ SOURCES = {path: path.read_text("utf-8") for path in Path(jt.__file__).parent.rg
 
 
 def test_no_flag_is_spelt_outside_the_command_line():
-    outside = {path.name: text for path, text in SOURCES.items() if path.parent.name != "cli"}
-    assert [name for name, text in outside.items() if re.search(r"--(?!xla)[a-z]", text)] == []
+    outside = "\n".join(text for path, text in SOURCES.items() if path.parent.name != "cli")
+    # But for two labels of rows in the released workbook, by which a user's formulas may look them up.
+    assert re.findall(r"--(?!xla)[a-z][\w -]*", outside) == ["--prior pareto", "--model gpd"]
 
 
 def test_every_option_in_a_message_exists():
