@@ -72,7 +72,7 @@ def real_cases(rows: Sequence[tuple[Population, str]], replicates: int) -> RealC
 
     def one(population: Population, condition: str) -> RealCases:
         losses, n = population.losses, population.design.n
-        truths = np.array([population.truth(rarity) for rarity in RARITIES])
+        truths = np.array([population.truth(rarity) for rarity in RARITIES.tolist()])
         is_known = ~np.isnan(truths)
         truths = np.where(is_known, truths, truths[0])
         attachment = np.quantile(losses, 1 - CLAIMS_IN_LAYER / n)
@@ -93,7 +93,9 @@ def simulated_cases(laws: Sequence[Family], n: int, replicates: int) -> Simulate
         hill = np.cumsum(logs, 1)[:, :-1] / np.arange(1, n) - logs[:, 1:]
         hill_error = np.sqrt(np.mean((hill - law.xi) ** 2, 0).min())
         bands = jax.device_get(_bands({"x": x}))
-        return SimulatedCases(bands, np.log(n), np.log(law.isf(np.array([1 / n]))[0]), np.array(law.xi), hill_error)
+        return SimulatedCases(
+            bands, np.log(np.array(n)), np.log(law.isf(np.array([1 / n]))[0]), np.array(law.xi), hill_error
+        )
 
     return _stacked([one(law) for law in laws])
 

@@ -24,7 +24,7 @@ def database(key: Array) -> list[jt.Sample]:
     """Each line is a floor plus a lognormal, with the table's count, median and mean."""
     above = MEDIANS - _SMALLEST_LOSS
     law = jt.LogNormal(np.log(above), np.sqrt(2 * np.log((MEANS - _SMALLEST_LOSS) / above)))
-    losses = _SMALLEST_LOSS + np.asarray(law.sample(key, COUNTS.max()))
+    losses = _SMALLEST_LOSS + np.asarray(law.sample(key, int(np.max(COUNTS))))
     return [jt.prepare(x, where=np.arange(len(x)) < count) for x, count in zip(losses.T, COUNTS, strict=True)]
 
 

@@ -52,7 +52,7 @@ def _models(name: str, sample: jt.Sample, least: float, half: float) -> tuple[Ar
     # The kernel estimate is tabulated, as a quantile of a reweighted estimate of a reweighted law nests three searches.
     shares = -jnp.diff(jnp.append(1, jt.kmce(sample, adjusted.reported).sf(risk.GRID)), append=0)
     counts = jax.lax.cumsum(
-        shares / reporting(np.append(risk.GRID, risk.GRID[-1]) * np.sqrt(risk.GRID[0] / risk.GRID[1])), reverse=True
+        shares / reporting(jnp.append(risk.GRID, risk.GRID[-1]) * np.sqrt(risk.GRID[0] / risk.GRID[1])), reverse=True
     )
     survivals = [model.sf(risk.GRID) for model in (plain, jt.kmce(sample, plain), adjusted.distribution)]
     return jnp.stack([*survivals, counts[1:] / counts[0]]), jnp.stack([1, 1, adjusted.rate, counts[0]])

@@ -29,7 +29,7 @@ class Capped(Distribution):
     _ranges: ClassVar = {}
 
     def __post_init__(self) -> None:
-        limits = as_floats(self.limits, "limits")
+        limits: Any = as_floats(self.limits, "limits")
         weights = np.ones(np.shape(limits)) if self.weights is None else as_floats(self.weights, "weights")
         if np.ndim(limits) > 1 or np.shape(weights) != np.shape(limits) or not np.size(limits):
             raise ValueError("limits must be one amount or a column of them, with one weight for each")

@@ -175,7 +175,7 @@ def maxima_return_levels(
     """Block maxima against their return period, with a GEV's return levels and their profile intervals."""
     sample = as_sample(data, columns)
     levels = maxima_return_level(sample, 1 + np.geomspace(0.05, 10 * int(sample.n), 24), level)
-    if np.isnan(levels.fit.loglik):
+    if np.isnan(float(levels.fit.loglik)):
         raise ValueError(f"no GEV fits these maxima: {levels.fit.message}")
     (values, probabilities), ax = plotting_positions(sample), axes(ax)
     band(ax, levels.period, levels.estimate, levels.low, levels.high, f"GEV, {100 * level:g}% band")

@@ -53,7 +53,7 @@ def path(
         return _against_labels(fit, axes(ax), level, label)
     if np.ndim(fit.xi) != 1 or len(fit.xi) < 2:
         raise ValueError(f"a plot against k needs one sample's fit at several k; this one has shape {fit.xi.shape}")
-    if np.all(np.isnan(fit.xi)):
+    if np.all(np.isnan(np.asarray(fit.xi))):
         raise ValueError(f"the fit has no estimate to plot: {fit.message.splitlines()[0]}")
     ax, earlier = axes(ax), ax.get_ylim() if ax is not None and ax.has_data() else ()
     shown = np.argsort(fit.k, kind="stable")[thinned(len(fit.xi))]
@@ -153,7 +153,7 @@ def gertensgarbe(data: Losses, ax: "Axes | None" = None, *, k: int | None = None
     crossings = np.flatnonzero(np.diff(np.sign(upwards - downwards)) != 0)
     if len(crossings):
         label = f"last crossing: k = {above[crossings[-1]]}, threshold {values[crossings[-1]]:,.4g}"
-        ax.axvline(above[crossings[-1]], color=ACCENT, linewidth=1, linestyle="--", label=label)
+        ax.axvline(int(above[crossings[-1]]), color=ACCENT, linewidth=1, linestyle="--", label=label)
     title = "Gertensgarbe plot" + ("" if len(crossings) else ": the curves do not cross")
     ax.set(xlabel="k (claims above the threshold)", ylabel="trend, in standard deviations", title=title)
     legend(ax, loc="lower center")

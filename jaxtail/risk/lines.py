@@ -182,7 +182,7 @@ def warn_of_failed_draws(has_failed: Any, consequence: str) -> None:
         return
     flags = np.asarray(has_failed)
     warn(
-        f"{flags.sum()} of {flags.size} draws failed, the first at position {flags.argmax()}: "
+        f"{flags.sum()} of {flags.size} draws failed, the first at position {np.argmax(flags)}: "
         f"the rate is NaN, or the model says nothing of these losses. {consequence}",
         NaNWarning,
     )

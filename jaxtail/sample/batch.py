@@ -52,8 +52,8 @@ class Samples(Stackable):
     def _of(cls, claims: ClaimColumns, faults: Any, rows: Any, starts: Any, lengths: Any, input_size: Any) -> "Samples":
         distinct, place = np.unique(lengths, return_inverse=True)
         sizes = np.array([size_in_a_batch(length) for length in distinct.tolist()])[place]
-        if len(sizes) * sizes.max() <= _MOST_OF_ONE_SIZE:
-            sizes[:] = sizes.max()
+        if len(sizes) * np.max(sizes) <= _MOST_OF_ONE_SIZE:
+            sizes[:] = np.max(sizes)
         kinds = tuple(np.unique(sizes).tolist())
         members = tuple(np.flatnonzero(sizes == size).astype(np.int32) for size in kinds)
         starts, lengths = np.asarray(starts, np.int32), np.asarray(lengths, np.int32)

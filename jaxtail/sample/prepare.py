@@ -167,7 +167,8 @@ def _windows(x: Any, columns: Columns, dates: Any, window: int, step: int) -> Sa
 def _batch(x: Any, columns: Columns, order: np.ndarray, starts: Any, lengths: Any, labels: np.ndarray) -> Samples:
     """`order` has the positions in the input of the rows that the samples are stretches of."""
     claims, where, faults = checked_columns(x, **columns)
-    claims = blanked(claims, where, jax.numpy.where if is_traced((claims, where)) else np.where)
+    select: Any = jax.numpy.where if is_traced((claims, where)) else np.where
+    claims = blanked(claims, where, select)
     faults = [(is_faulty[order], status) for is_faulty, status in faults]
     in_order = jax.tree.map(lambda column: column[order], claims)
     return labelled(Samples._of(in_order, faults, order.astype(np.int32), starts, lengths, len(x)), labels)

@@ -22,7 +22,7 @@ def ages_in(cells: list[Any], heading: str) -> np.ndarray | None:
         return None
     ages = np.array([float(tidy(cell)) for cell in cells])
     is_named = AGE.search(folded(heading).replace("_", " "))
-    return ages if is_named or ages.min() <= 1 or (len(ages) > 1 and np.all((ages - ages[0]) % 4 == 0)) else None
+    return ages if is_named or np.min(ages) <= 1 or (len(ages) > 1 and np.all((ages - ages[0]) % 4 == 0)) else None
 
 
 class Dates:

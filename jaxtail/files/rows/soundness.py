@@ -147,7 +147,7 @@ def _copied_runs(keys: np.ndarray) -> np.ndarray:
 
     # Sorted claims tie with their neighbours, so only a change of amount is a surprise.
     surprise = np.log(len(keys) / np.bincount(keys)[keys]) * (np.diff(keys, prepend=-1) != 0)
-    is_rare = sum(shifted(surprise)[1:]) > np.log(len(keys) ** 2 / _CHANCE)
+    is_rare = np.asarray(sum(shifted(surprise)[1:])) > np.log(len(keys) ** 2 / _CHANCE)
     hashes = np.zeros(len(is_rare), np.uint64)
     for column in shifted(keys.astype(np.uint64)):
         hashes = hashes * np.uint64(0x9E3779B97F4A7C15) + column

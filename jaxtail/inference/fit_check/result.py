@@ -89,7 +89,7 @@ class FitCheck(HasStatus, Tabular):
 
 def _table(title: str, labels: dict[str, Any], rows: CheckRows) -> str:
     columns = labels | {"claims": rows.observed, "fit": rows.fitted, "chance from": rows.low, "to": rows.high}
-    shown = ~np.isnan(rows.fitted) | ~np.isnan(rows.observed) & (title == "Quantiles")
+    shown = ~np.isnan(np.asarray(rows.fitted)) | ~np.isnan(np.asarray(rows.observed)) & (title == "Quantiles")
     columns[""] = np.where(rows.contradicted, "*", "")
     text = table(title, {name: column[shown] for name, column in columns.items()}, whole=True)
     return "\n".join([title, *map(str.rstrip, text.splitlines()[1:])]) if shown.any() else ""

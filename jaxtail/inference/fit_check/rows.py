@@ -160,7 +160,7 @@ def ladder(claims: ClaimsSide) -> tuple[Array, Array]:
     ranks = np.array([r for power in range(math.ceil(math.log10(size))) for r in (10**power, 3 * 10**power)])
     ranks = ranks[2 * ranks <= size].astype(np.int32)
     amounts = claims.curve.values[ranks - 1]
-    return jnp.asarray(ranks), (2 * ranks <= claims.n) & jnp.append(True, amounts[1:] < amounts[:-1])
+    return jnp.asarray(ranks), jnp.append(True, amounts[1:] < amounts[:-1]) & (2 * ranks <= claims.n)
 
 
 def _rows(at: Array, observed: Array, fitted: Array, low: Array, high: Array, ends: tuple[Array, Array]) -> CheckRows:

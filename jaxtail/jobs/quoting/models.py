@@ -198,7 +198,7 @@ class Model:
         if not self.is_predictive:
             return plugged_in
         quote = jax.device_get(price(*self.priced, layer, **terms, predictive=True))
-        if np.isinf(quote.loaded_premium) and np.isfinite(plugged_in.loaded_premium):
+        if np.isinf(float(quote.loaded_premium)) and np.isfinite(float(plugged_in.loaded_premium)):
             return plugged_in
         # The cost per loss goes with the rate that the quote shows.
         share = float(np.nanmean(self.priced.rate)) / float(self.estimate.rate)

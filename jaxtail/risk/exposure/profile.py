@@ -217,7 +217,7 @@ def _as_curves(curve: Any) -> Any:
     if isinstance(curve, LossModel):
         if not curve._is_whole:
             raise ValueError("a tail fit says nothing of the small losses; join it to the claims with jt.splice")
-        if not under_trace(curve) and np.any(np.isnan(curve.sf(0.5))):
+        if not under_trace(curve) and np.any(np.isnan(np.asarray(curve.sf(0.5)))):
             raise ValueError(f"the curve cannot be used: {getattr(curve, 'message', 'its parameters are not valid')}")
         return as_model(curve)
     if isinstance(curve, list | tuple) and not all(isinstance(own, numbers.Real) for own in curve):

@@ -130,7 +130,7 @@ def factors_by_year(table: ByYear, timeline: Timeline, valued: float, notes: lis
     latest = int(np.ceil(valued)) - 1
     steps = np.diff(keys)
     is_in_months = keys[0] >= _LEAST_STEP_OF_MONTHS and (
-        steps.min() >= _LEAST_STEP_OF_MONTHS if len(steps) else keys[0] >= 6
+        np.min(steps) >= _LEAST_STEP_OF_MONTHS if len(steps) else keys[0] >= 6
     )
     youngest = _youngest_in_months(table, valued - latest) if is_in_months else min(keys[0], 1)
     if youngest not in table.values:

@@ -96,7 +96,7 @@ def rough_values_at_risk(
         if year is None or _exceeded_with(year.total, p).cells < _CELLS_BELOW_A_LOWER_LEVEL:
             arguments = rate, variance, terms, _basis(dispersion, 0.0, 0.0, level, limits)
             year = quote_of(model, *arguments, POINTS) if draws is None else _mixed_year(draws, *arguments, points)
-        is_silent = np.isnan(year.quote.frequency)
+        is_silent = np.isnan(float(year.quote.frequency))
         totals.append(np.nan if is_silent else float(_exceeded_with(year.total, p).total))
     return totals
 

@@ -81,7 +81,7 @@ class AveragedFit(TailFit):
         return jnp.clip(ranks - self._curve.anchor.rank, 0, 1)
 
     def _notes(self) -> list[str]:
-        if self.xi.ndim or np.isnan(self.top.xi):
+        if self.xi.ndim or np.isnan(float(self.top.xi)):
             return super()._notes()
         low, high = map(float, self.top.interval())
         among = f"Among the largest {int(self.top.k):,} claims it is {float(self.top.xi):.3f}"

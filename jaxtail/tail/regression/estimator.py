@@ -68,7 +68,7 @@ def tail_regression(
     sample = whole(accepted_sample("tail_regression", data, columns, keep_rows=True), "tail_regression")
     categories = categories_of(covariate, sample)
     terms = as_indicators(covariate, categories) if categories else covariate
-    own_thresholds = as_floats(threshold, "threshold") if np.ndim(threshold) else None  # type: ignore[arg-type]
+    own_thresholds = as_floats(threshold, "threshold") if np.ndim(threshold) else None  # type: ignore[arg-type, unused-ignore]
     log_jacobian: Any = 0.0
     if own_thresholds is not None:
         sample, threshold, log_jacobian = _relative_to(own_thresholds, sample, model)
