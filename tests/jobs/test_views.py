@@ -101,7 +101,9 @@ def test_a_tail_of_ones_own_is_priced_at_the_rate_of_the_claims_in_it(view, law,
     cost = np.sum(start < LOSSES) / 10 * integrate.quad(law.sf, 5e6, 1.5e7)[0] / law.sf(start)
     quotation = quoted([HIGH], **view)
     layer = quotation.layers[0]
-    assert_allclose([layer.plugged_in_cost, layer.annual_cost], cost, rtol=1e-3)
+    rise = quotation.dispersion / 10
+    assert_allclose([layer.plugged_in_cost, layer.annual_cost], [cost, (1 + rise) * cost], rtol=1e-3)
+    assert f"adds {rise:.1%} to its mean" in " ".join(str(quotation).split())
     assert layer.annual_cost_interval.low < 0.9 * cost < 1.1 * cost < layer.annual_cost_interval.high
     assert layer.default_cost == quoted([HIGH]).layers[0].annual_cost
     assert_allclose(

@@ -9,6 +9,7 @@ from scipy import stats
 
 import jaxtail as jt
 from jaxtail.distributions.batch import Batch
+from jaxtail.risk.rating.severity import level_factors
 from jaxtail.risk.treaty.price import rough_values_at_risk
 from tests.helpers import slope
 
@@ -54,6 +55,39 @@ def test_the_mean_of_the_draws_hardly_depends_on_the_key():
     means = np.array([costs(seed, 200) for seed in range(8)])
     assert np.all(np.ptp(means, axis=0) < 0.01 * means[0])
     assert_allclose(means[0], np.mean([costs(seed, 50) for seed in range(300)], 0), rtol=0.05)
+
+
+@pytest.mark.parametrize("dispersion", [0.0, 0.15, 0.8])
+def test_the_drawn_rates_follow_the_posterior_of_a_negative_binomials_mean(dispersion):
+    """Under the prior 1 / rate, from 80 claims in 10 years."""
+    history = jt.experience(LOSSES, YEARS)
+    rates = history.draws(KEY, history.fit(), 2000, dispersion=dispersion)[1]
+    exact = stats.betaprime(80, 10 / dispersion, scale=1 / dispersion) if dispersion else stats.gamma(80, scale=0.1)
+    levels = [0.1, 0.5, 0.9]
+    assert_allclose(rates.mean(), exact.mean(), rtol=0.01)
+    # A lognormal stands in for it, and is a little less skew.
+    assert_allclose(np.quantile(rates, levels), exact.ppf(levels), rtol=0.03)
+
+
+def test_the_next_count_passes_its_quantile_as_often_as_it_should():
+    """Factors with a mean of 1 would let it pass in 12.5% of the years."""
+    rng, years, dispersion = np.random.default_rng(0), 6, 0.5
+    counts = rng.poisson(20 * rng.gamma(1 / dispersion, dispersion, (years + 1, 20_000)))
+    past, outcomes = np.maximum(counts[:-1].sum(0), 1), counts[-1]
+    normals = stats.norm.ppf((np.arange(20) + 0.5) / 20)[:, None]
+    rates = past / years * np.asarray(level_factors(normals, dispersion / years, 1 / past[None]))
+    foreseen = stats.nbinom(1 / dispersion, 1 / (1 + dispersion * rates))
+    places = np.mean(foreseen.cdf(outcomes) - foreseen.pmf(outcomes) / 2, 0)
+    assert_allclose(np.mean(places > 0.9), 0.1, atol=0.01)
+
+
+def test_the_mean_of_the_rates_has_its_gradient_in_the_dispersion():
+    history = jt.experience(LOSSES, YEARS)
+
+    def mean_rate(dispersion):
+        return history.draws(KEY, history.fit(), dispersion=dispersion)[1].mean()
+
+    assert_allclose(jax.grad(mean_rate)(0.3), slope(mean_rate, 0.3, 1.0, 0.01), rtol=1e-3)
 
 
 def test_the_mixture_of_counts_is_scipys(dtype):

@@ -361,12 +361,12 @@ def _rates_of(refits: Batch, evidence: Evidence, scenarios: Array | None, disper
     With `scenarios`, the evidence has a first axis, and each refit has its place on it.
     """
 
-    def of_one(distribution: Any, scenario: Array | None) -> tuple[Array, Array]:
+    def of_one(distribution: Any, scenario: Array | None) -> tuple[Array, Array, Array]:
         own = evidence if scenario is None else of_scenario(evidence, scenario)
         counts, weights = own.test.counts, own.year_weights
         of_counts = jnp.sum(counts * weights**2) / jnp.sum(counts * weights) ** 2
-        return _rate_of(distribution, own), of_counts + own.variance_of_level(dispersion)
+        return _rate_of(distribution, own), own.variance_of_level(dispersion), of_counts
 
-    rates, variance = refits._in_turn(of_one, scenarios)
+    rates, *variances = refits._in_turn(of_one, scenarios)
     normals = jax.random.normal(jax.random.fold_in(key, len(rates)), rates.shape, rates.dtype)
-    return rates * level_factors(variance, normals)
+    return rates * level_factors(normals, *variances)

@@ -115,9 +115,9 @@ def own_draws(
 ) -> tuple[Batch, Array]:
     """The tail is taken as known, so they differ in the rate alone. That rests on the claims in the tail."""
     counts = evidence.counts * (evidence.values > distribution.threshold)
-    variance = jnp.sum(counts**2) / counts.sum() ** 2 + evidence.variance_of_level(dispersion)
     normals = spread_evenly(mirrored_normals(key, (1,), count, counts.dtype), [0])[0]
-    return Batch(positions(count), distribution, _the_same), rate * level_factors(variance, normals)
+    levels = level_factors(normals, evidence.variance_of_level(dispersion), jnp.sum(counts**2) / counts.sum() ** 2)
+    return Batch(positions(count), distribution, _the_same), rate * levels
 
 
 def _the_same(distribution: Distribution, _: Array) -> Distribution:

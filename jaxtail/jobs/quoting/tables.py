@@ -5,12 +5,13 @@ import itertools
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from jaxtail.jobs.display.cells import NO_INTERVAL, Cell, Figure, FigureKind, Table, percent
 from jaxtail.jobs.display.plain_data import Columns
 from jaxtail.jobs.quoting.layer_quote import LayerQuote
-from jaxtail.jobs.quoting.models import MODELS
+from jaxtail.jobs.quoting.models import MODELS, Model
 from jaxtail.jobs.quoting.record import QuoteRecord, Year
 from jaxtail.numerics.options import Option
 from jaxtail.numerics.tables import amount, printable
@@ -257,7 +258,8 @@ def _of_the_uncertainty(quotation: QuoteRecord) -> list[str]:
     if not quotation.replicates:
         return [plugged_in] if quotation._model.choice.own is None else ["The tail and the rate are taken as known."]
     if quotation._model.choice.own is not None:
-        return ["Your tail is taken as known. The figures and the intervals allow for the error of the frequency."]
+        known = "Your tail is taken as known. The figures and the intervals allow for the error of the frequency."
+        return [known, *_of_the_level(quotation._model)]
 
     source = "resamples" if quotation.prior is None else "plausible tails"
     of_rate = "take the rate as known" if quotation.rate_is_given else "allow for the error of the frequency too"
@@ -268,8 +270,16 @@ def _of_the_uncertainty(quotation: QuoteRecord) -> list[str]:
     )
     return [
         f"Intervals from {quotation.replicates} {source} {of_rate}.",
-        plugged_in if quotation.prior is None else mixed,
+        *([plugged_in] if quotation.prior is None else [mixed, *_of_the_level(quotation._model)]),
     ]
+
+
+def _of_the_level(model: Model) -> list[str]:
+    if model.history is None or model.given_rate is not None:
+        return []
+    rise = float(jax.device_get(model.history._evidence).variance_of_level(model.given_dispersion))
+    words = f"Years that differ so much leave the frequency uncertain, which adds {rise:.1%} to its mean."
+    return [words] if round(rise, 3) else []
 
 
 def _inflation(quotation: QuoteRecord) -> str:

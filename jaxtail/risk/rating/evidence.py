@@ -92,10 +92,10 @@ class Evidence:
     def sums_by_year(self, amounts: Array) -> Array:
         return jax.ops.segment_sum(jnp.where(self.values > -jnp.inf, amounts, 0), self.year, len(self.exposure))
 
-    def variance_of_level(self, dispersion: Array | None) -> Array:
+    def variance_of_level(self, dispersion: Any) -> Array:
         """What differences between the years add to the relative variance of the rate."""
         expected = self.test.expected * self.year_weights
-        return (self.dispersion if dispersion is None else dispersion) * jnp.sum(expected**2) / expected.sum() ** 2
+        return (self.dispersion if dispersion is None else dispersion) * (expected**2).sum() / expected.sum() ** 2
 
 
 @program

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxtail.density.claims_body import ClaimsBody
 from jaxtail.density.splice import Spliced, on_claims, redrawn_on_claims
@@ -106,7 +106,7 @@ def drawn_and_rated(
     parts = _parted(evidence, fit)
     totals = _plausible_sums(parts.tail_counts, of_tail_count), _plausible_sums(parts.body.weights, of_body_rate)
     tails, rates = fits._members._in_turn(lambda own, *sums: _rated_tail(evidence, _tail_of(own), *sums), *totals)
-    levels = level_factors(evidence.variance_of_level(dispersion), of_level)
+    levels = level_factors(of_level, evidence.variance_of_level(dispersion))
     return Batch((numbers, tails), (parts.body, of_body), redrawn_on_claims), rates * levels
 
 
@@ -120,10 +120,14 @@ def _plausible_sums(weights: Array, normals: Array) -> Array:
     return total * jnp.maximum(1 - ninth_of_variance + safe_sqrt(ninth_of_variance) * normals, 0.01) ** 3
 
 
-def level_factors(variance: Array, normals: Array) -> Array:
-    """Lognormal variables with mean 1."""
-    spread = jnp.log1p(lax.stop_gradient(variance)).astype(normals.dtype)
-    return jnp.exp(jnp.sqrt(spread) * normals - spread / 2)
+def level_factors(normals: Array, of_years: Array, of_counts: Any = 0.0) -> Array:
+    """Plausible ratios of the true rate to its estimate, from two relative variances of that estimate.
+
+    The years' average is the true rate times their luck, so the rate is the average over that luck, whose inverse has
+    a mean above 1. These lognormal factors stand for the beta prime posterior of a negative binomial's mean.
+    """
+    spread = jnp.log1p(of_years) + jnp.log1p(of_counts)
+    return ((1 + of_years) * jnp.exp(safe_sqrt(spread) * normals - spread / 2)).astype(normals.dtype)
 
 
 @record
