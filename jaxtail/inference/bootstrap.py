@@ -25,9 +25,12 @@ from jaxtail.sample.accepted import accepted_sample
 from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Losses
 from jaxtail.sample.columns import Columns
-from jaxtail.sample.padding import padded, unpadded, without_rows_left_out
+from jaxtail.sample.padding import padded, padded_to, unpadded, without_rows_left_out
 from jaxtail.sample.prepare import as_batch
 from jaxtail.sample.sample import Sample
+
+# Padding may move an iterative fit in float32 by this share of its size and its error.
+_ROUNDING = 0.01
 
 
 @record
@@ -99,7 +102,8 @@ def bootstrap(
     Args:
         key: A JAX random key.
         statistic: A traceable function from a Sample to an array, or to a dict or tuple of arrays.
-            It sees the claims alone. Only if `where=` is traced does it see the rows left out too, as -inf.
+            It sees the claims alone. Only if `where=` is traced, so that they cannot be counted, does it see the rows
+            left out too, as -inf. If they would change its result, that is NaN and counts as failed.
         data: A Sample, a batch, or claims with the keywords of `jt.prepare`.
         replicates: The number of resamples.
         top: Draw only the `top` largest claims of each resample, exactly, in O(top). It must exceed every k
@@ -122,6 +126,7 @@ def bootstrap(
     """
     key, count = as_replicate_key(key), as_replicates(replicates)
     top, block = None if top is None else as_count(top, "top", 2), None if block is None else as_count(block, "block")
+    may_hide_rows = is_traced(columns.get("where")) or isinstance(data, Sample | Samples)
 
     def of_one(sample: Sample, size: int) -> Bootstrap:
         """The statistic sees the first `size` rows."""
@@ -129,6 +134,8 @@ def bootstrap(
         at_once = as_chunk(chunk, replicate.statistic, sample.size if block else replicate.length)
         results = run_all(replicate, count + 1, at_once, as_devices(devices), progress and _at_most(count, progress))
         estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
+        if may_hide_rows and is_traced(sample.n) and top is None:
+            estimate, drawn = _unless_moved_by_padding(statistic, unpadded(sample, size), block, estimate, drawn)
         return _with_failures(estimate, drawn)
 
     if (batch := as_batch(data, columns)) is not None:
@@ -142,6 +149,30 @@ def bootstrap(
         result = labelled(jax.device_put(result), result.labels)
         _report_failures(result, count, top is not None)
     return result
+
+
+def _unless_moved_by_padding(
+    statistic: Callable, sample: Sample, block: int | None, estimate: Any, drawn: Any
+) -> tuple[Any, Any]:
+    """Where rows were left out, NaN for each figure that more of them would change, as they would a median."""
+    longer = dataclasses.replace(padded_to(sample, 2 * sample.size), _input_size=sample._input_size or sample.size)
+    try:
+        probe = statistic(longer if block is None else dataclasses.replace(longer, _timeline=ranks_in_time(longer)))
+    except (TypeError, ValueError):
+        # It is written for this many rows, and so knows of those left out.
+        return estimate, drawn
+
+    def is_moved(own: Array, other: Array, replicates: Array) -> Array:
+        if own.shape != jnp.shape(other) or own.dtype.kind != "f":
+            return jnp.zeros((), bool)
+        slack = _ROUNDING * (abs(own) + jnp.nan_to_num(jnp.nanstd(replicates, 0)))
+        return (sample.n < sample.size) & (own != other) & ~(abs(own - other) <= slack) & ~jnp.isnan(own)
+
+    def masked(moved: Array, leaf: Array) -> Array:
+        return jnp.where(jnp.broadcast_to(moved, leaf.shape), jnp.nan, leaf) if leaf.dtype.kind == "f" else leaf
+
+    moved = jax.tree.map(is_moved, estimate, probe, drawn)
+    return jax.tree.map(masked, moved, estimate), jax.tree.map(masked, moved, drawn)
 
 
 def _with_failures(estimate: Any, drawn: Any) -> Bootstrap:
