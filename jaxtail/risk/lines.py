@@ -20,7 +20,7 @@ from jaxtail.numerics.checks import Column, Values, as_floats, as_non_negative, 
 from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import NaNWarning
-from jaxtail.sample.padding import standard_size
+from jaxtail.sample.padding import LAST, padded_columns
 
 ONE_MODEL = "a model is a batch; pick one k with fit.at(k), or use jax.vmap"
 SILENT_AT_ATTACHMENT = "a model says nothing of losses at its attachment; join a tail fit to a body with jt.splice"
@@ -198,6 +198,4 @@ def book_of_limits(limits: Column | None) -> Capped | None:
     book = Capped(Pareto(1.0), limits)
     if is_traced(book):
         return book
-    amounts, counts = np.unique(book.limits, return_counts=True)
-    padding = 0, standard_size(len(amounts)) - len(amounts)
-    return Capped(book.base, np.pad(amounts, padding, "edge"), np.pad(counts, padding))
+    return Capped(book.base, *padded_columns(np.unique(book.limits, return_counts=True), (LAST, 0)))

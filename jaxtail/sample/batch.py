@@ -5,28 +5,27 @@ windows that overlap and groups of very different sizes take no more memory than
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.batching import map_in_chunks, map_programs
 from jaxtail.numerics.checks import is_traced, on_device, on_host, under_trace
 from jaxtail.numerics.compiling import Mode, compiling_batches, program
 from jaxtail.numerics.records import attached, record, static
 from jaxtail.numerics.stacking import Stackable, concatenated, draws_first, joined, labelled
 from jaxtail.numerics.status import Status
 from jaxtail.sample.columns import ClaimColumns, blanked, sorted_on_device, tie_breaks, with_stand_ins
-from jaxtail.sample.padding import ABSENT, size_in_a_batch, unpadded
+from jaxtail.sample.padding import ABSENT, shortened, size_of_tops, sizes_in_a_batch, unpadded
 from jaxtail.sample.sample import Sample
 
 # The claims in a chunk, with their padding. A batch that fills less than half of a large chunk runs in small ones.
 _SMALL_CHUNK, _LARGE_CHUNK = 2**14, 2**17
-# A batch is padded to one size, which takes one program, if it then has no more claims than this.
-_MOST_OF_ONE_SIZE = 2**19
-_SHORTEST_TOP = 128
+# A CPU runs a long program on so many samples in turn in the time that it would take to compile it for a chunk.
+_MOST_IN_TURN = 2000
 
 
 @record
@@ -50,10 +49,7 @@ class Samples(Stackable):
 
     @classmethod
     def _of(cls, claims: ClaimColumns, faults: Any, rows: Any, starts: Any, lengths: Any, input_size: Any) -> "Samples":
-        distinct, place = np.unique(lengths, return_inverse=True)
-        sizes = np.array([size_in_a_batch(length) for length in distinct.tolist()])[place]
-        if len(sizes) * np.max(sizes) <= _MOST_OF_ONE_SIZE:
-            sizes[:] = np.max(sizes)
+        sizes = sizes_in_a_batch(lengths)
         kinds = tuple(np.unique(sizes).tolist())
         members = tuple(np.flatnonzero(sizes == size).astype(np.int32) for size in kinds)
         starts, lengths = np.asarray(starts, np.int32), np.asarray(lengths, np.int32)
@@ -87,8 +83,11 @@ class Samples(Stackable):
         sample = unpadded(sample, int(sample.n))
         if sample.status != Status.OK:
             # Its claims are all equal, and the stand-ins are not for a user to see.
-            own = on_host(self._claims.values)[int(self._starts[chosen]) :][: int(self._lengths[chosen])]
-            sample = dataclasses.replace(sample, values=own[own > -np.inf])
+            batch = jax.tree.map(np.asarray, self)
+            places = batch._starts[chosen] + np.arange(batch._lengths[chosen])
+            places = places[batch._claims.values[places] > -np.inf]
+            own = jax.tree.map(lambda column: column[places], batch._claims)
+            sample = dataclasses.replace(sample, **own._asdict(), rows=batch._rows[places])
         return dataclasses.replace(on_device(sample), _input_size=self._input_size)
 
     def _columns(self) -> dict[str, Any]:
@@ -99,14 +98,20 @@ class Samples(Stackable):
 
     def _padded_sample(self, position: int) -> Sample:
         """For a function that takes the samples in turn."""
-        size = size_in_a_batch(int(self._lengths[position]))
+        size = sizes_in_a_batch(np.asarray(self._lengths)[[position]]).item()
         chunk = self._chunk(np.array([position]), size, keep_rows=True)
         return dataclasses.replace(jax.tree.map(lambda leaf: on_host(leaf)[0], chunk), _input_size=self._input_size)
 
-    def _map(self, function: Callable[..., Any], *columns: Any, keep_rows: bool = False) -> Any:
-        """`function(padded sample, its entry of each column)` for every sample, as one result."""
+    def _map(
+        self, function: Callable[..., Any], *columns: Any, keep_rows: bool = False, is_compiled: bool = False
+    ) -> Any:
+        """`function(padded sample, its entry of each column)` for every sample, as one result.
+
+        If it is a long program that `is_compiled` for one sample already, a CPU keeps to that one where it can.
+        """
+        in_turn = is_compiled and len(self) <= _MOST_IN_TURN and jax.default_backend() == "cpu"
         parts = [
-            self._map_of_size(function, size, members, columns, keep_rows)
+            self._map_of_size(function, size, members, columns, keep_rows, in_turn)
             for size, members in zip(self._sizes, self._members, strict=True)
         ]
         if getattr(parts[0], "_is_at_every_k", False):
@@ -131,11 +136,13 @@ class Samples(Stackable):
 
         claims = jax.tree.map(lambda column: column[kept], batch._claims)
         starts, lengths = starts[is_new].astype(np.int32), (ends - starts)[is_new].astype(np.int32)
-        size = max(1 << int(lengths.max() - 1).bit_length(), _SHORTEST_TOP)
+        size = size_of_tops(lengths)
         tops = Samples(claims, [], batch._rows[kept], starts, lengths, (np.arange(len(starts)),), (size,))
         return labelled(tops._map(of_top, n[is_new], k[is_new])[is_new.cumsum() - 1], self.labels)
 
-    def _map_of_size(self, function: Callable, size: int, members: Any, columns: tuple, keep_rows: bool) -> Any:
+    def _map_of_size(
+        self, function: Callable, size: int, members: Any, columns: tuple, keep_rows: bool, in_turn: bool
+    ) -> Any:
         def of_one(sample: Sample, *entries: Any) -> Any:
             return function(dataclasses.replace(sample, _input_size=self._input_size), *entries)
 
@@ -149,13 +156,18 @@ class Samples(Stackable):
 
             return map_in_chunks(at, jnp.asarray(members), at_once)
 
-        results = []
-        with compiling_batches(Mode.QUICK_TO_RUN if is_large else Mode.QUICK_TO_COMPILE):
-            for chosen, count in _in_chunks(np.asarray(members), at_once):
-                entries = jax.tree.map(lambda column, chosen=chosen: on_host(column)[chosen], columns)
-                results.append((jax.vmap(of_one)(self._chunk(chosen, size, keep_rows), *entries), count))
-        results = [jax.tree.map(lambda leaf, count=count: on_host(leaf)[:count], own) for own, count in results]
-        return jax.tree.map(concatenated, *results)
+        def of_chunk(chosen: np.ndarray) -> Any:
+            entries = jax.tree.map(lambda column: on_host(column)[chosen], columns)
+            chunk = self._chunk(chosen, size, keep_rows), *entries
+            if in_turn:
+                return map_programs(lambda member: of_one(*member), chunk)
+            with compiling_batches(Mode.QUICK_TO_RUN if is_large else Mode.QUICK_TO_COMPILE):
+                return jax.vmap(of_one)(*chunk)
+
+        # The last chunk repeats some, so that any number of samples shares a program.
+        chunks = np.split(np.asarray(members), range(at_once, len(members), at_once))
+        results = [of_chunk(chosen if in_turn else np.resize(chosen, at_once)) for chosen in chunks]
+        return jax.tree.map(concatenated, *map(shortened, results, map(len, chunks)))
 
     def _for_programs(self) -> "Samples":
         return dataclasses.replace(self, _members=(), _sizes=())
@@ -182,13 +194,6 @@ def _rows_in_some_top(batch: Samples, top: int) -> np.ndarray:
         bound = shared[shared < lowest_in_top].max(initial=-np.inf)
         is_kept[first_start:last_end] |= values[first_start:last_end] >= bound
     return np.flatnonzero(is_kept)
-
-
-def _in_chunks(members: np.ndarray, at_once: int) -> Iterator[tuple[np.ndarray, int]]:
-    """With the number that count. The last chunk repeats some, so that any number of samples shares a program."""
-    for start in range(0, len(members), at_once):
-        chosen = members[start : start + at_once]
-        yield np.resize(chosen, at_once), len(chosen)
 
 
 @program(static=("size", "keep_rows"))

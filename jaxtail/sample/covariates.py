@@ -12,7 +12,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.accepted import check_per_claim, rows_in_use
 from jaxtail.sample.labels import labelling_of
-from jaxtail.sample.padding import lengthened
+from jaxtail.sample.padding import padded_like
 from jaxtail.sample.sample import Sample
 
 
@@ -34,7 +34,7 @@ def as_covariates(covariate: Any, sample: Sample) -> tuple[Sample, Array, Array]
         )
         for index in np.flatnonzero(np.ptp(np.asarray(values)[used], axis=0) == 0):
             raise ValueError(f"covariate {index} is constant, so nothing can depend on it")
-    values, status = _lined_up(lengthened(values, max(sample.size, len(values)), 0), sample)
+    values, status = _lined_up(padded_like(values, sample.values), sample)
     return sample, values, status
 
 

@@ -1,22 +1,33 @@
-"""The one padding policy: concrete columns are filled up to a few sizes, so that one program serves many lengths."""
+"""All padding: concrete columns are filled up to a few sizes, so that one program serves many lengths.
+
+Other modules say what a row that does not count may harmlessly hold. The sizes are chosen here alone.
+"""
 
 import contextlib
 import contextvars
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced, on_device, on_host
+from jaxtail.numerics.status import Status
 from jaxtail.sample.sample import Sample
 
+T = TypeVar("T")
 _SIZES = (2**8, 2**10, 2**12, 2**13, 2**14, 2**15, 2**16)
-_USUAL_LISTING = 2**12
-_fewest_claims = contextvars.ContextVar("fewest_claims", default=0)
+# A batch is padded to one size, which takes one program, if it then has no more claims than this.
+_MOST_OF_ONE_SIZE = 2**19
+_SHORTEST_TOP = 128
+# To share a program, claims are padded to at most so many times their own size.
+_MOST_WASTE = 16
+_shared_size = contextvars.ContextVar("shared_size", default=0)
+# As a `fill`, it repeats the last row.
+LAST = object()
 # What a row that is left out holds: it sorts last and is never at risk.
 ABSENT = {
     "values": -np.inf,
@@ -27,48 +38,108 @@ ABSENT = {
 }
 
 
-def standard_size(length: int, *columns: Any) -> int:
-    """The size to which columns of this length are padded.
+def _standard_size(length: int, columns: Any = None) -> int:
+    """Traced columns are part of the caller's program, and stay as they are.
 
-    Traced ones are part of the caller's program, and stay as they are. So do very long ones, for which the time that
-    padding would waste begins to count beside a compilation.
+    So do very long ones, for which the time that padding would waste begins to count beside a compilation.
     """
     if is_traced(columns):
-        return length
+        return max(length, 1)
     return next((size for size in _SIZES if size >= length), length)
 
 
 @contextlib.contextmanager
-def one_size_for_listings() -> Iterator[None]:
-    """For a job with many programs, each of which runs in a moment. All listings of usual length then share them."""
-    token = _fewest_claims.set(_USUAL_LISTING)
+def sharing_programs_with(count: int) -> Iterator[None]:
+    """Fewer claims are padded as far as so many would be, unless they are far fewer."""
+    token = _shared_size.set(_standard_size(count))
     try:
         yield
     finally:
-        _fewest_claims.reset(token)
+        _shared_size.reset(token)
 
 
-def size_of_claims(count: int, *columns: Any) -> int:
-    """`standard_size` for columns with an entry for each claim."""
-    return count if is_traced(columns) else standard_size(max(count, _fewest_claims.get()))
+def _size_of_claims(count: int, columns: Any = None) -> int:
+    own, shared = _standard_size(count, columns), _shared_size.get()
+    return shared if own <= shared <= _MOST_WASTE * own and not is_traced(columns) else own
 
 
-def size_in_a_batch(length: int) -> int:
+def sizes_in_a_batch(lengths: np.ndarray) -> np.ndarray:
     """Very long samples are padded too, as a batch may have hundreds of lengths."""
-    return standard_size(length) if length <= _SIZES[-1] else 1 << (length - 1).bit_length()
+
+    def size_for(length: int) -> int:
+        size = _size_of_claims(length)
+        return size if size in (*_SIZES, _shared_size.get()) else _power_of_two(length)
+
+    distinct, place = np.unique(lengths, return_inverse=True)
+    sizes = np.array([size_for(length) for length in distinct.tolist()])[place]
+    return np.full_like(sizes, sizes.max()) if len(sizes) * sizes.max() <= _MOST_OF_ONE_SIZE else sizes
 
 
-def size_beside(length: int, size_of_whole: int) -> int:
-    """A part of the claims shares the programs of the whole, unless that takes far more padding than it needs."""
-    own = standard_size(length)
-    return size_of_whole if size_of_whole <= 16 * own else own
+def size_of_tops(lengths: np.ndarray) -> int:
+    """For a batch of the largest claims alone."""
+    return max(_power_of_two(int(lengths.max())), _SHORTEST_TOP)
+
+
+def _power_of_two(length: int) -> int:
+    return 1 << (length - 1).bit_length()
+
+
+def in_blocks(count: int, block: int) -> np.ndarray:
+    """The places along a short axis, such as the ages of a triangle, with its padding."""
+    return np.arange(max(-(-count // block), 1) * block)
+
+
+def padded_columns(columns: T, fill: Any = 0, *, of_claims: bool = False) -> T:
+    """A pytree of columns of one length, at its standard size. `fill` is one value, or a tuple with one for each."""
+    length = len(jax.tree.leaves(columns)[0])
+    return _at_length(columns, (_size_of_claims if of_claims else _standard_size)(length, columns), fill)
+
+
+def padded_like(columns: T, other: Any, fill: Any = 0) -> T:
+    """At least as long as another column, which is padded already."""
+    return _at_length(columns, max(map(len, [other, *jax.tree.leaves(columns)])), fill)
+
+
+def shortened(columns: T, length: int, axis: int = 0) -> T:
+    """Each column of a pytree without its padding."""
+    return _at_length(columns, length, None, axis)
+
+
+def _at_length(columns: Any, length: int, fill: Any, axis: int = 0) -> Any:
+    """A column in a CPU's memory stays there, which compiles nothing."""
+
+    def of_one(column: Any, fill: Any) -> Any:
+        column = on_host(column)
+        missing = length - column.shape[axis]
+        if missing <= 0:
+            return column[:length] if axis == 0 else column[..., :length]
+        if fill is LAST:
+            return column.take(np.minimum(np.arange(length), column.shape[axis] - 1), axis)
+        shape = list(column.shape)
+        shape[axis] = missing
+        return (np if isinstance(column, np.ndarray) else jnp).concatenate(
+            [column, np.full(shape, fill, column.dtype)], axis
+        )
+
+    leaves, structure = jax.tree.flatten(columns)
+    fills = fill if isinstance(fill, tuple) else (fill,) * len(leaves)
+    return jax.tree.unflatten(structure, [of_one(*pair) for pair in zip(leaves, fills, strict=True)])
 
 
 def padded(sample: Sample) -> Sample:
     """The same claims at their standard size."""
     if "_padded" in vars(sample):
         return vars(sample)["_padded"]
-    return sample if sample.top_only else padded_to(sample, size_of_claims(sample.size, sample))
+    return sample if sample.top_only else padded_to(sample, _size_of_claims(sample.size, sample))
+
+
+def padded_to(sample: Sample, size: int) -> Sample:
+    """With more or fewer rows left out at the end. It may be a stack of samples."""
+    if size == sample.size:
+        return sample
+    fills = ABSENT | {"rows": 0}
+    columns = {name: _at_length(getattr(sample, name), size, fill, -1) for name, fill in fills.items()}
+    return dataclasses.replace(sample, **columns, _timeline=None)
 
 
 def unpadded(sample: Sample, size: int) -> Sample:
@@ -91,45 +162,26 @@ def without_rows_left_out(sample: Sample, where: Any = None) -> Sample:
     return dataclasses.replace(unpadded(sample, min(count, sample.size)), _input_size=sample._input_size or sample.size)
 
 
-def padded_to(sample: Sample, size: int) -> Sample:
-    """With rows that are left out at the end."""
-    if size == sample.size:
-        return sample
-    columns = {name: lengthened(getattr(sample, name), size, fill) for name, fill in (ABSENT | {"rows": 0}).items()}
-    return dataclasses.replace(sample, **columns, _timeline=None)
-
-
-def lengthened(column: Any, size: int, fill: Any) -> Any:
-    """Along the first axis. A column in a CPU's memory stays there, which compiles nothing."""
-    if column is None:
-        return None
-    column = on_host(column)
-    filling = np.full((size - len(column), *column.shape[1:]), fill, column.dtype)
-    return np.concatenate([column, filling]) if isinstance(column, np.ndarray) else jnp.concatenate([column, filling])
-
-
-def shortened(columns: Any, length: int) -> Any:
-    """Each column of a pytree without its padding."""
-    return jax.tree.map(lambda column: on_host(column)[:length], columns)
+def at_every_k_of(sample: Sample, figures: T) -> T:
+    """Figures at every k, cut or filled up to the k of this sample. A status among them fills up as invalid."""
+    fills = (np.nan if leaf.dtype.kind == "f" else Status.INVALID_K.value for leaf in jax.tree.leaves(figures))
+    return _at_length(figures, sample.size - 1, tuple(fills), -1)
 
 
 def at_standard_size(function: Callable[..., Any], length: int, *arguments: Any) -> Any:
     """`function(*arguments)`, which must treat each place along a last axis of this length alone."""
-    size = standard_size(length, arguments)
+    size = _standard_size(length, arguments)
     if length in (1, size):
         return function(*arguments)
 
-    def repeating_the_last(leaf: Any) -> Any:
-        is_along_it = np.shape(leaf)[-1:] == (length,)
-        return on_host(leaf)[..., np.minimum(np.arange(size), length - 1)] if is_along_it else leaf
+    def lengthened(leaf: Any) -> Any:
+        return _at_length(leaf, size, LAST, -1) if np.shape(leaf)[-1:] == (length,) else leaf
 
-    longer = jax.tree.map(repeating_the_last, arguments)
-    return on_device(jax.tree.map(lambda leaf: on_host(leaf)[..., :length], function(*longer)))
+    return on_device(shortened(function(*jax.tree.map(lengthened, arguments)), length, -1))
 
 
 def padded_batch(figures: Any, counts: Any) -> tuple[Any, Any]:
     """Figures of each sample, and which samples count. Copies of the last that do not count fill up the batch."""
     length = len(counts)
     size = length if is_traced(figures) else 4 ** max(math.ceil(math.log(length, 4) - 1e-9), 2)
-    places = np.minimum(np.arange(size), length - 1)
-    return jax.tree.map(lambda column: on_host(column)[places], figures), lengthened(counts, size, False)
+    return _at_length(figures, size, LAST), _at_length(counts, size, False)

@@ -14,7 +14,7 @@ from jaxtail.numerics.records import exportable, record, static
 from jaxtail.numerics.status import TailWarning
 from jaxtail.numerics.tables import Tabular
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.sample.padding import padded_columns, shortened
 from jaxtail.sample.timing.moment import Span
 from jaxtail.sample.timing.period import DayOfYear
 from jaxtail.sample.timing.reader import are_dates, dates_of
@@ -111,13 +111,8 @@ def block_maxima(
     else:
         blocks = _named_blocks(np.arange(len(values)) // as_count(size, "size"))
 
-    padding, count = standard_size(len(values), values), len(blocks.names)
-    rows = (
-        lengthened(values, padding, -np.inf),
-        lengthened(blocks.of_rows, padding, 0),
-        lengthened(blocks.shares, padding, 0),
-    )
-    maxima, counts, lost = shortened(_of_each_block(*rows, standard_size(count, values)), count)
+    rows, count = padded_columns((values, blocks.of_rows, blocks.shares), (-np.inf, 0, 0)), len(blocks.names)
+    maxima, counts, lost = shortened(_of_each_block(*rows, len(padded_columns(blocks.covered))), count)
     held = blocks.covered - lost
     # Blocks without any row say nothing of what is typical.
     with_rows = np.unique(blocks.of_rows)

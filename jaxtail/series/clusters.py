@@ -29,7 +29,7 @@ from jaxtail.numerics.sorting import count_above, order_on_device, sort_on_devic
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, shortened, standard_size
+from jaxtail.sample.padding import padded_columns, shortened
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.timing.reader import dates_of
 from jaxtail.sample.timing.times import Times
@@ -181,14 +181,10 @@ class _InTime(NamedTuple):
 
 
 def _in_time_order(values: Any, clock: Clock) -> _InTime:
-    size = standard_size(len(values), values)
-
-    def ticking_on(ticks: np.ndarray) -> np.ndarray:
-        return np.append(ticks, ticks[-1] + np.arange(1, size - len(ticks) + 1, dtype=np.int32))
-
-    return _InTime(
-        lengthened(on_host(values)[clock.order], size, -np.inf), ticking_on(clock.ticks), ticking_on(clock.spread)
-    )
+    """The clock ticks on through the padding."""
+    steps = (np.diff(ticks, prepend=np.int32(0)) for ticks in (clock.ticks, clock.spread))
+    values, *padded_steps = padded_columns((on_host(values)[clock.order], *steps), (-np.inf, 1, 1))
+    return _InTime(values, *(own.cumsum(dtype=own.dtype) for own in padded_steps))
 
 
 @program

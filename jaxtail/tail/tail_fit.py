@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from jaxtail.numerics.records import record, static
 from jaxtail.numerics.stacking import Stackable, concatenated, joined, labelled
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited, status_notes
 from jaxtail.numerics.tables import attributes
-from jaxtail.sample.padding import ABSENT, at_standard_size, lengthened, standard_size
+from jaxtail.sample.padding import at_every_k_of, at_standard_size, padded, padded_to
 from jaxtail.sample.sample import Sample, losses_on_file, note_on
 from jaxtail.tail import extrapolation
 from jaxtail.tail.cut import Cut, as_whole_numbers, cut_at_every_k
@@ -282,38 +282,24 @@ def _to_longest(fit: TailFit) -> TailFit:
 
 
 def _cuts_of(sample: Sample) -> Cut:
-    size = standard_size(sample.size, sample)
-    if size == sample.size or sample.top_only:
+    if is_traced(sample):
         return cut_at_every_k(sample)
-    cuts = cut_at_every_k(_resized_sample(sample, size))
-    return on_device(jax.tree.map(lambda column: _resized(column, sample.size - 1, None), cuts))
+    return on_device(at_every_k_of(sample, cut_at_every_k(padded(sample))))
 
 
 def _padded_fit(fit: TailFit) -> TailFit:
     if not isinstance(fit._source, Sample) or is_traced(fit) or fit._source.top_only:
         return fit
-    return _with_size(fit, standard_size(fit._source.size))
-
-
-def _resized(column: Any, length: int, fill: Any) -> Any:
-    """Along the last axis."""
-    column = on_host(column)[..., :length]
-    return column if column.shape[-1] == length else lengthened(column.T, length, fill).T
-
-
-def _resized_sample(sample: Any, size: int) -> Sample:
-    columns = {name: (getattr(sample, name), fill) for name, fill in (ABSENT | {"rows": 0}).items()}
-    resized = {name: _resized(column, size, fill) for name, (column, fill) in columns.items() if column is not None}
-    return dataclasses.replace(sample, **resized)
+    return _on_sample(fit, padded(fit._source))
 
 
 def _with_size(fit: TailFit, size: int) -> TailFit:
-    """A fit at every k, as if its samples had been padded to this size."""
-    estimate = jax.tree.map(
-        lambda column: _resized(column, size - 1, np.nan if column.dtype.kind == "f" else Status.INVALID_K.value),
-        fit._estimate,
-    )
-    return on_device(TailFit(estimate, _resized_sample(fit._source, size), fit.method))
+    return _on_sample(fit, padded_to(cast(Sample, fit._source), size))
+
+
+def _on_sample(fit: TailFit, sample: Sample) -> TailFit:
+    """A fit at every k, as if its claims had had this padding."""
+    return on_device(TailFit(at_every_k_of(sample, fit._estimate), sample, fit.method))
 
 
 @public_methods

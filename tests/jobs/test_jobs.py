@@ -159,3 +159,21 @@ def test_a_sweep_is_a_data_frame_in_one_line():
     losses = jt.datasets.danish()
     sweep = pd.DataFrame(jt.hill(losses).to_dict())
     assert (len(sweep), sweep.status.iloc[-1], sweep.xi[99]) == (len(losses) - 1, "OK", jt.hill(losses).xi[99])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("most_in_turn", [2000, 0], ids=["in turn", "at once"])
+@pytest.mark.parametrize("opinions", [False, True])
+def test_each_group_of_an_analysis_is_what_its_claims_give_alone(monkeypatch, most_in_turn, opinions):
+    monkeypatch.setattr("jaxtail.sample.batch._MOST_IN_TURN", most_in_turn)
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(np.repeat([0, 1, 2], [150, 90, 1]))
+    columns = {"censored": rng.random(241) < 0.2} | ({"expert_xi": rng.uniform(0.4, 0.8, 241)} if opinions else {})
+    losses, estimator = rng.random(241) ** -0.6, jt.expert_hill if opinions else jt.hill
+    *found, too_small = jt.analyze(losses, k=30, by=groups, **columns).groups
+
+    for label, group in enumerate(found):
+        alone = estimator(losses[groups == label], 30, **{name: own[groups == label] for name, own in columns.items()})
+        assert_allclose([group.xi, group.quantiles[0].value], [alone.xi, alone.quantile(0.99)])
+    assert too_small.error
+    assert too_small.n_censored == columns["censored"][groups == 2].sum()

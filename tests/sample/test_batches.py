@@ -204,6 +204,13 @@ def test_a_batch_that_was_padded_by_hand_gives_its_samples_and_a_long_table(rng)
         jt.hill(x[0], 5)[0]
 
 
+def test_a_sample_without_a_fit_shows_its_own_claims():
+    batch = jt.prepare([1.0, 3.0, 2.0, 3.0], [0, 1, 0, 0], [0.5, 1.5, 0.5, 2.5], by=["a", "b", "a", "b"])
+    assert batch[1].status == jt.Status.TOO_TIED
+    own = batch[1].values, batch[1].censored, batch[1].truncated_below, batch[1].rows
+    assert [column.tolist() for column in own] == [[3, 3], [True, False], [1.5, 2.5], [1, 3]]
+
+
 def test_a_statistic_never_sees_padding(rng):
     x = jt.datasets.danish()[:200]
     expected = jt.bootstrap(KEY, lambda s: s.values.mean(), x[x < 10], 50)
@@ -214,6 +221,26 @@ def test_a_statistic_never_sees_padding(rng):
 
     traced = jax.jit(lambda where: jt.bootstrap(KEY, lambda s: s.values.mean(), x, 50, where=where))(x < 10)
     assert traced.failed == 50
+
+
+@pytest.mark.parametrize("block", [None, 5])
+def test_under_a_traced_where_only_the_figures_that_the_rows_left_out_would_change_are_nan(block):
+    x = jt.datasets.danish()[:200]
+
+    def figures(s):
+        return {
+            "median": jnp.median(s.values),
+            "share": jnp.mean(s.values > 2),
+            "largest": s.values[0],
+            "xi": jt.hill(s, 30).xi,
+        }
+
+    run = jax.jit(lambda where: jt.bootstrap(KEY, figures, x, 50, where=where, block=block))
+    traced, concrete = run(x < 10), jt.bootstrap(KEY, figures, x, 50, where=x < 10, block=block)
+    assert traced.failed == {"median": 50, "share": 50, "largest": 0, "xi": 0}
+    assert np.isnan(traced.estimate["median"])
+    assert_allclose(traced.replicates["xi"], concrete.replicates["xi"])
+    assert not any(run(x > 0).failed.values())
 
 
 def test_a_bootstrap_of_a_batch_takes_one_program_and_keeps_its_samples_independent():

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxtail.files.progress import progress
 from jaxtail.files.reading import Tabulated, read_claims
 from jaxtail.jobs.analysis.clustering import Clustering, Pause, with_clustering
-from jaxtail.jobs.analysis.estimates import GroupEstimate, TailEstimate, estimate
+from jaxtail.jobs.analysis.estimates import GroupEstimate, TailEstimate, estimate, estimates_of_groups
 from jaxtail.jobs.analysis.portfolio import MethodName, Portfolio, objection, request_for
 from jaxtail.jobs.analysis.report import getting_ready, image_format
 from jaxtail.jobs.analysis.result import Analysis
@@ -24,7 +23,6 @@ from jaxtail.numerics.public import public
 from jaxtail.risk.development.paid import paid_as_censored
 from jaxtail.sample.claims import Claims, Losses
 from jaxtail.sample.timing.period import Day
-from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.priors import PriorName
 
 QUANTILES = (0.99, 0.995, 0.999)
@@ -101,7 +99,7 @@ def analyze(
         portfolio, clustering = with_clustering(Portfolio.of(claims), request.threshold, decluster)
         will_draw = report is not None or plot is not None
         whole = _estimate_of_all(portfolio, request, will_draw)
-        groups = None if claims.groups is None else _of_groups(portfolio, request)
+        groups = None if claims.groups is None else estimates_of_groups(portfolio, request)
         analysis = _analysis(claims, portfolio, clustering, request, whole, groups)
 
     writers = (analysis.plot, plot), (analysis.sweep, sweep), (analysis.report, report), (analysis.to_excel, xlsx)
@@ -182,16 +180,3 @@ def _analysis(
         _portfolio=portfolio,
         _request=request,
     )
-
-
-def _of_groups(whole: Portfolio, request: Options) -> list[GroupEstimate]:
-    pooled = fit_tail(whole.batch, request.prior, pool=True) if request.pool else None
-    found = []
-    with progress("Fitting", len(whole.batch), "groups") as advance:
-        for place, (name, portfolio) in enumerate(whole.groups()):
-            fit = None if pooled is None else pooled[place]
-            figures, error = estimate(portfolio, request, fit)
-            credibility = None if fit is None else float(fit.credibility)  # type: ignore[attr-defined]
-            found.append(GroupEstimate(**vars(figures), group=name, error=error, credibility=credibility))
-            advance(1)
-    return found

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxtail.files.progress import progress
 from jaxtail.inference.fit_check.checking import check_fit
 from jaxtail.inference.fit_check.result import FitCheck
 from jaxtail.jobs.analysis.clustering import ClusterFacts
@@ -110,20 +112,49 @@ class _Figures:
     reach: Array
 
 
-def estimate(portfolio: Portfolio, request: Options, pooled: Any = None) -> tuple[TailEstimate, str | None]:
-    """With the reason, if there is no estimate. Its figures are then NaN. A `pooled` fit replaces the automatic one."""
-    k = None if request.k is None else np.int32(np.clip(request.k, 0, portfolio.size))
-    arguments = k, request.threshold, np.array(request.quantile), request.level, pooled
-    figures = jax.device_get(_figures(request.method, request.prior, *portfolio.padded(), *arguments))
-    error = _error(portfolio, request, Status(int(figures.status)))
+def estimate(portfolio: Portfolio, request: Options) -> tuple[TailEstimate, str | None]:
+    """With the reason, if there is no estimate. Its figures are then NaN."""
+    figures = _figures_for(request, *portfolio.with_opinions())
+    return _in_words(portfolio.sample, request, jax.device_get(figures))
+
+
+def estimates_of_groups(whole: Portfolio, request: Options) -> "list[GroupEstimate]":
+    batch: Any = whole.batch
+    pooled = fit_tail(batch, request.prior, pool=True) if request.pool else None
+    with progress("Fitting", len(batch), "groups") as advance:
+
+        def of_group(sample: Sample, own_fit: Any) -> _Figures:
+            advance(1)
+            return _figures_for(request, *whole.with_opinions(sample), own_fit)
+
+        of_groups = jax.device_get(batch._map(of_group, pooled, keep_rows=True, is_compiled=True))
+
+    found = []
+    for place, (name, sample) in enumerate(zip(batch.labels, batch, strict=True)):
+        figures = jax.tree.map(operator.itemgetter(place), of_groups)
+        own, error = _in_words(sample, request, figures)
+        credibility = float(figures.fit.credibility) if request.pool else None
+        found.append(GroupEstimate(**vars(own), group=name, error=error, credibility=credibility))
+    return found
+
+
+def _figures_for(request: Options, sample: Sample, expert_xi: Any, pooled: Any = None) -> _Figures:
+    """A `pooled` fit replaces the automatic one."""
+    k = None if request.k is None else np.int32(np.clip(request.k, 0, sample.size))
+    options = k, request.threshold, np.array(request.quantile), request.level
+    return _figures(request.method, request.prior, sample, expert_xi, *options, pooled)
+
+
+def _in_words(sample: Sample, request: Options, figures: _Figures) -> tuple[TailEstimate, str | None]:
+    error = _error(sample, request, Status(int(figures.status)))
 
     xi, low, high = figures.xi.tolist()
     quantiles = zip(
         request.quantile, figures.quantiles.tolist(), figures.check.quantiles.observed.tolist(), strict=True
     )
     found = TailEstimate(
-        n=portfolio.n,
-        n_censored=portfolio.n_censored,
+        n=int(sample.n),
+        n_censored=0 if sample.censored is None else int(np.count_nonzero(sample.censored)),
         k=None if error else int(figures.fit.k),
         threshold=math.nan if error else float(figures.fit.threshold),
         xi=xi,
@@ -134,8 +165,8 @@ def estimate(portfolio: Portfolio, request: Options, pooled: Any = None) -> tupl
         infinite_mean=None if error else bool(figures.check.infinite_mean),
         quantiles=[QuantileEstimate(q, value, Interval(*ends), own) for q, (value, *ends), own in quantiles],
         check=check_tables([figures.check], request.quantile),
-        describes=described_losses(portfolio.sample),
-        warnings=[] if error else _warnings(portfolio, request, figures),
+        describes=described_losses(sample),
+        warnings=[] if error else _warnings(sample, request, figures),
         fit=figures.fit,
     )
     return found, error
@@ -177,10 +208,10 @@ def _figures(
     )
 
 
-def _error(portfolio: Portfolio, request: Options, status: Status) -> str | None:
-    largest = float(portfolio.sample.values[0])
-    if request.k is not None and not 1 <= request.k < portfolio.n:
-        return f"k must lie between 1 and n - 1 = {portfolio.n - 1}; got {request.k}"
+def _error(sample: Sample, request: Options, status: Status) -> str | None:
+    largest, n = float(np.asarray(sample.values)[0]), int(sample.n)
+    if request.k is not None and not 1 <= request.k < n:
+        return f"k must lie between 1 and n - 1 = {n - 1}; got {request.k}"
     if request.threshold is not None and request.threshold >= largest:
         return f"{Option('threshold').name} must lie below the largest claim, {amount(largest)}"
     if not failed(status.value):
@@ -196,7 +227,7 @@ def _top(figures: _Figures) -> TopIndex:
     return TopIndex(int(figures.top_k), xi, Interval(low, high), alpha_of(xi), Interval(alpha_of(high), alpha_of(low)))
 
 
-def _warnings(portfolio: Portfolio, request: Options, figures: _Figures) -> list[str]:
+def _warnings(sample: Sample, request: Options, figures: _Figures) -> list[str]:
     beside_the_point = {Status.OK}
     if request.method in ANY_TAIL:
         beside_the_point.add(Status.NOT_PARETO_LIKE)
@@ -214,10 +245,10 @@ def _warnings(portfolio: Portfolio, request: Options, figures: _Figures) -> list
         texts.append(INFINITE_MEAN)
     if FURTHEST * (1 - max(request.quantile)) < figures.reach:
         texts.append(beyond_the_data(float(figures.reach)))
-    if portfolio.sample.truncated_above is not None:
+    if sample.truncated_above is not None:
         # This check runs only on concrete claims.
         with collected_warnings() as caught:
-            fit_at(request.method, portfolio.padded()[0], int(figures.fit.k))
+            fit_at(request.method, sample, int(figures.fit.k))
         texts += caught
     return texts
 

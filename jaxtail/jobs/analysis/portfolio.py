@@ -4,20 +4,22 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterator
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxtail.files.cells.spelling import folded
 from jaxtail.jobs.review import has_own_cut
+from jaxtail.numerics.checks import is_traced
 from jaxtail.numerics.options import Kind, Option, Options
 from jaxtail.numerics.public import collected_warnings
 from jaxtail.sample.accepted import ACCEPTED, KINDS
 from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, padded_to, size_beside, standard_size
+from jaxtail.sample.padding import padded, sharing_programs_with
 from jaxtail.sample.prepare import prepare
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.bounded_hill import bounded_hill
@@ -101,8 +103,8 @@ def objection(method: str, sample: Sample) -> str | None:
     return None
 
 
-def fit_at(method: str, sample: Sample, k: Any, expert_xi: Any = None, threshold: Any = None) -> TailFit:
-    """A threshold takes the place of k. A method that works on ranks uses the claims above it."""
+def fit_at(method: str, sample: Any, k: Any, expert_xi: Any = None, threshold: Any = None) -> TailFit:
+    """Of a sample or a batch. A threshold takes the place of k: a method that works on ranks uses the claims above."""
     estimator = ESTIMATORS[method]
     settings = {"expert_xi": expert_xi} if method == "expert_hill" else {}
     if threshold is None:
@@ -114,64 +116,48 @@ def fit_at(method: str, sample: Sample, k: Any, expert_xi: Any = None, threshold
 
 @dataclasses.dataclass(frozen=True)
 class Portfolio:
-    """The sample, and the other columns in its order. A part may be too small for any estimate.
-
-    Attributes:
-        size: To which its columns are padded for a program.
-    """
+    """The sample, and the other columns in its order. A part may be too small for any estimate."""
 
     sample: Sample
     claims: Claims
-    size: int
 
     @classmethod
     def of(cls, claims: Claims) -> "Portfolio":
         sample = claims.sample
         ranked = claims._take(np.asarray(sample.rows))
-        return cls(dataclasses.replace(sample, rows=None), ranked, standard_size(len(claims)))
+        return cls(dataclasses.replace(sample, rows=None), ranked)
 
     @property
     def n(self) -> int:
         return len(self.claims)
 
-    @property
-    def n_censored(self) -> int:
-        return 0 if self.sample.censored is None else int(np.count_nonzero(self.sample.censored))
-
     def part(self, chosen: np.ndarray) -> "Portfolio":
         """Some of the claims, by a mask or by ascending positions."""
         claims = self.claims._take(chosen)
         sample = jax.tree.map(lambda leaf: leaf[chosen] if leaf.ndim else leaf, self.sample)
-        return Portfolio(
-            dataclasses.replace(sample, n=np.int32(len(claims))), claims, size_beside(len(claims), self.size)
-        )
+        return Portfolio(dataclasses.replace(sample, n=np.int32(len(claims))), claims)
 
     @functools.cached_property
     def batch(self) -> Samples:
         """Its groups by name, with numbers in their own order."""
         names = [name or "(empty)" for name in np.asarray(self.claims.groups)]
-        batch = prepare(self.claims.losses, **self.claims._columns_of_a_sample, by=names)
-        ranks = [(len(name) if name.isdecimal() else math.inf, folded(name)) for name in batch.labels]
-        return batch[sorted(range(len(batch)), key=ranks.__getitem__)]
+        with sharing_programs_with(self.n):
+            batch = prepare(self.claims.losses, **self.claims._columns_of_a_sample, by=names)
+            ranks = [(len(name) if name.isdecimal() else math.inf, folded(name)) for name in batch.labels]
+            return batch[sorted(range(len(batch)), key=ranks.__getitem__)]
 
-    def groups(self) -> Iterator[tuple[str, "Portfolio"]]:
-        """They go through the program of the whole one by one, as one for a batch would take seconds to compile."""
-        if self.claims.groups is None:
-            return
-        batch: Any = self.batch
-        for name, sample in zip(batch.labels, batch, strict=True):
-            yield name, self.part(np.sort(sample.rows))
-
-    def padded(self) -> tuple[Sample, Any]:
-        """The sample, and the expert's opinions if there are any."""
-        sample, opinions = padded_to(self.sample, self.size), self.claims.expert_xi
+    def with_opinions(self, group: Sample | None = None) -> tuple[Sample, Any]:
+        """The padded sample, or a group as `batch` pads it; and the expert's opinion of each row, if there is one."""
+        sample = group or padded(dataclasses.replace(self.sample, rows=cast(Any, np.arange(self.n))))
+        opinions: Any = self.claims.expert_xi
         if opinions is None:
-            return sample, None
-        rows: Any = np.arange(self.size, dtype=np.int32)
-        return dataclasses.replace(sample, rows=rows), lengthened(opinions, self.size, 1.0)
+            return dataclasses.replace(sample, rows=None), None
+        opinions = (jnp.asarray(opinions) if is_traced(sample) else opinions)[sample.rows]
+        rows: Any = np.arange(sample.size, dtype=np.int32)
+        return dataclasses.replace(sample, rows=rows), opinions
 
     def fit(self, method: str, k: Any, threshold: float | None = None) -> TailFit:
         """Without warnings, which the analysis has given already."""
-        sample, opinions = self.padded()
+        sample, opinions = self.with_opinions()
         with collected_warnings():
             return fit_at(method, sample, k, opinions, threshold)

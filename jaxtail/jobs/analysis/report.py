@@ -1,7 +1,6 @@
 """The page of an analysis, and its pictures."""
 
 import contextlib
-import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -27,6 +26,7 @@ from jaxtail.numerics.tables import amount
 from jaxtail.numerics.threads import in_background
 from jaxtail.numerics.whole_files import written_whole
 from jaxtail.plot.canvas import ACCENT, legend
+from jaxtail.sample.padding import padded, sharing_programs_with
 from jaxtail.tail.automatic.result import AveragedFit
 from jaxtail.tail.tail_fit import TailFit
 
@@ -64,7 +64,7 @@ def has_quick_paths(portfolio: Portfolio) -> bool:
 def _path(portfolio: Portfolio, method: str) -> Any:
     """xi at every k, which needs only the largest claims unless they are truncated above."""
     if portfolio.n > _MOST_SWEPT and portfolio.sample.truncated_above is None:
-        portfolio = dataclasses.replace(portfolio.part(np.arange(_MOST_SWEPT)), size=_MOST_SWEPT)
+        portfolio = portfolio.part(np.arange(_MOST_SWEPT))
     return portfolio.fit(method, None)
 
 
@@ -75,7 +75,7 @@ def getting_ready(portfolio: Portfolio, method: str) -> Iterator[None]:
     def compile_them() -> None:
         if has_quick_paths(portfolio):
             for name in {"gpd", "epd", "censored_epd"} & set(alternatives(portfolio, method)):
-                fit_at(name, portfolio.padded()[0], None)
+                fit_at(name, portfolio.with_opinions()[0], None)
 
     # An error there is met again when the picture is drawn.
     with in_background(compile_them):
@@ -84,7 +84,7 @@ def getting_ready(portfolio: Portfolio, method: str) -> Iterator[None]:
 
 def painters(portfolio: Portfolio, request: Options, fit: TailFit) -> dict[str, Painter]:
     """For each picture, a function that draws it on an Axes."""
-    k, sample = int(fit.k), dataclasses.replace(portfolio.padded()[0], rows=None)
+    k, sample = int(fit.k), padded(portfolio.sample)
     # The automatic xi lies beyond the claims, where no path reaches.
     marked, label = (fit.top, "xi among the largest claims") if isinstance(fit, AveragedFit) else (fit, "the answer")
 
@@ -179,7 +179,8 @@ def _influence(analysis: AnalysisRecord) -> Table:
         request = request.replaced(k=max(request.k - 1, 1))
 
     for rank in range(min(_LARGEST, portfolio.n - 2)):
-        without, _ = estimate(portfolio.part(np.arange(portfolio.n) != rank), request)
+        with sharing_programs_with(portfolio.n):
+            without, _ = estimate(portfolio.part(np.arange(portfolio.n) != rank), request)
         quantile = without.quantiles[rarest].value
         is_open = portfolio.claims.censored is not None and portfolio.claims.censored[rank]
         loss = ("at least " if is_open else "") + amount(float(portfolio.claims.losses[rank]))

@@ -9,14 +9,16 @@ import numpy as np
 
 from jaxtail.files.progress import progress
 from jaxtail.jobs.analysis.estimates import AnalysisRecord, GroupEstimate, QuantileEstimate, TailEstimate, TopIndex
-from jaxtail.jobs.analysis.portfolio import Portfolio
+from jaxtail.jobs.analysis.portfolio import Portfolio, fit_at
 from jaxtail.jobs.bridge import bridge_table
 from jaxtail.jobs.display.cells import Cell, Figure, Table, percent, span
 from jaxtail.numerics.options import Option, Options
+from jaxtail.numerics.public import collected_warnings
 from jaxtail.numerics.status import Status
 from jaxtail.numerics.tables import amount, printable
 from jaxtail.numerics.whole_files import written_whole
 from jaxtail.sample.claims import Claims
+from jaxtail.tail.tail_fit import TailFit
 
 _ROWS_AT_ONCE = 2**18
 
@@ -115,22 +117,26 @@ def write_sweep(path: Any, whole: Portfolio, request: Options) -> None:
 
     check_sweep(whole.claims)
     method = "hill" if request.method == "auto" else request.method
-    groups = dict(whole.groups())
-    portfolios = {"": whole} | {_as_text(name): group for name, group in groups.items() if group.n > 1}
-    total = sum(portfolio.n - 1 for portfolio in portfolios.values())
+    has_groups = whole.claims.groups is not None
+    fits = [("", whole.fit(method, None), whole.n - 1)]
+    if has_groups:
+        batch: Any = whole.batch
+        with collected_warnings():
+            of_groups = fit_at(method, batch, None, whole.claims.expert_xi)
+        fits += zip(map(_as_text, batch.labels), of_groups, (batch.n - 1).tolist(), strict=True)
+    total = sum(rows for *_, rows in fits)
 
     writer = None
     with written_whole(path) as file, contextlib.ExitStack() as stack, progress("Writing", total, "rows") as advance:
-        for group, portfolio in portfolios.items():
-            labels = {"group": group, "method": method} if groups else {"method": method}
-            for block in _blocks(labels, _columns(portfolio, method, request), portfolio.n - 1):
+        for group, fit, rows in fits:
+            labels = {"group": group, "method": method} if has_groups else {"method": method}
+            for block in _blocks(labels, _columns(fit, request), rows):
                 writer = writer or stack.enter_context(csv.CSVWriter(file, block.schema))
                 writer.write(block)
                 advance(len(block))
 
 
-def _columns(portfolio: Portfolio, method: str, request: Options) -> dict[str, Any]:
-    fit = portfolio.fit(method, None)
+def _columns(fit: TailFit, request: Options) -> dict[str, Any]:
     columns = {name: getattr(fit, name) for name in ("k", "threshold", "mass", "xi", "se")}
     columns["xi_low"], columns["xi_high"] = fit.interval(request.level)
     for q in request.quantile:

@@ -13,6 +13,7 @@ from jaxtail.risk.rating.experience import experience
 from jaxtail.risk.rating.history import Experience
 from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Claims, reading_notes
+from jaxtail.sample.padding import sharing_programs_with
 from jaxtail.sample.prepare import prepare
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.market import MarketPrior
@@ -35,7 +36,10 @@ def market_prior(
         raise ValueError(f"{Option('market')} and {Option('prior')} each give a market's tail; drop one")
     try:
         listing = _read(market, by, claims._origin.options.values)
-        prior = fit_tail(_cedents(listing, history), base or "losses", pool=True).prior  # type: ignore[attr-defined]
+        # The cedents have programs of their own, so they need not be as long as the quote's listing.
+        with sharing_programs_with(0):
+            pooled: Any = fit_tail(_cedents(listing, history), base or "losses", pool=True)
+        prior = pooled.prior
     except ValueError as error:
         raise ValueError(f"{Option('market').name}: {error}") from None
     if prior.segments < 2:

@@ -55,7 +55,7 @@ from jaxtail.risk.rating.yearly_tables import Yearly, is_by_year
 from jaxtail.risk.treaty.price import price
 from jaxtail.risk.treaty.quote import Quote
 from jaxtail.sample.claims import Claims, Losses, Origin, the_dates
-from jaxtail.sample.padding import one_size_for_listings
+from jaxtail.sample.padding import sharing_programs_with
 from jaxtail.sample.timing.period import Day, YearPriced
 from jaxtail.tail.automatic.market import AnyPrior
 
@@ -63,6 +63,9 @@ _NO_LISTING = "is for a listing of claims, and there is none"
 YearlyTable = Annotated[Yearly | Tabulated, Kind("FILE", file="input")]
 AmountOrTable = Annotated[Yearly | Tabulated, Kind("X|FILE", file="input")]
 YearlyRate = Annotated[float, Kind("RATE")]
+
+# A quote has many programs, each of which runs in a moment. So all listings up to this length share them.
+_USUAL_LISTING = 4096
 
 
 @public
@@ -193,7 +196,7 @@ def quote(
     options = Options(quote, locals())
     check_files(data, options)
 
-    with as_a_job() as listing_warnings, one_size_for_listings():
+    with as_a_job() as listing_warnings, sharing_programs_with(_USUAL_LISTING):
         cedents = reading.pop("by", None) if market is not None else None
         as_read = _read(data, options, reading)
         listing_warnings += [*as_read.warnings, *_of_unit(as_read)]

@@ -11,13 +11,13 @@ from jaxtail.numerics.checks import Column, as_count, as_floats, as_positive, is
 from jaxtail.numerics.options import Option, Options
 from jaxtail.numerics.public import public, warn
 from jaxtail.numerics.status import Status, TailWarning
-from jaxtail.risk.development.histories import Histories, histories_of, in_blocks, triangle_of
+from jaxtail.risk.development.histories import Histories, histories_of, padded_years, triangle_of
 from jaxtail.risk.development.projection import FEWEST_STEPS, Chances, Horizon, Listed, Open, Steps, futures_of
 from jaxtail.risk.development.result import Development, Fixed
 from jaxtail.risk.rating.schedule import reporting_threshold_of
 from jaxtail.risk.rating.yearly_tables import Yearly, by_year, is_by_year, years_in_words
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.padding import padded_columns, padded_like
 from jaxtail.sample.timing.period import DayOfYear
 from jaxtail.sample.timing.times import YearStart, as_year_start
 
@@ -210,32 +210,24 @@ def _steps(histories: Histories, grid: _Grid) -> Steps:
 
 def _padded(histories: Histories, grid: _Grid, thresholds: Any, steps: Steps) -> tuple[Listed, Open, Steps]:
     """A claim's chances go by the rank of its name, so the order of the rows does not matter."""
-    count, ages = len(histories.names), histories.ages
-    size, rng = standard_size(count, grid), np.random.default_rng(0)
+    ages, rng = histories.ages, np.random.default_rng(0)
     rank = np.argsort(np.argsort(histories.names))
-    of_claims = Chances.drawn(rng, (count,))
+    of_claims = Chances.drawn(rng, rank.shape)
 
     first_valuation = len(histories.valued) - grid.is_listed.sum(1)
     entry = (ages[:, 0] + first_valuation) * grid.is_listed[:, -1]
-    listed = Listed(
-        latest=lengthened(grid.amounts[:, -1], size, 0),
-        threshold=lengthened(thresholds.astype(grid.amounts.dtype), size, 0),
-        entry=lengthened(entry.astype(np.int32), size, 0),
-        first_age=lengthened(np.maximum(ages[:, 0], 1).astype(np.int32), size, 0),
-        age=lengthened(ages[:, -1].astype(np.int32), size, 0),
-        chances=Chances(*(lengthened(column[rank], size, 1) for column in of_claims)),
-    )
+    whole_years = (column.astype(np.int32) for column in (entry, np.maximum(ages[:, 0], 1), ages[:, -1]))
+    columns: Any = padded_columns((grid.amounts[:, -1], thresholds.astype(grid.amounts.dtype), *whole_years))
+    listed = Listed._make([*columns, padded_like(Chances(*(column[rank] for column in of_claims)), columns[0], 1)])
 
     unsettled = np.flatnonzero(histories.is_open[:, -1]).astype(np.int32)
-    room = standard_size(max(len(unsettled), 1), grid)
-    of_open = Chances.drawn(rng, (len(unsettled), in_blocks(int(ages.max()))))
+    of_open = Chances.drawn(rng, (len(unsettled), len(padded_years(int(ages.max())))))
     rank_of_open = np.argsort(np.argsort(rank[unsettled]))
-    chances = Chances(*(lengthened(column[rank_of_open], room, 1).T for column in of_open))
+    open_claims = padded_columns(unsettled, len(listed.latest))
+    chances = Chances(*(padded_like(column[rank_of_open], open_claims, 1).T for column in of_open))
 
     in_order = np.argsort(rank[steps.claim], kind="stable")
-    length = standard_size(max(len(in_order), 1), grid)
-    padded_steps = Steps(*(lengthened(column[in_order], length, 0) for column in steps))
-    return listed, Open(lengthened(unsettled, room, size), chances), padded_steps
+    return listed, Open(open_claims, chances), padded_columns(Steps(*(column[in_order] for column in steps)))
 
 
 def _warnings(developed: Development, histories: Histories, grid: _Grid, has_tail: bool) -> list[str]:

@@ -11,7 +11,7 @@ from jax import Array
 from jaxtail.numerics.checks import is_traced, on_host, reject
 from jaxtail.numerics.compiling import program
 from jaxtail.sample.columns import as_column
-from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.padding import in_blocks, padded_columns, padded_like
 from jaxtail.sample.timing.moment import FIRST_YEAR
 from jaxtail.sample.timing.period import as_times
 from jaxtail.sample.timing.reader import are_plain_years
@@ -158,20 +158,19 @@ def _latest_rows(of_rows: np.ndarray, cycle: np.ndarray, when: np.ndarray, remar
     return np.where(places >= 0, order[places], -1)
 
 
-def in_blocks(count: int) -> int:
-    return -(-count // _BLOCK) * _BLOCK
+def padded_years(count: int) -> np.ndarray:
+    return in_blocks(count, _BLOCK)
 
 
 def triangle_of(histories: Histories, grid: Any) -> tuple[Any, Any]:
     """The sums of a grid, with NaN where a year was not valued at an age; and the factor from each age to the next."""
     years = np.arange(histories.years.min(), histories.years.max() + 1)
     ages, valuations = int(histories.ages.max()), len(histories.valued)
-    size, side = standard_size(len(grid), grid), in_blocks(max(ages, valuations))
+    side = padded_years(max(ages, valuations))
 
-    valuation = (years[0] + np.arange(side))[:, None] + np.arange(side)[None, :] - histories.valued[0]
-    is_valued = (valuation >= 0) & (valuation < valuations) & (np.arange(side) < len(years))[:, None]
-    cells = lengthened(lengthened(grid, size, 0).T, side, 0).T
-    of_claims = lengthened((histories.years - years[0]).astype(np.int32), size, 0)
+    valuation = (years[0] + side)[:, None] + side[None, :] - histories.valued[0]
+    is_valued = (valuation >= 0) & (valuation < valuations) & (side < len(years))[:, None]
+    cells, of_claims = padded_columns((padded_like(grid.T, side).T, (histories.years - years[0]).astype(np.int32)))
     sums, factors = _summed(cells, of_claims, np.where(is_valued, valuation, -1).astype(np.int32))
     return on_host(sums)[: len(years), :ages], on_host(factors)[: ages - 1]
 

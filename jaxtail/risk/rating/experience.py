@@ -23,7 +23,7 @@ from jaxtail.risk.rating.severity import SCENARIOS, DevelopmentScenarios
 from jaxtail.risk.rating.yearly_tables import Yearly
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.columns import Columns, as_column, as_sample
-from jaxtail.sample.padding import lengthened, padded, shortened, size_of_claims
+from jaxtail.sample.padding import padded, padded_columns, padded_like, shortened
 from jaxtail.sample.product_limit import completed
 from jaxtail.sample.timing.period import (
     Day,
@@ -249,7 +249,7 @@ def _padded_listing(schedule: Schedule, claims: Claims, losses: Any, where: Any)
 
     times: Any = claims.years
     columns = as_floats(losses, "losses"), times - first, _rows_kept(where, count), develops != 0
-    losses, times, is_kept, develops = (lengthened(column, size_of_claims(count, columns), 0) for column in columns)
+    losses, times, is_kept, develops = padded_columns(columns, of_claims=True)
     period = period_of(start - first, end - first, as_of - first)
     return PaddedListing(
         losses, times, is_kept, develops, schedule.years, period, schedule.prices, schedule.has_thresholds
@@ -280,9 +280,9 @@ def _with_scenarios(
         count_development=of_years(developed.count_factors),
         exposure=listing.years.exposure * (years <= developed.valued),
     )
-    listing, size = dataclasses.replace(listing, years=table), len(listing.losses)
-    censored = lengthened(as_column(censored, "censored", len(developed.claim)), size, 0)
-    losses = lengthened(developed._first_futures(SCENARIOS).T, size, 0).T
+    listing = dataclasses.replace(listing, years=table)
+    censored = padded_like(as_column(censored, "censored", len(developed.claim)), listing.losses)
+    losses = padded_like(developed._first_futures(SCENARIOS).T, listing.losses).T
     return listing, DevelopmentScenarios(
         listing, censored, losses, of_years(on_host(developed._count_factors_of_futures)[:SCENARIOS])
     )

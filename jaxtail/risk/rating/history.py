@@ -30,7 +30,7 @@ from jaxtail.risk.rating.severity import DevelopmentScenarios, drawn_and_rated, 
 from jaxtail.risk.treaty.quote import terms_of
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.columns import as_column
-from jaxtail.sample.padding import lengthened
+from jaxtail.sample.padding import padded_like
 from jaxtail.sample.sample import Sample
 from jaxtail.tail.automatic.estimator import fit_tail
 from jaxtail.tail.automatic.market import MarketPrior
@@ -237,9 +237,7 @@ class Experience(HasStatus, Tabular):
         if not isinstance(layer, Layer):
             raise TypeError("layer must be a jt.Layer(attachment, width)")
         caps = as_column(limits, "limits", self.sample.size, self.sample.values.dtype)
-        cost = _burning_cost_of(
-            self._evidence, terms_of(layer).layer, lengthened(caps, len(self._evidence.values), np.inf)
-        )
+        cost = _burning_cost_of(self._evidence, terms_of(layer).layer, padded_like(caps, self._evidence.values, np.inf))
         by_year, counts = map(self._of_years_on_file, (cost.by_year, cost.counts))
         payments = on_host(cost.payments)
         payments = (jnp.asarray(payments) if is_traced(self.sample.rows) else payments)[self.sample.rows]

@@ -11,7 +11,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
 from jaxtail.risk.rating.evidence import Coverage
-from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.padding import padded_columns
 
 # Dated claims have a threshold that moves within a year, so each year is taken in so many parts.
 _PARTS_OF_A_YEAR = 12
@@ -137,9 +137,7 @@ def period_of(start: float, end: float, priced: int) -> Period:
     edges = np.arange(years * _PARTS_OF_A_YEAR + 1) / _PARTS_OF_A_YEAR
     middles = (edges[:-1] + edges[1:]) / 2
     shares = np.diff(np.clip(edges, start, end))
-    parts = (
-        lengthened(column, standard_size(len(shares)), 0) for column in (middles.astype(np.int32), middles, shares)
-    )
+    parts = padded_columns((middles.astype(np.int32), middles, shares))
     return Period(float(start), float(end), np.int32(years), float(priced), *parts)
 
 

@@ -22,7 +22,7 @@ from jaxtail.risk.rating.yearly_tables import (
     warnings_of_part_years,
 )
 from jaxtail.sample.claims import Claims
-from jaxtail.sample.padding import lengthened, standard_size
+from jaxtail.sample.padding import padded_columns, padded_like
 from jaxtail.sample.timing.period import Bounds, Timeline, timeline_of
 from jaxtail.sample.timing.times import YearStart
 
@@ -101,10 +101,10 @@ def schedule_of(
     sizes = reader.sizes(measure, prices)
     columns = reader.thresholds(), reader.factors("development", valued), reader.factors("count_development", valued)
 
-    size = standard_size(len(timeline.years))
-    thresholds, of_amounts, of_counts, exposure = (lengthened(column, size, 1) for column in (*columns, sizes[:-1]))
+    thresholds, of_amounts, of_counts, exposure, weights = padded_like(
+        (*columns, sizes[:-1], reader.weights()), padded_columns(timeline.years), 1
+    )
     moves_as_claims_do = measure == "premium" and terms.premium_inflation is None
-    weights = lengthened(reader.weights(), size, 1)
     years = Years(thresholds, of_amounts, of_counts, exposure, sizes[-1], float(moves_as_claims_do), weights)
     if terms.as_of is None and years_measured and timeline.as_of < timeline.end:
         reader.warnings.append(
@@ -158,9 +158,8 @@ class _Reader:
         # The levels between the last year on file and the year to be priced cancel, so they need no remark.
         self.unused += index.unused(range(known[0], known[-1] + 1))
 
-        size = standard_size(len(known))
-        middles = lengthened(known - self.timeline.years[0] + 0.5, size, np.inf)
-        return PriceIndex(middles, lengthened(index.at(known), size, 1), np.int32(len(known)))
+        middles = padded_columns(known - self.timeline.years[0] + 0.5, np.inf)
+        return PriceIndex(middles, padded_like(index.at(known), middles, 1), np.int32(len(known)))
 
     def thresholds(self) -> Any:
         years = self.timeline.years

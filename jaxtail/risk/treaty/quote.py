@@ -1,6 +1,5 @@
 """A layer's terms as the engine takes them, and the figures of its price."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +13,7 @@ from jaxtail.numerics.public import warn
 from jaxtail.numerics.records import record
 from jaxtail.numerics.status import HasStatus, TailWarning
 from jaxtail.numerics.tables import Tabular, attributes, table
-from jaxtail.sample.padding import lengthened
+from jaxtail.sample.padding import in_blocks, padded_like
 
 _USUAL_REINSTATEMENTS = 5
 
@@ -43,8 +42,8 @@ def terms_of(layer: Layer) -> Terms:
     attachment, width, deductible, cover = map(float, amounts)
     if layer.reinstatements is not None:
         cover = min(cover, (len(prices) + 1) * width)
-    room = max(math.ceil(len(prices) / _USUAL_REINSTATEMENTS), 1) * _USUAL_REINSTATEMENTS
-    return Terms(Layer(attachment, width, deductible, cover), lengthened(prices.astype(float), room, 0))
+    room = in_blocks(len(prices), _USUAL_REINSTATEMENTS)
+    return Terms(Layer(attachment, width, deductible, cover), padded_like(prices.astype(float), room))
 
 
 def as_tower(layers: Any) -> list[Layer]:
