@@ -278,8 +278,8 @@ def _of_the_level(model: Model) -> list[str]:
     if model.history is None or model.given_rate is not None:
         return []
     rise = float(jax.device_get(model.history._evidence).variance_of_level(model.given_dispersion))
-    words = f"Years that differ so much leave the frequency uncertain, which adds {rise:.1%} to its mean."
-    return [words] if round(rise, 3) else []
+    words = f"Years that differ so much leave the frequency uncertain, which adds {rise:.1%} to its mean"
+    return [f"{words}, and so to the expected costs per year and per loss."] if round(rise, 3) else []
 
 
 def _inflation(quotation: QuoteRecord) -> str:
