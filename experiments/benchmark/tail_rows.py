@@ -27,7 +27,7 @@ def spread_of_k(n: int, count: int) -> np.ndarray:
 def hill_at_every_k(n: int) -> Contest:
     x = np.random.default_rng(0).pareto(2, n) + 1
     sample = jt.prepare(x)
-    parts = {"NumPy's sort, on two threads": lambda: sort_on_host(x), "logarithms and sums": lambda: jt.hill(sample).xi}
+    parts = {"NumPy's sort": lambda: sort_on_host(x), "logarithms and sums": lambda: jt.hill(sample).xi}
     return Contest(
         lambda: jt.hill(x).xi, lambda: numpy_hill(x, n - 1), lambda a, b: np.abs(a - b).max(), 1e-9, parts=parts
     )

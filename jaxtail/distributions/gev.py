@@ -12,7 +12,7 @@ from jaxtail.distributions import numerical, odds
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.parameters import POSITIVE, REAL, Landmarks
 from jaxtail.numerics.logs import log, log1p_ratio
-from jaxtail.numerics.special import divide, elementwise, expm1_ratio, polynomial
+from jaxtail.numerics.special import divide, expm1_ratio, polynomial
 
 # zeta(k) / k for k = 2, 3, ...: log gamma(1 - xi) is Euler's constant times xi, plus xi^2 times this series.
 _SERIES = np.array([(np.sum(np.arange(1.0, 1e3) ** -k) + 999.5 ** (1 - k) / (k - 1)) / k for k in range(2, 18)])
@@ -99,7 +99,7 @@ class GEV(Distribution):
     def _gumbel(self, x: Array) -> Array:
         z = divide(x - self.loc, self.scale)
         # Rounding can put a point just inside the support on or past its end.
-        return z * elementwise(log1p_ratio)(jnp.maximum(self.xi * z, jnp.finfo(x.dtype).epsneg - 1))
+        return z * log1p_ratio(jnp.maximum(self.xi * z, jnp.finfo(x.dtype).epsneg - 1))
 
     def _logpdf(self, x: Array) -> Array:
         gumbel = self._gumbel(x)

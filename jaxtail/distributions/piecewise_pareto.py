@@ -4,11 +4,10 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_ratio
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.sorting import count_below
 from jaxtail.numerics.special import expm1_ratio
 
@@ -32,7 +31,7 @@ class PiecewisePareto(Distribution):
     @property
     def _height(self) -> Array:
         """log(x / scale) where each piece starts."""
-        return jnp.pad(short_sums(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
+        return jnp.pad(lax.cumsum(jnp.diff(self.depth) * self.local_xi[:-1]), (1, 0))
 
     def _height_at(self, depth: Array) -> Array:
         """log(x / scale) where -log P(X > x) = depth, and 0 before the first piece."""

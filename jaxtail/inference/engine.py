@@ -19,7 +19,6 @@ from jaxtail.numerics.batching import elements_at_once, map_in_chunks
 from jaxtail.numerics.checks import as_count, under_trace
 from jaxtail.numerics.compiling import outermost_jit, program
 from jaxtail.numerics.meshes import is_on_a_mesh
-from jaxtail.numerics.prefix import ROWS_AT_ONCE
 from jaxtail.numerics.records import record
 from jaxtail.numerics.sorting import aligned_empty
 from jaxtail.numerics.threads import shares_settings
@@ -48,8 +47,7 @@ def as_chunk(chunk: Any, function: TracedFunction, least_elements: int = 1) -> i
     """How many replicates a device computes at once. The default goes by the function's largest array."""
     if chunk is not None:
         return as_count(chunk, "chunk")
-    fitting = max(1, elements_at_once() // max(function.largest_array, least_elements))
-    return fitting // ROWS_AT_ONCE * ROWS_AT_ONCE or fitting
+    return max(1, elements_at_once() // max(function.largest_array, least_elements))
 
 
 def as_devices(devices: Any) -> tuple[Any, ...]:
@@ -100,7 +98,7 @@ def stored(results: Any, block: Any, start: int, count: int) -> Any:
 def in_blocks(work: Work, count: int, chunk: int, devices: tuple, progress: Progress | None) -> Iterator[tuple]:
     """Each block's first index and its result on the host, in order. The last block may run past `count`."""
     steps = -(-count // (chunk * len(devices)))
-    chunk = min(chunk, -(-count // (steps * len(devices) * ROWS_AT_ONCE)) * ROWS_AT_ONCE)
+    chunk = min(chunk, -(-count // (steps * len(devices))))
     starts, compiled = range(0, count, chunk * len(devices)), _program(devices, chunk)
     work = _placed(work, devices, compiled, count)
 

@@ -42,8 +42,6 @@ _OPTIONS: dict[Mode, dict[str, Any]] = {
         "xla_backend_optimization_level": 2,
         # XLA leaves half of a 512-bit unit idle unless asked.
         "xla_cpu_prefer_vector_width": 512,
-        # Waking a second thread takes longer than a step on a chunk does.
-        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     },
 }
 # JAX 0.10's older code generator compiles in half the time. Later versions have only one.

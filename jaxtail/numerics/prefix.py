@@ -7,15 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
+from jax.custom_batching import sequential_vmap
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.rules import keep_custom_derivative
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
-# A step of a loop waits for the one before, so a batch advances this many rows at a time.
-ROWS_AT_ONCE = 4
 
 
 def _running(
@@ -23,6 +21,8 @@ def _running(
 ) -> Callable[[Array], Array]:
     """`parallel`, replaced on a CPU by a loop, which is several times faster there."""
 
+    # XLA compiles a loop over a few scalars into one kernel, but interprets a wider loop step by step.
+    @sequential_vmap
     def loop(terms: Array) -> Array:
         def step(total: Array, term: Array) -> tuple[Array, Array]:
             return (total := combine(total, term)), total
@@ -31,34 +31,11 @@ def _running(
         unroll = next((count for count in (4, 3, 5, 7) if len(terms) % count == 0), 4)
         return loops.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
 
-    def in_place(table: Array) -> Array:
-        count, length = table.shape
-        group = min(count, ROWS_AT_ONCE)
-
-        def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            block = lax.div(index, jnp.asarray(length, index.dtype))
-            corner = group * block, index - block * length
-            terms = lax.dynamic_slice(state[0], corner, (group, 1), allow_negative_indices=False)
-            totals = jnp.where(corner[1] == 0, terms, combine(state[1], terms))
-            return lax.dynamic_update_slice(state[0], totals, corner, allow_negative_indices=False), totals
-
-        first = jnp.pad(table, ((0, -count % group), (0, 0))), jnp.zeros((group, 1), table.dtype)
-        return loops.fori_loop(0, first[0].size // group, step, first)[0][:count]
-
-    # XLA compiles a loop over a few scalars into one kernel, but interprets a wider loop step by step.
-    @custom_vmap
-    def along_rows(rows: Array) -> Array:
-        if rows.ndim == 1:
-            return loop(rows)
-        return in_place(rows.reshape(-1, rows.shape[-1])).reshape(rows.shape) if rows.size else rows
-
-    along_rows.def_vmap(lambda _size, _batched, rows: (along_rows(rows), True))
-
     @jax.custom_jvp
     def with_rule(terms: Array) -> Array:
-        return along_rows(terms)
+        return loop(terms)
 
-    # Reverse mode cannot transpose a custom_vmap.
+    # Reverse mode cannot transpose a sequential_vmap.
     serial = keep_custom_derivative(with_rule)
     with_rule.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
 
@@ -81,12 +58,6 @@ def prefix_sum(terms: Array) -> Array:
 def suffix_sum(terms: Array) -> Array:
     """For each position, the sum of the terms from there to the end."""
     return prefix_sum(terms[::-1])[::-1]
-
-
-def short_sums(table: Array, *, reverse: bool = False) -> Array:
-    """The cumulative sums down a few dozen finite rows. One product compiles far sooner than a cumulative sum."""
-    triangle = np.tri(len(table), dtype=table.dtype)
-    return jnp.matmul(triangle.T if reverse else triangle, table, precision="highest")
 
 
 def positions(length: int) -> Array:

@@ -12,9 +12,6 @@ from jax import Array
 from jaxtail.numerics import loops
 from jaxtail.numerics.special import reciprocal
 
-# Past this size a loop is the shorter program.
-_MOST_UNROLLED = 3
-
 
 def inverse(matrix: Array) -> Array:
     """Of a positive or negative definite matrix, which needs no exchange of rows."""
@@ -39,7 +36,7 @@ def _eliminated(matrix: Array, divisor_of: Callable[[Array, Array], Array]) -> t
     """The inverse and the pivots. `divisor_of` takes a pivot and the entries below it."""
     places = np.arange(len(matrix))
 
-    def eliminate(index: Array | int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def eliminate(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         table, pivots = state
         is_own, pivot, column = places == index, table[index, index], table[index]
         factor = reciprocal(divisor_of(pivot, jnp.where(places > index, column, 0)))
@@ -47,10 +44,5 @@ def _eliminated(matrix: Array, divisor_of: Callable[[Array, Array], Array]) -> t
         others = jnp.where(is_own[:, None] | is_own[None], 0, table)
         return others - column[:, None] * (column * factor)[None], jnp.where(is_own, pivot, pivots)
 
-    state = matrix, jnp.zeros_like(matrix[0])
-    if len(matrix) > _MOST_UNROLLED:
-        state = loops.fori_loop(0, len(matrix), eliminate, state)
-    else:
-        for index in range(len(matrix)):
-            state = eliminate(index, state)
-    return -state[0], state[1]
+    table, pivots = loops.fori_loop(0, len(matrix), eliminate, (matrix, jnp.zeros_like(matrix[0])))
+    return -table, pivots

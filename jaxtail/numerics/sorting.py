@@ -1,11 +1,10 @@
 """Descending sorts. XLA's general sort is 20 times slower than NumPy's on a CPU, so it is the last resort.
 
-Also places in a sorted table. `jnp.searchsorted` orders NaN and signed zeros too, and takes far longer to compile.
+Also places in a sorted table.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -14,17 +13,12 @@ from jax import Array, lax
 from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.batching import anywhere, map_in_chunks
+from jaxtail.numerics.batching import anywhere
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.rules import keep_custom_derivative
 
 _XLA_ALIGNMENT = 64
-_TWO_THREADS_FROM = 200_000
-
-# So short a table is compared entry by entry, which needs no loop.
 _LONGEST_COMPARED = 48
-# Each step of a binary search passes over all its queries, so these should fit a CPU's cache.
-_SEARCHES_AT_ONCE = 2**14
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -38,21 +32,8 @@ def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 def sort_on_host(values: np.ndarray) -> np.ndarray:
     """A descending copy."""
     result = np.negative(values, out=aligned_empty(values.shape, values.dtype))
-
-    def finish(part: np.ndarray) -> None:
-        part.sort()
-        np.negative(part, out=part)
-
-    if values.size < _TWO_THREADS_FROM:
-        finish(result)
-        return result
-    half = values.size // 2
-    result.partition(half)
-    with ThreadPoolExecutor(1) as pool:
-        first_half = pool.submit(finish, result[:half])
-        finish(result[half:])
-        first_half.result()
-    return result
+    result.sort()
+    return np.negative(result, out=result)
 
 
 def order_on_host(values: np.ndarray, tie_breaks: Sequence[np.ndarray]) -> np.ndarray:
@@ -142,33 +123,12 @@ def _sort_packed(values: Array, flags: Array) -> tuple[Array, Array]:
 
 def count_above(descending: Array, x: Array, *, inclusive: bool = False) -> Array:
     """How many entries of a descending array exceed each x, or are at least x."""
-    return _count_leading(descending, x, jnp.greater_equal if inclusive else jnp.greater)
+    return count_below(jnp.negative(descending), jnp.negative(x), inclusive=inclusive)
 
 
 def count_below(ascending: Array, x: Array, *, inclusive: bool = False) -> Array:
-    """How many entries of an ascending array lie below each x, or are at most x."""
-    return _count_leading(ascending, x, jnp.less_equal if inclusive else jnp.less)
-
-
-def _count_leading(table: Array, x: Array, counts: Callable[[Array, Array], Array]) -> Array:
-    """The entries for which `counts(entry, x)` holds come first."""
-    table, x = lax.stop_gradient((jnp.asarray(table), jnp.asarray(x)))
-    length = len(table)
-
-    def by_comparing(x: Array) -> Array:
-        return jnp.sum(counts(table.reshape((1,) * x.ndim + (length,)), x[..., None]), -1, jnp.int32)
-
-    def by_halving(x: Array) -> Array:
-        def try_step(power: Array, count: Array) -> Array:
-            further = jnp.minimum(count + (jnp.int32(first_step) >> power.astype(jnp.int32)), length)
-            entry = table.at[further - 1].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            return lax.select(counts(entry, x), further, count)
-
-        first_step = 1 << (length.bit_length() - 1)
-        return loops.fori_loop(0, length.bit_length(), try_step, jnp.zeros(x.shape, jnp.int32))
-
-    search = by_comparing if length <= _LONGEST_COMPARED else by_halving
-    if x.size <= 4 * _SEARCHES_AT_ONCE:
-        return search(x)
-    found = lax.platform_dependent(x.ravel(), cpu=lambda x: map_in_chunks(search, x, _SEARCHES_AT_ONCE), default=search)
-    return found.reshape(x.shape)
+    """How many entries of an ascending array lie below each x, or are at most x. None lie below NaN."""
+    ascending, x = lax.stop_gradient((ascending, x))
+    # A short table is compared entry by entry, which needs no loop.
+    method = "compare_all" if len(ascending) <= _LONGEST_COMPARED else "scan"
+    return jnp.where(jnp.isnan(x), 0, jnp.searchsorted(ascending, x, "right" if inclusive else "left", method=method))

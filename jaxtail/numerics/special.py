@@ -1,7 +1,7 @@
 """Elementary functions that stay exact, with their derivatives, where the plain formula cancels."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -41,19 +41,6 @@ def divide(numerator: Array, denominator: Array) -> Array:
 def _divide_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     quotient = divide(*primals)
     return quotient, (tangents[0] - quotient * tangents[1]) * reciprocal(primals[1])
-
-
-def elementwise(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """The same function of one array. JAX finds its slopes once, and not again for each direction of a Hessian."""
-    with_rule = jax.custom_jvp(function)
-
-    def slope(x: Array) -> Array:
-        # XLA repeats cheap steps at each use of their result, unless a division comes last.
-        size = jax.lax.stop_gradient(1 + jnp.abs(x))
-        return jax.jvp(function, (x,), (size,))[1] / size
-
-    with_rule.defjvps(lambda tangent, _, x: tangent * elementwise(slope)(x))
-    return with_rule
 
 
 def series_limit(x: Array) -> float:

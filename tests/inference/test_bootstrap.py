@@ -101,7 +101,7 @@ def test_infinite_replicates_are_values():
 def test_progress_adds_up_to_the_replicates():
     done = []
     jt.bootstrap(jax.random.key(0), lambda s: s.values[9], np.arange(20.0), 8, chunk=4, progress=done.append)
-    assert done == [4, 4]
+    assert done == [3, 3, 2]
 
 
 @pytest.mark.parametrize("n", [300_000, 1_000_000])

@@ -40,8 +40,8 @@ def test_sorts_agree_with_numpy_and_put_flagged_values_first(rng, dtype, shift, 
     assert_array_equal(sorting.order_on_device(x, [flags]), order)
 
 
-def test_the_two_thread_sort(rng):
-    x = rng.normal(size=300_001)
+def test_the_sort_on_the_host(rng):
+    x = rng.normal(size=301)
     assert_array_equal(sorting.sort_on_host(x), np.sort(x)[::-1])
 
 
@@ -56,9 +56,10 @@ def test_the_fused_generator_gives_jaxs_own_bits():
     assert_array_equal(high << 32 | low, jax.random.bits(key, (3, 41), np.uint64))
 
 
-@pytest.mark.parametrize("shape", [(9,), (7, 10_001)])
-def test_counts_above_few_points_and_many(rng, shape):
+@pytest.mark.parametrize("shape", [(9,), (7, 101)])
+def test_counts_above_points_of_any_shape(rng, shape):
     values, x = np.sort(rng.integers(0, 30, 50))[::-1] * 1.0, rng.integers(-1, 31, shape) * 1.0
+    x[0] = np.nan
     assert_array_equal(count_above(values, x), (values > x[..., None]).sum(-1))
     assert_array_equal(count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
 

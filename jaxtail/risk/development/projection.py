@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import map_members
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.prefix import positions, prefix_sum, short_sums
+from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.sorting import count_below, order_on_device, sort_on_device
 
 # A prime, so that each claim's chances run through all its multiples.
@@ -204,9 +204,9 @@ def _shares_listed(listed: Listed, weights: Array, ages: int) -> Array:
     first_seen = jnp.maximum(listed.entry, listed.first_age + 1)
     is_seen = first_seen <= listed.age
     new = by_age(listed.entry, listed.entry > listed.first_age)
-    so_far = short_sums(by_age(first_seen, is_seen) - by_age(listed.age + 1, is_seen))
+    so_far = lax.cumsum(by_age(first_seen, is_seen) - by_age(listed.age + 1, is_seen))
     log_kept = jnp.log(jnp.clip(1 - new / jnp.where(new > 0, so_far, 1), _LEAST_SHARE_LISTED, 1))
-    return jnp.maximum(jnp.exp(short_sums(log_kept, reverse=True)[1:]), _LEAST_SHARE_LISTED)
+    return jnp.maximum(jnp.exp(lax.cumsum(log_kept, reverse=True)[1:]), _LEAST_SHARE_LISTED)
 
 
 def _typical(amounts: Array, start: _State) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxtail.numerics.prefix import positions, short_sums
+from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import Status
 from jaxtail.tail.automatic.bands import Bands
@@ -83,7 +83,7 @@ def _is_too_light(trend: _Trend, bands: Bands, curve: Curve) -> Array:
 def _departure(bands: Bands, posterior: Posterior) -> Array:
     """The largest z-score of the residuals of the bands above any rank."""
     residuals = bands.log_index - posterior.mean[: len(bands.count)]
-    total, count = short_sums(jnp.stack([bands.count * residuals, bands.count], 1), reverse=True).T
+    total, count = lax.cumsum(jnp.stack([bands.count * residuals, bands.count], 1), reverse=True).T
     # The residual of a few claims is too skewed for a z-score, and the body is not the fit's concern.
     is_checked = (count > 10) & (bands.centre <= _TOP_CLAIMS)
     return jnp.max(jnp.where(is_checked, jnp.abs(total) * lax.rsqrt(jnp.maximum(count, 1)), 0))

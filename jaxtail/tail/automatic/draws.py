@@ -10,11 +10,10 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.balanced_draws import mirrored_normals, spread_evenly
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.tail.automatic.curve import Curve, piece_indices
 from jaxtail.tail.automatic.posterior import BEYOND, Posterior
@@ -106,7 +105,7 @@ def _drawn_curve(curve: Curve, noise: Array, log_indices: Array) -> Curve:
     spread = safe_sqrt(jnp.log1p(variances / jnp.maximum(steps, 1e-6) ** 2))
     stretch = jnp.exp(spread * noise - spread**2 / 2)
 
-    own_depth = short_sums(steps * stretch)
+    own_depth = lax.cumsum(steps * stretch)
     fitted_depth = curve.depth[len(noise) :] - curve.anchor.depth + own_depth[-1]
     own_xi = curve.local_xi[: len(noise) - 1] / stretch[1:]
     exact = jnp.zeros_like(curve.depth)

@@ -11,12 +11,11 @@ from typing import Annotated, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.options import Kind
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.records import record
 from jaxtail.numerics.tables import Tabular
 from jaxtail.tail.automatic.bands import Bands
@@ -79,7 +78,7 @@ class MarketPrior(Tabular):
         """In a typical segment. Amounts below its size count as that size."""
         depth = jnp.maximum(self._depth, _SIZE_DEPTH)
         rises = jnp.diff(depth) * jnp.exp((self._log_index[1:] + self._log_index[:-1]) / 2)
-        return jnp.interp(log_amount - self._log_size, jnp.pad(short_sums(rises), (1, 0)), depth)
+        return jnp.interp(log_amount - self._log_size, jnp.pad(lax.cumsum(rises), (1, 0)), depth)
 
 
 AnyPrior = Annotated[str | MarketPrior, Kind(choices=PRIORS, objects=(MarketPrior,))]

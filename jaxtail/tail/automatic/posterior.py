@@ -5,9 +5,8 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.numerics.records import record
 from jaxtail.tail.automatic.bands import Bands
 from jaxtail.tail.automatic.kalman import Filtered, filtered, variance_of_sums
@@ -55,7 +54,7 @@ class Posterior:
 
     def variance_of_sums(self, weights: Array) -> Array:
         """For each node, the variance of the weighted sum of log(local index) over the nodes up to it."""
-        between = short_sums(weights[:, None] * self.between) ** 2
+        between = lax.cumsum(weights[:, None] * self.between) ** 2
         return self.widening**2 * self.average(variance_of_sums(self.within, weights) + between)
 
 

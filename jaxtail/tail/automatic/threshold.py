@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.numerics.prefix import short_sums
 from jaxtail.tail.automatic.bands import Bands, bands_from
 from jaxtail.tail.automatic.depth import counted_hazards
 from jaxtail.tail.automatic.posterior import Posterior, in_precision_of, log_weights, posterior_of
@@ -48,8 +47,8 @@ def _squared_bias_of_hill(bands: Bands, posterior: Posterior) -> tuple[Array, Ar
     """The ranks that are tried, and at each the expected square of the relative bias."""
     # Hill's estimate errs by the mean departure from xi of the local indices that it averages.
     departure = posterior.within.mean[: len(bands.count)] - posterior.within.mean[-1:]
-    above = short_sums(bands.count, reverse=True)
-    bias = short_sums(bands.count[:, None] * departure, reverse=True) / jnp.maximum(above, 1)[:, None]
+    above = lax.cumsum(bands.count, reverse=True)
+    bias = lax.cumsum(bands.count[:, None] * departure, reverse=True) / jnp.maximum(above, 1)[:, None]
     log_square = jnp.log(posterior.average(bias**2) + 1e-12)
 
     # A band and those above it hold the spacings down to its centre over log(2).
