@@ -10,7 +10,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxtail as jt
-from jaxtail.numerics.batching import anywhere
+from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.checks import under_trace
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.sorting import aligned_empty
@@ -48,7 +48,7 @@ def test_an_aligned_array_is_adopted_without_a_copy():
 
 def test_a_custom_batching_rule_keeps_a_branch_a_branch():
     def branch(x):
-        return jax.lax.cond(anywhere(x > 0), jnp.sin, jnp.cos, x)
+        return jax.lax.cond(most_in_batch(x > 0), jnp.sin, jnp.cos, x)
 
     assert "cond[" in str(jax.make_jaxpr(jax.vmap(jax.vmap(branch)))(np.ones((2, 3))))
 

@@ -20,12 +20,12 @@ _CPU_ELEMENTS, _GPU_ELEMENTS = 2**17, 2**22
 
 
 @custom_vmap
-def anywhere(mask: Array) -> Array:
-    """`any`, over the members of a vmap too, so that a `lax.cond` on it can still skip its work."""
-    return jnp.any(mask)
+def most_in_batch(counts: Array) -> Array:
+    """The largest count or flag, over the members of a vmap too. A branch that differs between them skips nothing."""
+    return jnp.max(counts, initial=np.zeros((), counts.dtype))
 
 
-anywhere.def_vmap(lambda _size, _batched, mask: (anywhere(mask), False))
+most_in_batch.def_vmap(lambda _size, _batched, counts: (most_in_batch(counts), False))
 
 
 def map_in_chunks(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:

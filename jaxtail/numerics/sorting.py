@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.batching import anywhere
+from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.rules import keep_custom_derivative
 
@@ -80,7 +80,7 @@ def _sorted(values: Array, flags: Array | None = None) -> tuple[Array, Array | N
         return values[order], flags[order]
 
     sign_bit_in_use = jnp.any((values < 0) & (values > -jnp.inf))
-    return loops.cond(anywhere(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
+    return loops.cond(most_in_batch(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
 
 
 sort_on_device = keep_custom_derivative(_sorted)

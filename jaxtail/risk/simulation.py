@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
@@ -19,6 +18,7 @@ from jaxtail.distributions.layer import UNLIMITED, Layer
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.summaries import standard_error
 from jaxtail.numerics import loops
+from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.checks import Values, as_count, as_key, as_probability, is_traced, on_host
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_sum, tie_starts
@@ -325,7 +325,7 @@ def fold_losses(
     """
     needed = (stream.ends[-1] + plan.block - 1) // plan.block
     is_complete = jnp.all(stream.ends >= 0) & (needed <= math.prod(plan.steps))
-    last = _largest_in_batch(jnp.where(is_complete, needed, 0))
+    last = most_in_batch(jnp.where(is_complete, needed, 0))
 
     def add_blocks(state: Any, first: Array, steps: tuple[int, ...]) -> Any:
         if not steps:
@@ -356,17 +356,6 @@ def _years_of_block(ends: Array, start: Array, block: int) -> Array:
 
     _, marks = loops.while_loop(lambda state: state[0] < last, mark, (first, jnp.zeros(block, jnp.int32)))
     return first + prefix_sum(marks)
-
-
-@custom_vmap
-def _largest_in_batch(count: Array) -> Array:
-    """One count for all members of a `vmap`. A branch on counts that differ runs both ways, and skips nothing."""
-    return count
-
-
-@_largest_in_batch.def_vmap
-def _largest_along_axis(_size: int, _is_batched: list[bool], counts: Array) -> tuple[Array, bool]:
-    return _largest_in_batch(jnp.max(counts, initial=0)), False
 
 
 def added_by_year(totals: Array, year: Array, amounts: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics import chebyshev, loops
-from jaxtail.numerics.batching import anywhere
+from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.rules import keep_custom_derivative
@@ -58,7 +58,9 @@ def _until_closed_jvp(primals: tuple, tangents: tuple) -> tuple:
     def fixed(values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array) -> tuple:
         @jax.checkpoint
         def step(state: tuple, _: None) -> tuple:
-            return loops.cond(anywhere(state[1]), lambda: _round(values, weights, beta, state), lambda: state), None
+            return loops.cond(
+                most_in_batch(state[1]), lambda: _round(values, weights, beta, state), lambda: state
+            ), None
 
         return loops.scan(step, (tuple(jnp.zeros_like(beta) for _ in weights), wanted), length=_MOST_ROUNDS)[0]
 
