@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.logs import log1mexp
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 from jaxtail.numerics.special import polynomial
 
 _SERIES_UP_TO, _STIRLING_FROM = 2.0, 15.0
@@ -64,8 +64,8 @@ def _shares_jvp(primals: tuple, tangents: tuple) -> tuple:
     return shares, (jnp.exp(density - below) * tangents[1], -jnp.exp(density - above) * tangents[1])
 
 
-@jax.custom_jvp
-def _erlang_survival(shape: Array, t: Array) -> Array:
+@OwnDerivative
+def erlang_survival(shape: Array, t: Array) -> Array:
     """P(X > exp(t)) for a whole-number shape, as a sum of Poisson terms that falls away from the shape.
 
     It is a far shorter program than JAX's `gammaincc`, and takes less arithmetic than `log_shares`.
@@ -90,10 +90,7 @@ def _erlang_survival(shape: Array, t: Array) -> Array:
     return jnp.where(is_above, share, 1 - share)
 
 
-erlang_survival = keep_custom_derivative(_erlang_survival)
-
-
-@_erlang_survival.defjvp
+@erlang_survival.defjvp
 def _erlang_survival_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     density = jnp.exp(log_density_of_log(lax.stop_gradient(primals[0]), primals[1]))
     return erlang_survival(*primals), -density * tangents[1]

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 from jaxtail.numerics.small_matrices import inverse, positive_inverse
 from jaxtail.numerics.tracing import TracedFunction, trace
 
@@ -165,23 +165,20 @@ def _with_derivatives(objective: TracedFunction, best: Optimum, free: Array) -> 
     return best._replace(point=point, height=height, hessian=hessian)
 
 
-@jax.custom_jvp
-def _surface(objective: TracedFunction, point: Array, height: Array, hessian: Array) -> tuple[Array, Array]:
+@OwnDerivative
+def _moving_surface(objective: TracedFunction, point: Array, height: Array, hessian: Array) -> tuple[Array, Array]:
     """The value and the Hessian that the search found at a point. Only their derivatives need another pass."""
     return height, hessian
 
 
-_moving_surface = keep_custom_derivative(_surface)
-
-
-@_surface.defjvp
+@_moving_surface.defjvp
 def _surface_jvp(primals: tuple, tangents: tuple) -> tuple:
     moved_height, _, moved_hessian = jax.jvp(derivatives, primals[:2], tangents[:2])[1]
     return _moving_surface(*primals), (moved_height, moved_hessian)
 
 
-@jax.custom_jvp
-def _optimum(objective: TracedFunction, point: Array, free: Array) -> Array:
+@OwnDerivative
+def _moving(objective: TracedFunction, point: Array, free: Array) -> Array:
     """An optimum, whose free coordinates move as the root of the score does.
 
     `lax.custom_root` would trace this rule even where no derivative is taken.
@@ -189,10 +186,7 @@ def _optimum(objective: TracedFunction, point: Array, free: Array) -> Array:
     return point
 
 
-_moving = keep_custom_derivative(_optimum)
-
-
-@_optimum.defjvp
+@_moving.defjvp
 def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (objective, fixed, free), point = primals, _moving(*primals)
     fixed = lax.stop_gradient(fixed)

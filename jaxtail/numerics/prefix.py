@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
@@ -31,13 +31,9 @@ def _running(
         unroll = next((count for count in (4, 3, 5, 7) if len(terms) % count == 0), 4)
         return loops.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
 
-    @jax.custom_jvp
-    def with_rule(terms: Array) -> Array:
-        return loop(terms)
-
     # Reverse mode cannot transpose a sequential_vmap.
-    serial = keep_custom_derivative(with_rule)
-    with_rule.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
+    serial = OwnDerivative(loop)
+    serial.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
 
     return jax.jit(lambda terms: lax.platform_dependent(terms, cpu=serial, default=parallel))
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics import loops
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 from jaxtail.numerics.tracing import TracedFunction, trace
 
 T = TypeVar("T")
@@ -69,15 +69,12 @@ def implicit_root(function: Callable[[Array], Array], low: Array, high: Array) -
     return _moving(traced, jnp.where(found, root, jnp.nan))
 
 
-@jax.custom_jvp
-def _root(function: TracedFunction, root: Array) -> Array:
+@OwnDerivative
+def _moving(function: TracedFunction, root: Array) -> Array:
     return root
 
 
-_moving = keep_custom_derivative(_root)
-
-
-@_root.defjvp
+@_moving.defjvp
 def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     function, root = primals[0], _moving(*primals)
     push = jax.jvp(lambda function: function(root), (function,), tangents[:1])[1]

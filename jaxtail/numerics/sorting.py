@@ -6,7 +6,6 @@ Also places in a sorted table.
 import math
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,7 +14,7 @@ from jax.custom_derivatives import zero_from_primal
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.prefix import positions
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 
 _XLA_ALIGNMENT = 64
 _LONGEST_COMPARED = 48
@@ -69,8 +68,8 @@ def order_on_device(values: Array, tie_breaks: Sequence[Array]) -> Array:
     return lax.platform_dependent(*keys, cpu=at_once, default=key_by_key)
 
 
-@jax.custom_jvp
-def _sorted(values: Array, flags: Array | None = None) -> tuple[Array, Array | None]:
+@OwnDerivative
+def sort_on_device(values: Array, flags: Array | None = None) -> tuple[Array, Array | None]:
     """Values in descending order with their flags, flagged ones first among equals. No NaN."""
     if flags is None:
         return _sort_bits(values), None
@@ -83,11 +82,8 @@ def _sorted(values: Array, flags: Array | None = None) -> tuple[Array, Array | N
     return loops.cond(most_in_batch(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
 
 
-sort_on_device = keep_custom_derivative(_sorted)
-
-
-@_sorted.defjvp
-def _sorted_jvp(primals: tuple, tangents: tuple) -> tuple:
+@sort_on_device.defjvp
+def _sort_jvp(primals: tuple, tangents: tuple) -> tuple:
     values, flags = primals
     order = order_on_device(values, [] if flags is None else [flags])
     if flags is None:

@@ -1,4 +1,4 @@
-"""Every custom derivative rule holds inside a loop, where JAX may forget it."""
+"""Every custom derivative rule holds inside a loop, where JAX may forget it, and under any vmap."""
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +39,31 @@ def test_second_third_and_mixed_derivatives_inside_a_scan(name):
         return jax.jit(lambda a: (second(a), jax.hessian(total)(a), jax.grad(second)(a), mixed(a)))(2.0)
 
     assert_allclose(*map(derivatives, TWINS[name]), rtol=1e-9)
+
+
+OF_A_VECTOR = {
+    "product": prefix_product,
+    "sort": lambda x: sort_on_device(x)[0],
+    "gpd": lambda x: jt.gpd(x).xi[20:],
+    "epd": lambda x: jt.epd(x).xi[20:],
+}
+
+
+@pytest.mark.parametrize("name", [exhaustive(name, when=name in ("gpd", "epd")) for name in OF_A_VECTOR])
+def test_a_gradient_keeps_the_members_of_nested_batches_apart(rng, name):
+    # With equal sizes, swapped axes raise no error.
+    x = 1 + rng.pareto(2.0, (2, 2, 40))
+    weights = np.array([[1.0, 2.0], [3.0, 4.0]])
+
+    def total(x):
+        return jnp.nansum(OF_A_VECTOR[name](x))
+
+    batched = jax.jit(jax.vmap(jax.vmap(total, in_axes=1), in_axes=2))
+    value, gradient = jax.value_and_grad(lambda x: (weights * batched(x.T)).sum())(x)
+    alone = jax.jit(jax.value_and_grad(total))
+    values, gradients = zip(*map(alone, x.reshape(4, -1)), strict=True)
+    assert_allclose(value, weights.ravel() @ np.array(values), rtol=1e-9)
+    assert_allclose(gradient, weights[..., None] * np.reshape(gradients, x.shape), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.exhaustive

@@ -14,7 +14,7 @@ from jaxtail.numerics import chebyshev, loops
 from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.logs import log_ratio
 from jaxtail.numerics.prefix import positions, prefix_sum
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 from jaxtail.numerics.special import divide
 
 # On this window the interpolation error is about 4.4^-nodes.
@@ -37,8 +37,8 @@ def power_sums(
     return jax.tree.map(lambda part, whole: whole.at[:head].set(part), early, late)
 
 
-@jax.custom_jvp
-def _until_closed(
+@OwnDerivative
+def _in_rounds(
     values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array
 ) -> tuple[tuple[Array, ...], Array]:
     def go_on(state: tuple) -> Array:
@@ -48,19 +48,15 @@ def _until_closed(
     return loops.while_loop(go_on, lambda state: (state[0] + 1, _round(values, weights, beta, state[1])), first)[1]
 
 
-_in_rounds = keep_custom_derivative(_until_closed)
-
-
-@_until_closed.defjvp
-def _until_closed_jvp(primals: tuple, tangents: tuple) -> tuple:
+@_in_rounds.defjvp
+def _in_rounds_jvp(primals: tuple, tangents: tuple) -> tuple:
     """Reverse mode needs a loop of fixed length."""
 
     def fixed(values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array) -> tuple:
         @jax.checkpoint
         def step(state: tuple, _: None) -> tuple:
-            return loops.cond(
-                most_in_batch(state[1]), lambda: _round(values, weights, beta, state), lambda: state
-            ), None
+            any_open = most_in_batch(state[1])
+            return loops.cond(any_open, lambda: _round(values, weights, beta, state), lambda: state), None
 
         return loops.scan(step, (tuple(jnp.zeros_like(beta) for _ in weights), wanted), length=_MOST_ROUNDS)[0]
 

@@ -11,7 +11,7 @@ from jax.custom_derivatives import zero_from_primal
 
 from jaxtail.numerics.batching import map_in_chunks
 from jaxtail.numerics.roots import value_and_slope
-from jaxtail.numerics.rules import keep_custom_derivative
+from jaxtail.numerics.rules import OwnDerivative
 from jaxtail.tail.gpd import direct
 from jaxtail.tail.gpd.likelihood import Solution
 from jaxtail.tail.gpd.steps import Steps
@@ -19,19 +19,16 @@ from jaxtail.tail.gpd.steps import Steps
 _ELEMENTS_AT_ONCE = 2**17
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solved(
+@functools.partial(OwnDerivative, static_argnums=(0,))
+def differentiable(
     solver: Callable[..., tuple[Solution, Array]], steps: Steps, thresholds: Array, *extras: Array
 ) -> tuple[Solution, Array]:
     """`solver(steps, thresholds, *extras)`, whose derivative costs O(n) time for each threshold."""
     return solver(steps, thresholds, *extras)
 
 
-differentiable = keep_custom_derivative(_solved, static_argnums=(0,))
-
-
-@_solved.defjvp
-def _solved_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
+@differentiable.defjvp
+def _differentiable_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
     steps, thresholds = primals[:2]
     fits, status = differentiable(solver, *primals)
     # Reverse mode cannot pass through a loop of traced length, so all steps form one chunk here.
