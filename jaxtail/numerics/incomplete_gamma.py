@@ -90,7 +90,7 @@ def erlang_survival(shape: Array, t: Array) -> Array:
     return jnp.where(is_above, share, 1 - share)
 
 
-@erlang_survival.defjvp
-def _erlang_survival_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+@erlang_survival.define_tangents
+def _survival_tangent(_: Array, primals: tuple, tangents: tuple) -> Array:
     density = jnp.exp(log_density_of_log(lax.stop_gradient(primals[0]), primals[1]))
-    return erlang_survival(*primals), -density * tangents[1]
+    return -density * tangents[1]

@@ -171,10 +171,10 @@ def _moving_surface(objective: TracedFunction, point: Array, height: Array, hess
     return height, hessian
 
 
-@_moving_surface.defjvp
-def _surface_jvp(primals: tuple, tangents: tuple) -> tuple:
+@_moving_surface.define_tangents
+def _surface_tangents(_found: tuple, primals: tuple, tangents: tuple) -> tuple:
     moved_height, _, moved_hessian = jax.jvp(derivatives, primals[:2], tangents[:2])[1]
-    return _moving_surface(*primals), (moved_height, moved_hessian)
+    return moved_height, moved_hessian
 
 
 @OwnDerivative
@@ -186,13 +186,13 @@ def _moving(objective: TracedFunction, point: Array, free: Array) -> Array:
     return point
 
 
-@_moving.defjvp
-def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    (objective, fixed, free), point = primals, _moving(*primals)
+@_moving.define_tangents
+def _optimum_tangent(point: Array, primals: tuple, tangents: tuple) -> Array:
+    objective, fixed, free = primals
     fixed = lax.stop_gradient(fixed)
 
     def score(objective: TracedFunction, point: Array) -> Array:
         return jnp.where(free, jax.jacfwd(objective)(jnp.where(free, point, fixed)), point - fixed)
 
     push = jax.jvp(lambda objective: score(objective, point), (objective,), tangents[:1])[1]
-    return point, -jnp.sum(inverse(jax.jacfwd(score, 1)(objective, point)) * push[None], axis=1)
+    return -jnp.sum(inverse(jax.jacfwd(score, 1)(objective, point)) * push[None], axis=1)

@@ -33,7 +33,7 @@ def _running(
 
     # Reverse mode cannot transpose a sequential_vmap.
     serial = OwnDerivative(loop)
-    serial.defjvp(lambda terms, tangents: (serial(*terms), jax.jvp(parallel, terms, tangents)[1]))
+    serial.define_tangents(lambda _, terms, tangents: jax.jvp(parallel, terms, tangents)[1])
 
     return jax.jit(lambda terms: lax.platform_dependent(terms, cpu=serial, default=parallel))
 

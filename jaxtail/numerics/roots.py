@@ -74,8 +74,8 @@ def _moving(function: TracedFunction, root: Array) -> Array:
     return root
 
 
-@_moving.defjvp
-def _moving_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    function, root = primals[0], _moving(*primals)
+@_moving.define_tangents
+def _root_tangent(root: Array, primals: tuple, tangents: tuple) -> Array:
+    function = primals[0]
     push = jax.jvp(lambda function: function(root), (function,), tangents[:1])[1]
-    return root, -push / value_and_slope(function, root)[1]
+    return -push / value_and_slope(function, root)[1]

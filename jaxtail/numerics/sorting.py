@@ -82,13 +82,11 @@ def sort_on_device(values: Array, flags: Array | None = None) -> tuple[Array, Ar
     return loops.cond(most_in_batch(sign_bit_in_use), by_permutation, lambda: _sort_packed(values, flags))
 
 
-@sort_on_device.defjvp
-def _sort_jvp(primals: tuple, tangents: tuple) -> tuple:
+@sort_on_device.define_tangents
+def _sorted_tangents(_: tuple, primals: tuple, tangents: tuple) -> tuple:
     values, flags = primals
     order = order_on_device(values, [] if flags is None else [flags])
-    if flags is None:
-        return (values[order], None), (tangents[0][order], None)
-    return (values[order], flags[order]), (tangents[0][order], zero_from_primal(flags[order]))
+    return tangents[0][order], None if flags is None else zero_from_primal(flags)
 
 
 def _descending(keys: Array) -> Array:

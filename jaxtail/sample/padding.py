@@ -72,7 +72,8 @@ def sizes_in_a_batch(lengths: np.ndarray) -> np.ndarray:
 
     distinct, place = np.unique(lengths, return_inverse=True)
     sizes = np.array([size_for(length) for length in distinct.tolist()])[place]
-    return np.full_like(sizes, sizes.max()) if len(sizes) * sizes.max() <= _MOST_OF_ONE_SIZE else sizes
+    largest = np.max(sizes)
+    return np.full_like(sizes, largest) if len(sizes) * largest <= _MOST_OF_ONE_SIZE else sizes
 
 
 def size_of_tops(lengths: np.ndarray) -> int:

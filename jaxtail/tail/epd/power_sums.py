@@ -48,8 +48,8 @@ def _in_rounds(
     return loops.while_loop(go_on, lambda state: (state[0] + 1, _round(values, weights, beta, state[1])), first)[1]
 
 
-@_in_rounds.defjvp
-def _in_rounds_jvp(primals: tuple, tangents: tuple) -> tuple:
+@_in_rounds.define_tangents
+def _sums_tangents(_: tuple, primals: tuple, tangents: tuple) -> tuple:
     """Reverse mode needs a loop of fixed length."""
 
     def fixed(values: Array, weights: tuple[Array, ...], beta: Array, wanted: Array) -> tuple:
@@ -60,7 +60,7 @@ def _in_rounds_jvp(primals: tuple, tangents: tuple) -> tuple:
 
         return loops.scan(step, (tuple(jnp.zeros_like(beta) for _ in weights), wanted), length=_MOST_ROUNDS)[0]
 
-    return jax.jvp(fixed, primals, tangents)
+    return jax.jvp(fixed, primals, tangents)[1]
 
 
 def _round(values: Array, weights: tuple[Array, ...], beta: Array, state: tuple) -> tuple:

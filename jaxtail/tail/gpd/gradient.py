@@ -27,10 +27,10 @@ def differentiable(
     return solver(steps, thresholds, *extras)
 
 
-@differentiable.defjvp
-def _differentiable_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tuple:
+@differentiable.define_tangents
+def _solution_tangents(solved: tuple[Solution, Array], primals: tuple, tangents: tuple) -> tuple:
     steps, thresholds = primals[:2]
-    fits, status = differentiable(solver, *primals)
+    fits, status = solved
     # Reverse mode cannot pass through a loop of traced length, so all steps form one chunk here.
     whole = dataclasses.replace(steps, chunk=len(steps.points) - 1)
     moved_points = tangents[0].points
@@ -59,4 +59,4 @@ def _differentiable_jvp(solver: Callable, primals: tuple, tangents: tuple) -> tu
 
     items = (status == 0, fits.stretch, thresholds, tangents[1])
     moved = map_in_chunks(tangent_of, items, max(1, _ELEMENTS_AT_ONCE // len(steps.points)))
-    return (fits, status), (moved, zero_from_primal(status))
+    return moved, zero_from_primal(status)
