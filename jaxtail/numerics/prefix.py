@@ -1,5 +1,7 @@
 """Running sums, products and maxima of a vector, fast on a CPU and parallel on a GPU."""
 
+import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +9,45 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
+from jax.custom_batching import custom_vmap
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.rules import OwnDerivative
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
+# XLA compiles a loop over so few scalars into one kernel. From a dozen it interprets each step, a hundred times slower.
+_TERMS_IN_A_STEP = 4
+
+
+def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: Array) -> Array:
+    """The running results along each row of a table, written straight to their places.
+
+    Writing them over the terms would give wrong sums: XLA may read a term again after its place has been written.
+    """
+    if not table.size:
+        return table
+    rows, length = table.shape
+    steps, rest = divmod(length, _TERMS_IN_A_STEP)
+
+    def advance(row: Any, start: Any, width: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        total, results = state
+        terms = lax.dynamic_slice(table, (row, start), (1, width), allow_negative_indices=False)
+        _, *totals = itertools.accumulate(lax.split(terms, [1] * width, 1), combine, initial=total)
+        done = lax.concatenate(totals, 1)
+        return totals[-1], lax.dynamic_update_slice(results, done, (row, start), allow_negative_indices=False)
+
+    def along(row: Any, results: Array) -> Array:
+        def step(index: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            return advance(row, index * _TERMS_IN_A_STEP, _TERMS_IN_A_STEP, state)
+
+        state = jnp.full((1, 1), identity, table.dtype), results
+        if steps:
+            state = loops.fori_loop(0, steps, step, state)
+        return (advance(row, length - rest, rest, state) if rest else state)[1]
+
+    blank = jnp.zeros_like(table)
+    return along(0, blank) if rows == 1 else loops.fori_loop(0, rows, along, blank)
 
 
 def _running(
@@ -21,17 +55,14 @@ def _running(
 ) -> Callable[[Array], Array]:
     """`parallel`, replaced on a CPU by a loop, which is several times faster there."""
 
-    # XLA compiles a loop over a few scalars into one kernel, but interprets a wider loop step by step.
-    @sequential_vmap
+    @custom_vmap
     def loop(terms: Array) -> Array:
-        def step(total: Array, term: Array) -> tuple[Array, Array]:
-            return (total := combine(total, term)), total
+        table = terms.reshape(math.prod(terms.shape[:-1]), terms.shape[-1])
+        return _along_rows(combine, identity, table).reshape(terms.shape)
 
-        # A remainder would cost a copy of the result.
-        unroll = next((count for count in (4, 3, 5, 7) if len(terms) % count == 0), 4)
-        return loops.scan(step, jnp.asarray(identity, terms.dtype), terms, unroll=unroll)[1]
+    loop.def_vmap(lambda _size, _batched, terms: (loop(terms), True))
 
-    # Reverse mode cannot transpose a sequential_vmap.
+    # Reverse mode cannot transpose a custom_vmap.
     serial = OwnDerivative(loop)
     serial.define_tangents(lambda _, terms, tangents: jax.jvp(parallel, terms, tangents)[1])
 

@@ -21,6 +21,13 @@ def test_running_totals_restart_for_each_member_of_nested_batches(rng, ours, num
     assert_allclose(ours(x[1, 0]), numpy.accumulate(x[1, 0]), rtol=1e-14)
 
 
+@pytest.mark.parametrize("length", [0, 1, 2, 3, 4, 5, 6, 7, 8, 1001])
+def test_running_sums_of_any_length(rng, length):
+    x = rng.integers(9, size=(3, length))
+    assert_array_equal(jax.jit(lambda x: prefix.prefix_sum(x + 1))(x[0]), np.cumsum(x[0] + 1))
+    assert_array_equal(jax.jit(jax.vmap(lambda x: prefix.prefix_sum(x + 1)))(x), np.cumsum(x + 1, axis=1))
+
+
 def test_a_long_float32_sum_keeps_its_digits():
     assert_allclose(prefix.prefix_sum(np.full(10**6, 0.1, np.float32))[-1], 1e5, rtol=1e-6)
 
