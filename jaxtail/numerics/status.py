@@ -72,7 +72,8 @@ _STANDING = (
     Status.CONTRADICTED,
     Status.LOCAL_MAXIMUM,
 )
-_IS_FAILURE = np.isin(np.arange(max(Status) + 1), _STANDING, invert=True)
+# A bit for each code. Looking codes up in a table would keep XLA from vectorising the steps around it.
+_FAILURES = np.uint32(sum(1 << code for code in Status if code not in _STANDING))
 
 
 class TailWarning(UserWarning):
@@ -100,9 +101,8 @@ def inherited(status: Any) -> tuple[Any, Any]:
 
 def failed(status: Any) -> Any:
     """Where there is no estimate."""
-    if isinstance(status, Array):
-        return jnp.take(_IS_FAILURE, status, mode="clip")
-    return _IS_FAILURE[status]
+    codes = status.astype(np.uint32) if isinstance(status, Array) else np.asarray(status, np.uint32)
+    return (_FAILURES >> codes) & 1 == 1
 
 
 def status_notes(status: Any) -> str:
