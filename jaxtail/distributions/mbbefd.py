@@ -9,7 +9,8 @@ from jax import Array
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.parameters import POSITIVE, Landmarks, Range
 from jaxtail.numerics.checks import Values, as_floats, is_traced, negate, reject
-from jaxtail.numerics.special import expm1_ratio, log1p_ratio
+from jaxtail.numerics.logs import log1p_ratio
+from jaxtail.numerics.special import expm1_ratio
 
 # Beyond this the Swiss Re curve's b is too small for single precision.
 _STEEPEST_CURVE = 20

@@ -7,6 +7,7 @@ comes last: XLA repeats cheap steps at each use of their result, but not a divis
 The custom rules only save time and range. JAX may drop them inside a loop, so the code differentiates rightly too.
 """
 
+import functools
 import math
 
 import jax
@@ -144,10 +145,25 @@ def softplus(t: Array) -> Array:
 
 def log1p_ratio(z: Array) -> Array:
     """log(1 + z) / z, smooth through z = 0."""
+    return _ratio_derivative(0, z)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _ratio_derivative(order: int, z: Array) -> Array:
+    """The derivative of log(1 + z) / z of this order, by Leibniz's rule for z times it."""
     small = jnp.abs(z) < series_limit(z)
-    series = polynomial([(-1) ** j / (j + 1) for j in range(8)], jnp.where(small, z, 0))
-    z = jnp.where(small, 1, z)
-    return divide(jnp.where(small, series, log1p(z)), z)
+    coefficients = [(-1) ** j * math.perm(j, order) / (j + 1) for j in range(order, order + 8)]
+    series = polynomial(coefficients, jnp.where(small, z, 0))
+    away = jnp.where(small, 1, z)
+    if order == 0:
+        return divide(jnp.where(small, series, log1p(away)), away)
+    of_logarithm = -math.factorial(order - 1) * (-reciprocal(1 + z)) ** order
+    return divide(jnp.where(small, series, of_logarithm - order * _ratio_derivative(order - 1, z)), away)
+
+
+_ratio_derivative.defjvp(
+    lambda order, z, moved: (_ratio_derivative(order, *z), _ratio_derivative(order + 1, *z) * moved[0])
+)
 
 
 def log1mexp(x: Array) -> Array:

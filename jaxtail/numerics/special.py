@@ -65,11 +65,6 @@ def expm1_ratio(x: Array) -> Array:
     return jnp.where(small, series, jnp.expm1(x)) * reciprocal(x)
 
 
-def log1p_ratio(x: Array) -> Array:
-    """log(1 + x) / x, which is 1 at 0."""
-    return 1 / expm1_ratio(jnp.log1p(x))
-
-
 def safe_sqrt(x: Array) -> Array:
     """The square root, with derivative 0 and not infinity at 0. Negative rounding noise counts as 0."""
     return jnp.where(x <= 0, 0, jnp.sqrt(jnp.where(x <= 0, 1, x)))

@@ -1,6 +1,7 @@
 import jax
 import mpmath
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxtail.numerics import logs, special
@@ -34,6 +35,19 @@ def test_ratios_are_smooth_through_zero():
         assert_allclose(ours(x), exactly(lambda z, f=exact: f(z) / z, x), rtol=1e-14)
         slopes = exactly(lambda z, f=exact: mpmath.diff(lambda t: f(t) / t, z), x)
         assert_allclose(jax.vmap(jax.grad(ours))(x), slopes, rtol=1e-11)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+def test_each_derivative_of_the_log_ratio_holds_on_both_sides_of_its_series(order, dtype):
+    sizes = np.geomspace(1e-4, 0.9, 60)
+    x = np.concatenate([-sizes, sizes, [3, 1e3, 1e6]]).astype(dtype)
+    derivative = logs.log1p_ratio
+    for _ in range(order):
+        derivative = jax.grad(derivative)
+    expected = exactly(lambda z: mpmath.diff(lambda t: mpmath.log1p(t) / t, z, order), x)
+    # Where the series ends, each order divides a rounding error by z once more.
+    tolerance = 4 * np.finfo(dtype).eps / special.series_limit(x) ** order
+    assert_allclose(jax.jit(jax.vmap(derivative))(x), expected, rtol=tolerance)
 
 
 def test_log_is_exact_to_a_few_roundings(rng):
