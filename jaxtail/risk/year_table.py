@@ -208,15 +208,19 @@ def _simulate(key: Array, given: Line, layers: list[Layer], plan: Plan) -> _Year
     dtype = line.rate.dtype
     layers = _in_precision(layers, dtype)
 
-    def add(state: tuple[list[Array], Array], year: Array, p: Array) -> tuple[list[Array], Array]:
+    # One table, with the gross in its first column, takes one pass over the losses for any number of layers.
+    columns = jax.tree.map(lambda *terms: jnp.stack(terms), _in_precision(Layer(0.0, np.inf), dtype), *layers)
+    is_gross = np.arange(1 + len(layers)) == 0
+
+    def add(state: tuple[Array, Array], year: Array, p: Array) -> tuple[Array, Array]:
         totals, rarest = state
         losses = line.model.isf(p)
-        amounts = [losses, *(layer.payment(losses) for layer in layers)]
-        totals = [added_by_year(total, year, amount) for total, amount in zip(totals, amounts, strict=True)]
+        amounts = jax.vmap(lambda loss: jnp.where(is_gross, loss, columns.payment(loss)))(losses)
+        totals = added_by_year(totals, year, amounts)
         return totals, rarest.at[year].min(p, mode="drop", indices_are_sorted=True)
 
     stream = new_stream(key, line.rate, line.dispersion, plan.years)
-    start = [jnp.zeros(plan.years, dtype)] * (1 + len(layers)), jnp.ones(plan.years, dtype)
+    start = jnp.zeros((plan.years, len(is_gross)), dtype), jnp.ones(plan.years, dtype)
     (totals, rarest), is_complete = fold_losses(stream, plan, add, start, dtype)
 
     # The largest loss is the rarest. A running maximum of the amounts would cost a gradient a copy for each block.
@@ -225,8 +229,8 @@ def _simulate(key: Array, given: Line, layers: list[Layer], plan: Plan) -> _Year
 
     # A traced term that is not allowed is NaN.
     has_valid_terms = ~jnp.isnan(sum(jax.tree.leaves(layers)))
-    is_valid = line.valid & has_valid_terms & is_complete & ~jnp.any(jnp.isnan(totals[0]))
-    gross, *payments, largest = (jnp.where(is_valid, column, 0) for column in (*totals, largest))
+    is_valid = line.valid & has_valid_terms & is_complete & ~jnp.any(jnp.isnan(totals[:, 0]))
+    gross, *payments, largest = (jnp.where(is_valid, column, 0) for column in (*totals.T, largest))
     return _Years(gross, payments, largest, jnp.broadcast_to(is_valid, gross.shape))
 
 
