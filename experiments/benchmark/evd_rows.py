@@ -50,11 +50,10 @@ def _means_apart(ours: np.ndarray, theirs: np.ndarray) -> float:
 def resamples_at_one_k(x: np.ndarray, k: int, replicates: int) -> Contest:
     peer = _in_r(f"replicate({replicates}, shape(sample(x, replace = TRUE), {k}))", x)
 
-    def resampled(top: int | None) -> jax.Array:
-        return jt.bootstrap(jax.random.key(0), lambda s: jt.gpd(s, k).xi, x, replicates, top).replicates
+    def ours() -> jax.Array:
+        return jt.bootstrap(jax.random.key(0), lambda s: jt.gpd(s, k).xi, x, replicates).replicates
 
-    parts = {"the same with top=": lambda: resampled(k + 1)}
-    return Contest(lambda: resampled(None), peer, _means_apart, 0.2, parts=parts)
+    return Contest(ours, peer, _means_apart, 0.2)
 
 
 def gpd_in_windows(k: int, peer_fits: int) -> Contest:

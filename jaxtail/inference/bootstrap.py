@@ -108,7 +108,8 @@ def bootstrap(
         replicates: The number of resamples.
         top: Draw only the `top` largest claims of each resample, exactly, in O(top). It must exceed every k
             that the statistic uses. Under censoring or truncation `mass` depends on the whole resample, so
-            `top` serves xi there but not quantiles.
+            `top` serves xi there but not quantiles. `jt.hill`, `jt.gpd` and `jt.moment` at a given k of complete
+            claims do not need it: they draw only what they read.
         block: For a series in time order, draw runs of so many neighbouring values, which keeps their dependence
             (Politis and Romano, 1992). It should be several times the length of a cluster. None draws single values.
             The resample's `series` has it in time order, and `jt.extremal_index` and `jt.decluster` use that.
@@ -120,7 +121,7 @@ def bootstrap(
         FailedReplicatesWarning: If some replicates are NaN where the estimate itself is not.
 
     >>> import jax, jaxtail as jt
-    >>> b = jt.bootstrap(jax.random.key(0), lambda s: jt.hill(s, k=100).xi, jt.datasets.danish(), top=101)
+    >>> b = jt.bootstrap(jax.random.key(0), lambda s: jt.hill(s, k=100).xi, jt.datasets.danish())
     >>> b.replicates.shape, int(b.failed)
     ((1000,), 0)
     """
@@ -131,7 +132,7 @@ def bootstrap(
     def of_one(sample: Sample, size: int) -> Bootstrap:
         """The statistic sees the first `size` rows."""
         replicate = _replicate(key, statistic, sample, size, count, top, block)
-        at_once = as_chunk(chunk, replicate.statistic, sample.size if block else replicate.length)
+        at_once = as_chunk(chunk, replicate.statistic, sample.size if block else replicate.drawn)
         results = run_all(replicate, count + 1, at_once, as_devices(devices), progress and _at_most(count, progress))
         estimate, drawn = (jax.tree.map(lambda leaf, part=part: leaf[part], results) for part in (-1, slice(-1)))
         if may_hide_rows and is_traced(sample.n) and top is None:
@@ -226,7 +227,8 @@ def _replicate(
     is_top = length < sample.size
     example = dataclasses.replace(example, top_only=is_top, _timeline=None if is_top else timeline)
     traced = trace(on_the_claims, example, beside=key)
-    return _Replicate(key, traced, sample, np.uint32(count), np.int32(min(size, length)), timeline, length, block)
+    shown, drawn = np.int32(min(size, length)), min(max(traced.rows_read, 1), length)
+    return _Replicate(key, traced, sample, np.uint32(count), shown, timeline, is_top, drawn, block)
 
 
 def _at_most(total: int, progress: Callable[[int], object]) -> Callable[[int], None]:
@@ -252,18 +254,20 @@ class _Replicate:
     # The rows that the statistic sees.
     shown: Any
     timeline: Array | None
-    length: int = static()
+    top_only: bool = static()
+    # The statistic reads no further, so the other rows are not drawn.
+    drawn: int = static()
     block: int | None = static()
 
     def __call__(self, index: Array) -> Any:
         key, n, is_original = jax.random.fold_in(self.key, index), self.sample.n, index == self.count
         if self.timeline is None or self.block is None:
-            ranks, timeline = resampled_ranks(key, n, self.length), None
+            ranks, timeline = resampled_ranks(key, n, self.drawn), None
         else:
             in_time = jnp.where(is_original, self.timeline, blocks_in_time(key, self.timeline, n, self.block))
             ranks, timeline = counted_in_order(in_time)
-        resample = claims_at(self.sample, jnp.where(is_original, positions(self.length), ranks[: self.length]))
-        result = self.statistic(dataclasses.replace(resample, _timeline=None if resample.top_only else timeline))
+        resample = claims_at(self.sample, jnp.where(is_original, positions(self.drawn), ranks[: self.drawn]))
+        result = self.statistic(dataclasses.replace(resample, _timeline=None if self.top_only else timeline))
 
         def if_usable(leaf: Array) -> Array:
             """A statistic that reads `values` itself would not notice a bad traced sample, or traced rows left out."""

@@ -1,7 +1,5 @@
 """Bootstrap resamples that come out sorted."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -58,5 +56,8 @@ def counted_in_order(ranks: Array) -> tuple[Array, Array]:
 
 def claims_at(sample: Sample, ranks: Array) -> Sample:
     """The claims at ascending ranks, each with its own flags."""
-    claims = jax.tree.map(lambda leaf: leaf.at[ranks].get(mode="promise_in_bounds") if leaf.ndim else leaf, sample)
-    return dataclasses.replace(claims, top_only=len(ranks) < sample.size)
+
+    def at_ranks(leaf: Array) -> Array:
+        return leaf.at[ranks].get(mode="promise_in_bounds", wrap_negative_indices=False) if leaf.ndim else leaf
+
+    return jax.tree.map(at_ranks, sample)

@@ -1,4 +1,4 @@
-"""How large a traced program is: the work of one run, and its largest array."""
+"""How large a traced program is: the work of one run, its largest array, and how much of its input it reads."""
 
 import weakref
 from typing import Any
@@ -34,3 +34,13 @@ def largest_array_of(jaxpr: Any) -> int:
         inner = [largest_array_of(program) for step in jaxpr.eqns for program in jaxprs_in_params(step.params)]
         _LARGEST[jaxpr] = max([1, *sizes, *inner])
     return _LARGEST[jaxpr]
+
+
+def rows_read_by(jaxpr: Any) -> int:
+    """No result depends on an argument's rows past this many. Any step but a slice counts as reading them all."""
+    columns = {id(argument): argument.aval.shape[0] for argument in jaxpr.invars if argument.aval.shape}
+    reaches = [columns.get(id(result), 0) for result in jaxpr.outvars]
+    for step in jaxpr.eqns:
+        for length in (columns[id(argument)] for argument in step.invars if id(argument) in columns):
+            reaches.append(step.params["limit_indices"][0] if step.primitive.name == "slice" else length)
+    return max(reaches, default=0)

@@ -16,7 +16,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from jaxtail.numerics.loops import under_shard_map, varying_like
-from jaxtail.numerics.program_size import largest_array_of
+from jaxtail.numerics.program_size import largest_array_of, rows_read_by
 from jaxtail.numerics.records import record, static
 
 
@@ -54,6 +54,11 @@ class TracedFunction:
         """The most elements in any array that it makes."""
         return largest_array_of(self.program.jaxpr)
 
+    @property
+    def rows_read(self) -> int:
+        """How far it reads into its arguments, along their first axes. They may end there."""
+        return rows_read_by(self.program.jaxpr)
+
 
 def trace(function: Callable[..., Any], *examples: Any, beside: Any = None) -> TracedFunction:
     """Trace `function` on arguments shaped like `examples`.
@@ -65,10 +70,10 @@ def trace(function: Callable[..., Any], *examples: Any, beside: Any = None) -> T
         examples = jax.tree.map(lambda leaf: varying_like(leaf, *others), examples)
     # The wrapper is new each time, which keeps JAX from reusing an earlier trace.
     closed, shapes = jax.make_jaxpr(lambda *arguments: function(*arguments), return_shape=True)(*examples)
-    program = _Program(jax.tree.structure(shapes), closed.jaxpr)
+    program = _Program(jax.tree.structure(shapes), closed.jaxpr.replace(eqns=_steps_that_count(closed.jaxpr)))
     # A program with a parameter that cannot be hashed just compiles again.
     with contextlib.suppress(TypeError):
-        program = _PROGRAMS.setdefault((_fingerprint(closed.jaxpr), program.outputs), program)
+        program = _PROGRAMS.setdefault((_fingerprint(program.jaxpr), program.outputs), program)
     return TracedFunction(list(closed.consts), program)
 
 
@@ -87,7 +92,7 @@ def _fingerprint(jaxpr: Any) -> Hashable:
     inputs = names(jaxpr.constvars), names(jaxpr.invars)
     steps = tuple(
         (step.primitive, tuple(sorted(step.params.items())), step.ctx, names(step.invars), names(step.outvars))
-        for step in _steps_that_count(jaxpr)
+        for step in jaxpr.eqns
     )
     return inputs, steps, names(jaxpr.outvars)
 

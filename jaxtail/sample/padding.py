@@ -81,6 +81,14 @@ def size_of_tops(lengths: np.ndarray) -> int:
     return max(_power_of_two(int(lengths.max())), _SHORTEST_TOP)
 
 
+def top_alone(sample: Sample, count: int) -> Sample:
+    """At least its `count` largest claims, at a standard size."""
+    whole, size = padded(sample), size_of_tops(np.array(count))
+    if count > sample.size or size >= whole.size:
+        return sample
+    return dataclasses.replace(padded_to(whole, size), top_only=True)
+
+
 def _power_of_two(length: int) -> int:
     return 1 << (length - 1).bit_length()
 

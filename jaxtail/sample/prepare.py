@@ -16,6 +16,7 @@ from jaxtail.sample.batch import Samples
 from jaxtail.sample.claims import Claims
 from jaxtail.sample.columns import Columns, as_sample, blanked, checked_columns, refuse_columns
 from jaxtail.sample.labels import Labelling, as_labels, labelling_of
+from jaxtail.sample.padding import top_alone
 from jaxtail.sample.sample import Sample
 from jaxtail.sample.timing.reader import dates_of, read_times
 
@@ -180,12 +181,17 @@ def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
     # An expert may give an opinion of each claim.
     keep_rows = "expert_xi" in signature.parameters
     place_of_data = list(signature.parameters).index("data")
+    reads_only_the_top = estimator.__name__ in _READ_ONLY_THE_TOP
 
     @functools.wraps(estimator)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         data = arguments[place_of_data] if len(arguments) > place_of_data else keywords.get("data")
         columns: Any = {name: keywords[name] for name in Columns.__annotations__ if name in keywords}
         if (batch := as_batch(data, columns)) is None:
+            if reads_only_the_top and isinstance(data, Sample) and is_traced(data):
+                given = signature.bind(*arguments, **keywords)
+                given.arguments["data"] = _as_far_as_read(data, given.arguments.get("k"))
+                return estimator(*given.args, **given.kwargs)
             return estimator(*arguments, **keywords)
 
         options = signature.bind(*arguments, **keywords).arguments
@@ -200,11 +206,20 @@ def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
         def of_one(sample: Sample, own_cuts: dict[str, Any]) -> T:
             return estimator(**options | others | own_cuts | {"data": sample})  # type: ignore[call-arg, arg-type]
 
-        if estimator.__name__ in _READ_ONLY_THE_TOP and cuts.keys() == {"k"}:
+        if reads_only_the_top and cuts.keys() == {"k"}:
             return batch._map_tops(lambda sample, k: of_one(sample, {"k": k}), cuts["k"])
         return batch._map(of_one, cuts, keep_rows=keep_rows)
 
     return call
+
+
+def _as_far_as_read(sample: Sample, k: Any) -> Sample:
+    """In a caller's program the other claims are then never computed: `jt.bootstrap` does not even draw them."""
+    if k is None or is_traced(k) or not sample.is_complete:
+        return sample
+    k = np.asarray(as_numbers(k, "k"))
+    is_valid = k.dtype.kind in "iu" and k.size and k.min() >= 1
+    return top_alone(sample, int(k.max()) + 1) if is_valid else sample
 
 
 def _for_each(cut: Any, name: str, batch: Samples) -> Any:

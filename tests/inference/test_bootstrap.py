@@ -7,6 +7,7 @@ from scipy import stats
 
 import jaxtail as jt
 from jaxtail.inference.resample import resampled_ranks
+from jaxtail.numerics.tracing import trace
 from tests.helpers import filtered_claims, largest_array
 
 KEY = jax.random.key(3)
@@ -40,6 +41,45 @@ def test_top_chunk_and_count_change_no_replicate():
     expected = jt.bootstrap(KEY, hill_100, DANISH, 50).replicates
     assert_allclose(jt.bootstrap(KEY, hill_100, DANISH, 50, top=101).replicates, expected, rtol=1e-13)
     assert_allclose(jt.bootstrap(KEY, hill_100, DANISH, 23, chunk=5).replicates, expected[:23], rtol=1e-13)
+
+
+@pytest.mark.filterwarnings("ignore::jaxtail.FailedReplicatesWarning")
+@pytest.mark.parametrize("case", ["plain", "tied", "where", "block", "censored"])
+def test_claims_that_the_statistic_never_reads_change_no_replicate(rng, case):
+    x = DANISH[:600]
+    options = {
+        "where": {"where": rng.random(len(x)) < 0.5},
+        "block": {"block": 7},
+        "censored": {"censored": rng.random(len(x)) < 0.2},
+    }.get(case, {})
+    x = np.ceil(x / 4) if case == "tied" else x
+
+    def of_the_top(sample):
+        fit = jt.hill(sample, np.array([20, 120]))
+        return jnp.append(fit.xi, fit.quantile(0.999))
+
+    # Returning the whole resample has all of it drawn, and Hill's estimate at every k reads all of it.
+    whole = jt.bootstrap(KEY, lambda s: (s.values, jt.hill(s).xi, jt.hill(s).quantile(0.999)), x, 9, **options)
+    expected = np.concatenate([np.asarray(figure)[:, [19, 119]] for figure in whole.replicates[1:]], axis=1)
+    assert np.isfinite(expected).all()
+    assert_allclose(jt.bootstrap(KEY, of_the_top, x, 9, **options).replicates, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "rows"),
+    [
+        (hill_100, 128),
+        (lambda s: s.values[4], 5),
+        (lambda s: (s.values[:3], s.values[10:20:2]), 20),
+        (lambda s: s.n, 0),
+        (lambda s: s.values, len(DANISH)),
+        (lambda s: s.values[-1], len(DANISH)),
+        (lambda s: s.values[s.n // 2], len(DANISH)),
+        (lambda s: hill_100(s) + jnp.mean(s.values), len(DANISH)),
+    ],
+)
+def test_only_as_many_claims_are_drawn_as_the_statistic_reads(statistic, rows):
+    assert trace(statistic, jt.prepare(DANISH)).rows_read == rows
 
 
 def test_flags_travel_with_their_claims_and_left_out_rows_are_never_drawn(rng):

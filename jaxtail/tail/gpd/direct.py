@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxtail.numerics import loops
+from jaxtail.numerics.batching import most_in_batch
 from jaxtail.numerics.roots import described_root, value_and_slope
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.tail.gpd import search
@@ -93,7 +94,7 @@ def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array,
     There must be an uncensored claim above each threshold.
     """
     steps = steps.narrowed()
-    chunks = (depths.max() + steps.chunk - 1) // steps.chunk
+    chunks = (most_in_batch(depths) + steps.chunk - 1) // steps.chunk
     _, graze, nodes, height, score = _scanned(steps.for_a_scan(), thresholds, depths, chunks)
 
     # The scan ranks maxima only roughly, so the best two are both polished.
