@@ -1,5 +1,6 @@
 """Starts the `jaxtail` command. It is installed beside the package, so that it runs before JAX's long import."""
 
+import gc
 import os
 import signal
 from typing import NoReturn
@@ -16,7 +17,10 @@ def launch() -> NoReturn:
     # A job in the background ignores Ctrl-C.
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop_at_once)
+    # Imports make many objects that live on, so looking for garbage among them is in vain.
+    gc.disable()
     from jaxtail.cli.main import script
 
+    gc.enable()
     signal.signal(signal.SIGINT, usual)
     script()

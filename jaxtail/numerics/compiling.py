@@ -44,6 +44,8 @@ _OPTIONS: dict[Mode, dict[str, Any]] = {
         "xla_cpu_prefer_vector_width": 512,
     },
 }
+# XLA would cut each program into 32 parts to compile them side by side. More parts than cores only cost time.
+_PARTS = {"xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32)}
 # JAX 0.10's older code generator compiles in half the time. Later versions have only one.
 _OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
 
@@ -69,7 +71,7 @@ def _options(mode: Mode) -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
     flags = os.environ.get("XLA_FLAGS", "")
-    for wanted in (_OPTIONS[mode] | _OLDER_GENERATOR, _OPTIONS[mode]):
+    for wanted in (_OPTIONS[mode] | _PARTS | _OLDER_GENERATOR, _OPTIONS[mode] | _PARTS):
         options = {name: value for name, value in wanted.items() if f"--{name}=" not in flags}
         try:
             jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()

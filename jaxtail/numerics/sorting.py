@@ -3,9 +3,11 @@
 Also places in a sorted table.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -17,7 +19,6 @@ from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.rules import OwnDerivative
 
 _XLA_ALIGNMENT = 64
-_LONGEST_COMPARED = 48
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -122,7 +123,18 @@ def count_above(descending: Array, x: Array, *, inclusive: bool = False) -> Arra
 
 def count_below(ascending: Array, x: Array, *, inclusive: bool = False) -> Array:
     """How many entries of an ascending array lie below each x, or are at most x. None lie below NaN."""
-    ascending, x = lax.stop_gradient((ascending, x))
-    # A short table is compared entry by entry, which needs no loop.
-    method = "compare_all" if len(ascending) <= _LONGEST_COMPARED else "scan"
-    return jnp.where(jnp.isnan(x), 0, jnp.searchsorted(ascending, x, "right" if inclusive else "left", method=method))
+    return _bisected(*lax.stop_gradient((ascending, x)), inclusive)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _bisected(ascending: Array, x: Array, inclusive: bool) -> Array:
+    """`jnp.searchsorted` spends most of each step on giving NaN and -0 a place in the order."""
+    length, steps = len(ascending), len(ascending).bit_length()
+
+    def step(done: Array, count: Array) -> Array:
+        further = lax.min(count + (1 << (steps - 1 - done)), np.int32(length))
+        entry = ascending.at[further - 1].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return lax.select(entry <= x if inclusive else entry < x, further, count)
+
+    none = jnp.zeros(jnp.shape(x), jnp.int32)
+    return loops.fori_loop(np.int32(0), np.int32(steps), step, none) if length else none

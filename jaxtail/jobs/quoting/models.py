@@ -16,11 +16,10 @@ from jaxtail.density.kmce import kmce
 from jaxtail.density.splice import drawn_splices, splice
 from jaxtail.distributions.base import Distribution
 from jaxtail.distributions.batch import Batch
-from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.model import LossModel
 from jaxtail.inference.resample import claims_at, resampled_ranks
 from jaxtail.jobs.quoting.own_view import own_distribution, own_draws, own_losses, own_tail, written_distribution
-from jaxtail.jobs.quoting.treaty import PriceTerms, Treaty
+from jaxtail.jobs.quoting.treaty import Treaty
 from jaxtail.jobs.review import has_own_cut, remedy_for
 from jaxtail.numerics.checks import one_of
 from jaxtail.numerics.compiling import program
@@ -193,16 +192,18 @@ class Model:
         """Whether the price has the model's error in it. The mean over resamples would move too much with the seed."""
         return self.replicates > 0 and (self.choice.prior is not None or self.choice.own is not None)
 
-    def price_of(self, layer: Layer, terms: PriceTerms, plugged_in: Quote) -> Quote:
-        """`plugged_in` is that of the estimate. It stands if some draws leave an unlimited layer without a price."""
+    def plugged_in_prices(self, treaty: Treaty) -> list[Quote]:
+        """Each layer's price, if the estimate is the truth."""
+        return [price(*self.estimate, layer, **treaty.terms) for layer in treaty.layers]
+
+    def predictive_prices(self, treaty: Treaty) -> list[Quote | None]:
+        """Each layer's price with the model's error in it, if the model has such a price."""
         if not self.is_predictive:
-            return plugged_in
-        quote = jax.device_get(price(*self.priced, layer, **terms, predictive=True))
-        if np.isinf(float(quote.loaded_premium)) and np.isfinite(float(plugged_in.loaded_premium)):
-            return plugged_in
+            return [None] * len(treaty.layers)
+        quotes = [price(*self.priced, layer, **treaty.terms, predictive=True) for layer in treaty.layers]
         # The cost per loss goes with the rate that the quote shows.
         share = float(np.nanmean(self.priced.rate)) / float(self.estimate.rate)
-        return dataclasses.replace(quote, cost_per_loss=share * quote.cost_per_loss)
+        return [dataclasses.replace(own, cost_per_loss=share * own.cost_per_loss) for own in jax.device_get(quotes)]
 
     @property
     def checked(self) -> tuple[LossModel, Sample]:
@@ -266,10 +267,18 @@ class Model:
                 history = experience_on(schedule, claims, history._developed)
             other = _fitted(choice or self.choice, claims, history, self.given_rate, self.replicates, self.seed)
             other = dataclasses.replace(other, given_dispersion=self.given_dispersion)
-            plugged_in = [(layer, price(*other.estimate, layer, **treaty.terms)) for layer in treaty.layers]
-            return [float(other.price_of(layer, treaty.terms, own).expected_loss) for layer, own in plugged_in]
+            prices = map(standing_price, other.plugged_in_prices(treaty), other.predictive_prices(treaty))
+            return [float(own.expected_loss) for own in prices]
         except ValueError:
             return [math.nan] * len(treaty.layers)
+
+
+def standing_price(plugged_in: Quote, predictive: Quote | None) -> Quote:
+    """The predictive one, unless some draws leave an unlimited layer without a price."""
+    if predictive is None:
+        return plugged_in
+    is_lost = np.isinf(float(predictive.loaded_premium)) and np.isfinite(float(plugged_in.loaded_premium))
+    return plugged_in if is_lost else predictive
 
 
 def fitted_model(

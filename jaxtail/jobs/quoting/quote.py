@@ -27,7 +27,7 @@ from jaxtail.jobs.quoting.exposure import (
 )
 from jaxtail.jobs.quoting.layer_quote import LayerQuote, bridge_of, burning_costs_of, layer_quote
 from jaxtail.jobs.quoting.market import Market, market_prior
-from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model
+from jaxtail.jobs.quoting.models import Model, ModelChoice, ModelName, Replicates, fitted_model, standing_price
 from jaxtail.jobs.quoting.record import CHECKED_QUANTILES
 from jaxtail.jobs.quoting.result import Quotation
 from jaxtail.jobs.quoting.treaty import AnnualAmount, Layers, Reinstatements, Treaty, treaty_of
@@ -229,17 +229,17 @@ def quote(
             fitted = dataclasses.replace(fitted, given_dispersion=dispersion)
 
         # The wait is mostly for the compiler, which uses one core for each program.
-        with in_background(lambda: _prices_of_draws(fitted, treaty)) as prices_of_draws:
+        with in_background(lambda: _prices_from_draws(fitted, treaty)) as prices_from_draws:
             checks = [
                 check_fit(*fitted.checked, q=CHECKED_QUANTILES, attachment=layer, level=level)
                 for layer in tower
                 if has_listing
             ]
-            plugged_in = [price(*fitted.estimate, layer, **treaty.terms) for layer in tower]
+            plugged_in = fitted.plugged_in_prices(treaty)
             burning_costs = burning_costs_of(fitted, treaty, plugged_in, checks)
-            prices = [fitted.price_of(layer, treaty.terms, own) for layer, own in zip(tower, plugged_in, strict=True)]
-            drawn = prices_of_draws()
+            predictive, drawn = prices_from_draws()
 
+        prices = map(standing_price, plugged_in, predictive)
         quoted = [
             layer_quote(fitted, *own, level)
             for own in zip(tower, plugged_in, prices, drawn, burning_costs, strict=True)
@@ -327,12 +327,17 @@ def _beside_the_default(quoted: list[LayerQuote], claims: Claims, options: Optio
     return [dataclasses.replace(layer, default_cost=cost) for layer, cost in zip(quoted, costs, strict=True)]
 
 
-def _prices_of_draws(model: Model, treaty: Treaty) -> list[Quote | None]:
+def _prices_from_draws(model: Model, treaty: Treaty) -> tuple[list[Quote | None], list[Quote | None]]:
+    """For each layer, the predictive price and the price under each draw."""
     if not model.replicates:
-        return [None] * len(treaty.layers)
-    prices: list[Quote | None] = []
-    with progress("Pricing", model.replicates * len(treaty.layers), "replicates") as advance:
+        return [None] * len(treaty.layers), [None] * len(treaty.layers)
+    draws = model.draws
+    of_each: list[Quote | None] = []
+    with (
+        in_background(lambda: model.predictive_prices(treaty)) as predictive,
+        progress("Pricing", model.replicates * len(treaty.layers), "replicates") as advance,
+    ):
         for layer in treaty.layers:
-            prices.append(price(*model.draws, layer, **treaty.terms))
+            of_each.append(price(*draws, layer, **treaty.terms))
             advance(model.replicates)
-    return prices
+        return predictive(), of_each

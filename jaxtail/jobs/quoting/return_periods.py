@@ -8,6 +8,7 @@ import numpy as np
 from jaxtail.distributions.layer import Layer
 from jaxtail.jobs.quoting.models import Model, YearOfLosses
 from jaxtail.jobs.quoting.treaty import PriceTerms
+from jaxtail.numerics.threads import in_background
 from jaxtail.risk.treaty.price import rough_values_at_risk
 
 _PERIODS = np.array([10, 50, 100, 200])
@@ -27,7 +28,8 @@ class ReturnPeriod:
 def return_periods_of(model: Model, terms: PriceTerms, largest_known: float) -> list[ReturnPeriod]:
     """They allow for the error of the model as far as the price does."""
     losses, amounts = model.priced, largest_known * _MULTIPLES
-    columns = _largest_losses(losses, terms, amounts), _totals(losses, terms, amounts[-1])
+    with in_background(lambda: _totals(losses, terms, amounts[-1])) as totals:
+        columns = _largest_losses(losses, terms, amounts), totals()
     return [ReturnPeriod(*row) for row in zip(_PERIODS.tolist(), *columns, strict=True)]
 
 

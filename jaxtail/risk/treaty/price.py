@@ -93,7 +93,7 @@ def rough_values_at_risk(
     points = _POINTS_OF_A_MIXTURE * (4 if np.nanmax(rate) > _MOST_LOSSES_ON_COARSEST_GRIDS else 1)
     for level in levels:
         p = np.float64(1 - level)
-        if year is None or _exceeded_with(year.total, p).cells < _CELLS_BELOW_A_LOWER_LEVEL:
+        if year is None or jax.device_get(_exceeded_with(year.total, p)).cells < _CELLS_BELOW_A_LOWER_LEVEL:
             arguments = rate, variance, terms, _basis(dispersion, 0.0, 0.0, level, limits)
             year = quote_of(model, *arguments, POINTS) if draws is None else _mixed_year(draws, *arguments, points)
         is_silent = np.isnan(float(year.quote.frequency))
