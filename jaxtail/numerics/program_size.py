@@ -13,7 +13,10 @@ def work_of(jaxpr: Any) -> int:
     total = 0
     for step in jaxpr.eqns:
         inner = [work_of(part) for part in jaxprs_in_params(step.params)]
-        if not inner:
+        if step.primitive.name == "dynamic_update_slice":
+            # It writes in place.
+            total += step.invars[1].aval.size
+        elif not inner:
             total += max((getattr(result.aval, "size", 0) for result in step.outvars), default=0)
         elif step.primitive.name == "cond":
             total += max(inner)

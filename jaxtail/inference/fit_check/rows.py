@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.scipy.special import gammaln, ndtri
 
 from jaxtail.numerics.prefix import tie_starts
-from jaxtail.numerics.records import record
+from jaxtail.numerics.records import record, static
 from jaxtail.numerics.sorting import count_above
 from jaxtail.numerics.special import safe_sqrt
 from jaxtail.sample.product_limit import ProductLimit, as_distribution, survival_curve
@@ -90,37 +90,47 @@ def claims_side(sample: Sample) -> ClaimsSide:
 
 @record
 class Model:
-    """A model given that a loss lies from `low` to `high`. `beyond` and `within` are its own probabilities."""
+    """A model given that a loss lies from `low` to `high`. It `is_cut` if it describes other losses too."""
 
     model: Any
     low: Any
     high: Any
-    beyond: Any
-    within: Any
+    is_cut: bool = static()
+
+    def _own_sf(self, x: Array) -> tuple[Array, Any, Any]:
+        """The model's own probabilities above each x, above `high`, and from `low` to `high`.
+
+        They come from one use of it, as each use lengthens the compilation.
+        """
+        if not self.is_cut:
+            return self.model.sf(x), 0, 1
+        above = self.model.sf(jnp.append(x, jnp.stack([just_below(self.low), self.high])))
+        return above[:-2], above[-1], above[-2] - above[-1]
 
     def sf(self, x: Array) -> Array:
-        return jnp.clip((self.model.sf(x) - self.beyond) / self.within, 0, 1)
+        above, beyond, within = self._own_sf(x)
+        return jnp.clip((above - beyond) / within, 0, 1)
 
     def isf(self, p: Array) -> Array:
-        return self.model.isf(self.beyond + p * self.within)
+        _, beyond, within = self._own_sf(self.low[None])
+        return self.model.isf(beyond + p * within)
 
     def between(self, start: Array, end: Array) -> Array:
+        _, beyond, within = self._own_sf(self.low[None])
         start, end = jnp.minimum(start, self.high), jnp.minimum(end, self.high)
-        of_those_beyond = self.beyond * jnp.where(self.beyond > 0, end - start, 0)
-        return (self.model._between(start, end) - of_those_beyond) / self.within
+        of_those_beyond = beyond * jnp.where(beyond > 0, end - start, 0)
+        return (self.model._between(start, end) - of_those_beyond) / within
 
 
 def model_side(model: Any, sample: Sample) -> Model:
     """Only a whole distribution may describe losses that cannot be on file. A tail fit rests on the claims' curve."""
-    one = jnp.ones((), sample.values.dtype)
-    low, high, beyond, reaching = -jnp.inf * one, jnp.inf * one, 0 * one, one
+    low, high = jnp.array([-jnp.inf, jnp.inf], sample.values.dtype)
     if sample.truncated_below is not None:
         low = jnp.min(jnp.where(sample.present, sample.truncated_below, jnp.inf))
-        reaching = model.sf(just_below(low)) if model._is_whole else one
     if sample.truncated_above is not None and model._is_whole:
         high = jnp.max(sample.truncated_above)
-        beyond = model.sf(high)
-    return Model(model, low, high, beyond, reaching - beyond)
+    is_truncated = sample.truncated_below is not None or sample.truncated_above is not None
+    return Model(model, low, high, is_truncated and model._is_whole)
 
 
 @record
