@@ -9,8 +9,9 @@ from jax import Array
 from jaxtail.distributions.empirical import Empirical
 from jaxtail.distributions.tail import Tail
 from jaxtail.numerics.prefix import prefix_sum, tie_starts
-from jaxtail.numerics.random_bits import fine_uniforms
+from jaxtail.numerics.random_bits import random_words
 from jaxtail.numerics.records import record
+from jaxtail.numerics.special import computed_once
 from jaxtail.sample.product_limit import ProductLimit
 
 
@@ -52,9 +53,9 @@ class ClaimsBody:
         Here that is about 0 or about 2. The draws 0 and 1, 2 and 3 and so on choose opposite claims, so that their mean
         is the claims themselves whatever the key.
         """
-        chances = fine_uniforms(jax.random.fold_in(key, number // 2), self.weights.shape, self.weights.dtype)
-        factors = jnp.where((chances < 0.5) == (number % 2 == 0), 0.01, 1.99).astype(self.weights.dtype)
-        return dataclasses.replace(self, weights=self.weights * factors)
+        coins = random_words(jax.random.fold_in(key, number >> 1), self.weights.shape)[0] >> 31
+        factors = jnp.where(coins.astype(number.dtype) == number & 1, 0.01, 1.99).astype(self.weights.dtype)
+        return dataclasses.replace(self, weights=computed_once(self.weights * factors))
 
     def distribution(self) -> Empirical:
         above = jnp.pad(prefix_sum(self.weights), (1, 0))

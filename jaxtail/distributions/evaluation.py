@@ -12,7 +12,7 @@ from jaxtail.distributions import odds
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log
 from jaxtail.numerics.random_bits import fine_uniforms
-from jaxtail.numerics.special import expm1, safe_sqrt
+from jaxtail.numerics.special import computed_once, expm1, safe_sqrt
 
 
 def aligned(family: Any, *arguments: Any) -> tuple[Any, Array, list[Array]]:
@@ -40,7 +40,8 @@ def _on_support(family: Any, x: Any, formula: str, outside: Callable[[Any, Array
     low, high = family._support()
     inside = (x > low) & (x < high)
     values = getattr(family, formula)(jnp.where(inside, x, jax.lax.stop_gradient(family._inner_point(x))))
-    return jnp.where(valid & ~jnp.isnan(x), jnp.where(inside, values, outside(family, x, low, high)), jnp.nan)
+    values = jnp.where(inside, values, outside(family, x, low, high))
+    return computed_once(jnp.where(valid & ~jnp.isnan(x), values, jnp.nan))
 
 
 @program
@@ -102,7 +103,7 @@ def inverse(family: Any, below: Any, above: Any) -> Array:
     )
     low, high = family._support()
     end = jnp.where(below == 0, low, jnp.where(above == 0, high, jnp.nan))
-    return jnp.where(valid, jnp.where(inside, family._inverse_logsf(log_p), end), jnp.nan)
+    return computed_once(jnp.where(valid, jnp.where(inside, family._inverse_logsf(log_p), end), jnp.nan))
 
 
 @program
@@ -157,7 +158,7 @@ def between(family: Any, start: Any, end: Any) -> Array:
     start, end = jnp.where(start < low, low, start), jnp.where(end > high, high, end)
     inside, inner = start < end, jax.lax.stop_gradient(family._inner_point(start))
     area = family._layer(jnp.where(inside, start, inner), jnp.where(inside, end, inner))
-    return jnp.where(valid, certain + jnp.where(inside, area, 0), jnp.nan)
+    return computed_once(jnp.where(valid, certain + jnp.where(inside, area, 0), jnp.nan))
 
 
 @program(static=("shape",))

@@ -66,7 +66,7 @@ def sum_members(function: Callable[[Any], Any], items: Any, counts: Array) -> An
             return of_one(jax.tree.map(lambda leaf: leaf[0], chunk))
         return jax.tree.map(lambda own: own.sum(0, own.dtype), jax.vmap(of_one)(chunk))
 
-    counts, items = jax.tree.map(lambda leaf: jnp.asarray(leaf)[places % length], (counts, items))
+    counts, items = jax.tree.map(lambda leaf: _in_chunks(leaf, *places.shape), (counts, items))
     members = counts & (places < length), items
     shapes = jax.eval_shape(of_chunk, jax.tree.map(lambda leaf: leaf[0], members))
     start = jax.tree.map(lambda own: jnp.zeros(own.shape, own.dtype), shapes)
@@ -85,13 +85,14 @@ def in_pieces(function: Callable[[Any], Any], items: Any, chunk: int) -> Any:
     # Chunks that divide the length evenly save a copy of the result.
     chunks = next((count for count in range(fewest, 2 * fewest) if length % count == 0), fewest)
     chunk = -(-length // chunks)
-
-    def split(leaf: Array) -> Array:
-        padding = [(0, chunks * chunk - length)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, mode="edge").reshape(chunks, chunk, *leaf.shape[1:])
-
-    results = lax.map(function, jax.tree.map(split, items))
+    results = lax.map(function, jax.tree.map(lambda leaf: _in_chunks(leaf, chunks, chunk), items))
     return jax.tree.map(lambda leaf: leaf.reshape(chunks * chunk, *leaf.shape[2:])[:length], results)
+
+
+def _in_chunks(rows: Array, chunks: int, chunk: int) -> Array:
+    """Copies of the last row fill up the last chunk."""
+    padding = [(0, chunks * chunk - len(rows))] + [(0, 0)] * (rows.ndim - 1)
+    return jnp.pad(rows, padding, mode="edge").reshape(chunks, chunk, *rows.shape[1:])
 
 
 def broadcast_tree(tree: T) -> T:

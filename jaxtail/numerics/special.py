@@ -6,8 +6,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import ndtri
+
+from jaxtail.numerics.compiling import is_short
 
 # XLA may round a value differently at each use, so exactly where two formulas meet it can mix their halves.
 # Users do ask for the median, so formulas change this far from it, or else overlap.
@@ -41,6 +43,14 @@ def divide(numerator: Array, denominator: Array) -> Array:
 def _divide_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     quotient = divide(*primals)
     return quotient, (tangents[0] - quotient * tangents[1]) * reciprocal(primals[1])
+
+
+def computed_once(x: Array) -> Array:
+    """The same values, in a shorter program for short arrays.
+
+    XLA compiles the cheap steps that lead to an array again for each use of it, unless they end in a division.
+    """
+    return x / lax.optimization_barrier(jnp.ones_like(x)) if is_short.value else x
 
 
 def series_limit(x: Array) -> float:

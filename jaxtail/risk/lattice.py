@@ -147,7 +147,7 @@ def _lattice_survival(line: Line, step: Array, points: int, parts: np.ndarray) -
     edges = jnp.minimum(step * np.arange(points + 1, dtype=step.dtype), line.width)
     areas = step * _covered(line.width, step, points) * line.sf((edges[:-1] + edges[1:]) / 2)
     ends = np.append(0, 2 ** np.arange(points.bit_length()))
-    block = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
+    block = 32 - lax.clz(positions(points))
     rough, inner = jax.ops.segment_sum(areas, block, len(ends) - 1), step * parts.astype(step.dtype)
     lows, highs = jnp.append(edges[ends[:-1]], inner[:-1]), jnp.append(edges[ends[1:]], inner[1:])
     exact, of_parts = jnp.split(line.between(lows, highs), [len(rough)])
@@ -156,7 +156,9 @@ def _lattice_survival(line: Line, step: Array, points: int, parts: np.ndarray) -
     exact = jnp.where(held > 0, exact * lax.stop_gradient(jnp.diff(edges[ends]) / jnp.where(held > 0, held, 1)), rough)
     seen = rough > jnp.finfo(step.dtype).tiny ** 0.5 * step
     scaled = areas * jnp.where(seen, exact / jnp.where(seen, rough, 1), 0)[block]
-    return scaled.at[ends[:-1]].add(jnp.where(seen, 0, exact)) / step, of_parts / step
+    starts_a_block = positions(points) & (positions(points) - 1) == 0
+    unseen = jnp.where(starts_a_block, jnp.where(seen, 0, exact)[block], 0)
+    return (scaled + unseen) / step, of_parts / step
 
 
 def _steadied(line: Line, of_parts: Array) -> tuple[Array, Array]:
@@ -210,7 +212,7 @@ def total_on_lattice(
             skew = jnp.maximum(skew, steady > 0)
         exponent += line.log_none_of(line.rate * of_one)
         mean += line.rate * survival.sum()
-        variance += line.rate * jnp.sum(survival * (2 * np.arange(points, dtype=dtype) + 1))
+        variance += line.rate * jnp.sum(survival * (2 * jnp.arange(points, dtype=dtype) + 1))
         variance += line.dispersion * (line.rate * survival.sum()) ** 2
         added += line.rate * most_added
     transform, steps = -jnp.expm1(exponent), 0

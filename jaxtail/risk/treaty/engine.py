@@ -14,7 +14,7 @@ from jaxtail.distributions.layer import Layer
 from jaxtail.distributions.numerical import times
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import record
-from jaxtail.numerics.special import safe_sqrt
+from jaxtail.numerics.special import computed_once, safe_sqrt
 from jaxtail.numerics.status import Status, first_failure
 from jaxtail.risk.lattice import TOLERANCE
 from jaxtail.risk.lines import Line, MeasuredLine, measured
@@ -119,28 +119,7 @@ def mixed_quote_of(
 
     payments, reaching = draws._in_turn(payments_of_one, rates, variances)
     is_valid = reaching.is_valid
-
-    def mean(figures: Array, weights: Any = 1) -> Array:
-        weights = jnp.where(is_valid, weights, 0).astype(figures.dtype)
-        return jnp.sum(times(weights, jnp.where(is_valid, figures, 0))) / weights.sum()
-
-    # The value at risk lies below the highest bad total, and usually below their geometric mean.
-    payments = Payments(
-        mean=mean(payments.mean),
-        total_mean=mean(payments.total_mean),
-        total_square=mean(payments.total_square),
-        ordinary_total=jnp.exp(mean(jnp.log(jnp.where(payments.bad_total > 0, payments.bad_total, 1)))),
-        bad_total=jnp.max(jnp.where(is_valid, payments.bad_total, 0)),
-        extreme_total=jnp.max(jnp.where(is_valid, payments.extreme_total, 0)),
-    )
-    reaching = _Reaching(
-        frequency=mean(reaching.frequency),
-        full_rate=mean(reaching.full_rate),
-        full_loss_probability=mean(reaching.full_loss_probability),
-        total=mean(reaching.total),
-        cost_per_loss=mean(reaching.cost_per_loss, rates + 1e-30),
-        is_valid=is_valid.any(),
-    )
+    payments, reaching = _of_the_mixture(payments, reaching, rates)
     spare = jnp.where(further_grid > 0, further_grid, payments.bad_total).astype(payments.bad_total.dtype)
     ends = _grid_ends(payments, terms.layer, spare)
 
@@ -159,6 +138,24 @@ def mixed_quote_of(
     year = dataclasses.replace(year, error=jnp.where(is_blurred, jnp.inf, year.error))
     missing_grid = jnp.where(is_blurred, 2 * (var.total + var.step), 0)
     return PricedYear(_quote(year, payments, reaching, terms, basis), year, missing_grid)
+
+
+def _of_the_mixture(payments: Payments, reaching: _Reaching, rates: Array) -> tuple[Payments, _Reaching]:
+    """From those of each draw. They are averaged as one table, since each sum would be a kernel to compile."""
+    is_valid = reaching.is_valid
+    weights = jnp.where(is_valid, rates + 1e-30, 0).astype(payments.mean.dtype)
+    log_bad_total = jnp.log(jnp.where(payments.bad_total > 0, payments.bad_total, 1))
+    weighted = reaching._replace(cost_per_loss=times(weights, reaching.cost_per_loss))
+    columns, structure = jax.tree.flatten((payments, weighted, log_bad_total, weights))
+    means = jnp.where(is_valid[None], jnp.stack(columns), 0).sum(1) / is_valid.sum(dtype=weights.dtype)
+    highest = jnp.where(is_valid[None], jnp.stack([payments.bad_total, payments.extreme_total]), 0).max(1)
+    payments, reaching, log_bad_total, weight = jax.tree.unflatten(structure, means)
+
+    # The value at risk lies below the highest bad total, and usually below their geometric mean.
+    payments = dataclasses.replace(
+        payments, ordinary_total=jnp.exp(log_bad_total), bad_total=highest[0], extreme_total=highest[1]
+    )
+    return payments, reaching._replace(cost_per_loss=reaching.cost_per_loss / weight, is_valid=reaching.is_valid > 0)
 
 
 def _payments(
@@ -218,7 +215,7 @@ def _quote(year: YearTotal, payments: Payments, reaching: _Reaching, terms: Term
 def _masked(quote: Quote) -> Quote:
     """NaN unless the status is OK. As one vector the figures share their steps, which XLA would repeat for each."""
     figures, structure = jax.tree.flatten(dataclasses.replace(quote, status=None))  # type: ignore[arg-type]
-    masked = lax.optimization_barrier(jnp.where(quote.status == 0, jnp.stack(figures), jnp.nan))
+    masked = computed_once(jnp.where(quote.status == 0, jnp.stack(figures), jnp.nan))
     return dataclasses.replace(jax.tree.unflatten(structure, masked), status=quote.status)
 
 

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxtail.distributions.numerical import times
 from jaxtail.numerics import loops
 from jaxtail.numerics.records import record
+from jaxtail.numerics.special import computed_once
 from jaxtail.risk.lattice import LatticeTotal, total_on_lattice
 from jaxtail.risk.lines import MeasuredLine
 
@@ -52,7 +53,7 @@ def payments_of(line: MeasuredLine, end: Array, p: Array, variance_if_unbounded:
     chances = jnp.stack([p, jnp.full_like(p, _NEVER)]) / 3
     # An ordinary year's largest payment, and those that a bad year and an extreme one hardly ever bring.
     yearly = jnp.append(jnp.ones(1, dtype), chances)
-    largest = lax.stop_gradient(line.isf(jnp.minimum(line.reach / 2, yearly / line.rate)))
+    largest = lax.stop_gradient(computed_once(line.isf(jnp.minimum(line.reach / 2, yearly / line.rate))))
 
     # E[payment^2] is twice the integral of the stop-loss premium, which is smooth enough even where there are atoms.
     top = jnp.minimum(line.width, end)
@@ -180,7 +181,8 @@ class YearTotal:
         """The total that is exceeded with probability p, or inf if no grid reaches it."""
         is_below = self.survival + self.slopes / 2 <= p
         is_below &= self._cells * self.steps[:, None] <= self.ends[:, None]
-        grid, cell = jnp.divmod(jnp.argmax(is_below.ravel()), is_below.shape[1])
+        first = jnp.argmax(is_below.ravel()).astype(jnp.uint32)
+        grid, cell = jnp.divmod(first, np.uint32(is_below.shape[1]))
 
         slope = self.slopes[grid, cell]
         above_at_start = self.survival[grid, cell] - slope / 2 - p
@@ -189,7 +191,7 @@ class YearTotal:
         within = jnp.where(is_inside, above_at_start / jnp.where(is_inside, -slope, 1), 0)
         total = self.steps[grid] * (cell.astype(p.dtype) + within)
         total = jnp.where(self.any_payment <= p, 0, jnp.where(is_below[grid, cell], total, jnp.inf))
-        return Quantile(total, self.steps[grid], (grid > 0) & (self.any_payment > p))
+        return Quantile(computed_once(total), self.steps[grid], (grid > 0) & (self.any_payment > p))
 
 
 def grids(ends: Array, width: Array, points: int) -> tuple[Array, Array]:
