@@ -22,7 +22,7 @@ from jaxtail.numerics.program_size import work_of
 # An argument with more elements than this is worth the optimiser, whatever is done with it.
 _LONGEST_SHORT_ARRAY = 2**16
 # So is a program that computes more elements than this, which takes some tens of milliseconds.
-_MOST_QUICK_WORK = 5e7
+_MOST_QUICK_WORK = 3e7
 
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)

@@ -23,6 +23,7 @@ from jaxtail.numerics.checks import Values, as_count, is_traced, one_of
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.public import public
+from jaxtail.numerics.special import computed_once
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.numerics.tracing import trace
 from jaxtail.sample.accepted import accepted_sample, positive_claims, refuse
@@ -177,7 +178,7 @@ def _estimate(
     nodes = jnp.stack(jnp.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
     def masses(x: Array) -> Array:
-        heights = result._tabulate(x, smoother.shape[-1])[1]
+        heights = computed_once(result._tabulate(x, smoother.shape[-1])[1])
         return jnp.pad(prefix_sum(heights[1:] + heights[:-1]), (1, 0)) / (2 * (len(heights) - 1))
 
     return dataclasses.replace(result, _masses=map_in_chunks(masses, nodes, 256).reshape(smoother.shape))

@@ -87,6 +87,13 @@ def _rows(table: Array, rows: Array) -> Array:
     return found.reshape(rows.shape)
 
 
+def _crossing(rising: Array, falling: Array, mean: Array) -> Array:
+    """How far into a cell a parabola crosses zero, given its values at the ends and its mean."""
+    bulge = 6 * mean - 3 * (rising + falling)
+    fall = rising - falling - bulge
+    return jnp.clip(jnp.nan_to_num(2 * rising / (fall + jnp.sqrt(fall**2 + 4 * bulge * rising)), nan=0.5), 0, 1)
+
+
 def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array, Array]:
     """Each highest interior maximum as a column of a Solution's fields, its status, and an alternative's s.
 
@@ -104,7 +111,8 @@ def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array,
     cells, found = jnp.stack([first, jnp.argmax(others, 0)]), jnp.stack([peaks.max(0), others.max(0)]) > -jnp.inf
     low, rising, falling = _rows(nodes, cells), _rows(score, cells), _rows(score, cells + 1)
     high = jnp.where(found, _rows(nodes, cells + 1), low)
-    start = low + (high - low) * jnp.where(found, rising / (rising - falling), 0)
+    mean = (_rows(height, cells + 1) - _rows(height, cells)) / (high - low)
+    start = low + (high - low) * jnp.where(found, _crossing(rising, falling, mean), 0)
 
     def newton_terms(s: Array) -> tuple:
         fits, height, score, curvature = describe(steps, thresholds[None], s, chunks, steps.events(depths)[None])
