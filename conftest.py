@@ -17,9 +17,7 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
 # The tests mostly wait for the compiler. Set XLA_FLAGS, even to nothing, to test fully optimised code.
 _OLDER_EMITTERS = " --xla_cpu_use_fusion_emitters=false" if jax.__version_info__ < (0, 11) else ""
-_QUICKLY = (
-    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true --xla_cpu_opt_preset=FAST_COMPILE"
-)
+_QUICKLY = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 os.environ.setdefault("XLA_FLAGS", f"{_QUICKLY} --xla_cpu_parallel_codegen_split_count=1{_OLDER_EMITTERS}")
 # Tracing makes millions of objects that live on, and the collector would visit them again and again.
 gc.set_threshold(100_000, 20, 100)

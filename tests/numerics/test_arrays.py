@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxtail.numerics import prefix, sorting
 from jaxtail.numerics.batching import map_in_chunks
+from jaxtail.numerics.program_size import work_of
 from jaxtail.numerics.random_bits import random_words
 from jaxtail.numerics.sorting import count_above, count_below
 
@@ -26,6 +27,11 @@ def test_running_sums_of_any_length(rng, length):
     x = rng.integers(9, size=(3, length))
     assert_array_equal(jax.jit(lambda x: prefix.prefix_sum(x + 1))(x[0]), np.cumsum(x[0] + 1))
     assert_array_equal(jax.jit(jax.vmap(lambda x: prefix.prefix_sum(x + 1)))(x), np.cumsum(x + 1, axis=1))
+
+
+def test_the_work_of_a_running_sum_grows_with_its_length_and_not_its_square():
+    short, long = (work_of(jax.make_jaxpr(prefix.prefix_sum)(np.ones(length)).jaxpr) for length in (400, 4000))
+    assert 9 * short < long <= 10 * short
 
 
 def test_a_long_float32_sum_keeps_its_digits():
@@ -71,9 +77,9 @@ def test_counts_above_points_of_any_shape(rng, shape):
     assert_array_equal(count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
 
 
-@pytest.mark.parametrize("length", [1, 48, 49, 64, 100])
+@pytest.mark.parametrize("length", [0, 1, 2, 48, 63, 64, 65])
 def test_places_in_a_table_with_ties_and_infinities(length, rng):
     table = np.sort(rng.choice([-np.inf, 0.0, 1.0, 2.0, 5.0, np.inf], length))
-    x = np.array([-np.inf, -1.0, 0.0, 1.5, 2.0, 9.0, np.inf])
+    x = np.array([-np.inf, -1.0, -0.0, 0.0, 1.5, 2.0, 9.0, np.inf])
     for side in ("left", "right"):
         assert_array_equal(count_below(table, x, inclusive=side == "right"), np.searchsorted(table, x, side))
