@@ -48,7 +48,7 @@ class GEV(Distribution):
 
     @classmethod
     def _start_from(cls, values: Array, n: Array) -> dict[str, Any]:
-        """By L-moments (Hosking, Wallis and Wood, 1985), with xi drawn in so far that every value is possible."""
+        """By L-moments (Hosking, Wallis and Wood, 1985), widened so far that every value is possible."""
         rank, centre = jnp.arange(len(values), dtype=values.dtype), values[(n - 1) // 2]
         smallest = values[n - 1] - centre
         x, n = jnp.where(rank < n, values - centre, 0), n.astype(values.dtype)
@@ -64,7 +64,9 @@ class GEV(Distribution):
         stretch = spread / (jnp.expm1(math.log(2) * xi) * gamma)
         scale, loc = stretch * xi, mean - stretch * (gamma - 1)
 
-        xi = jnp.clip(xi, -0.95 * scale / (x[0] - loc), 0.95 * scale / jnp.maximum(loc - smallest, 1e-3 * scale))
+        # At the maximum, -log P(X <= x) adds up to n over the values. A start where one alone has more leads astray.
+        scale = jnp.maximum(scale, (smallest - loc) / standard_quantile(xi, -jnp.log1p(n)))
+        xi = jnp.maximum(xi, -0.95 * scale / (x[0] - loc))
         return {"xi": xi, "scale": scale, "loc": loc + centre}
 
     def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:

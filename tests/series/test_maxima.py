@@ -73,6 +73,14 @@ def test_fits_in_a_batch_reach_a_search_from_several_starts_in_any_unit(rng):
 
 
 @pytest.mark.exhaustive
+def test_one_value_far_below_the_others_does_not_hide_the_maximum(rng):
+    batch = stats.genextreme.rvs(-0.3, 10, 2, (10, 200), random_state=rng)
+    batch[:, 0] = -20
+    best = [highest(lambda *p, x=x: loglik(x, *p), (-0.05, 8, 10)) for x in batch]
+    assert_allclose(jax.vmap(lambda x: jt.fit(jt.GEV, x).loglik)(batch), [-found.fun for found in best], atol=1e-3)
+
+
+@pytest.mark.exhaustive
 def test_a_likelihood_without_a_maximum_says_so():
     assert jt.fit(jt.GEV, -(np.arange(1.0, 31) ** 4)).status == jt.Status.NO_MAXIMUM
 
