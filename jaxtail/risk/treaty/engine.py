@@ -44,7 +44,7 @@ class PricedYear(NamedTuple):
     """A quote, and the total before the annual terms from which it was read.
 
     Attributes:
-        missing_grid: Where a further grid should end, to resolve the value at risk. 0 if none is needed.
+        missing_grid: The `further_grid` that would resolve the value at risk. 0 if none is needed.
     """
 
     quote: Quote
@@ -111,7 +111,7 @@ def mixed_quote_of(
     """Of a year that follows one of the draws, each as likely as the others. Draws that failed are left out.
 
     All of a year's losses share their draw. So its total has the mean of the draws' distributions, on common grids.
-    `further_grid` is 0, or the `missing_grid` of an earlier run.
+    `further_grid` is the end of one more, as a multiple of an ordinary year's total, or 0.
     """
 
     def payments_of_one(model: Any, rate: Array, variance: Array) -> tuple[Payments, _Reaching]:
@@ -120,7 +120,8 @@ def mixed_quote_of(
     payments, reaching = draws._in_turn(payments_of_one, rates, variances)
     is_valid = reaching.is_valid
     payments, reaching = _of_the_mixture(payments, reaching, rates)
-    spare = jnp.where(further_grid > 0, further_grid, payments.bad_total).astype(payments.bad_total.dtype)
+    further_end = further_grid.astype(payments.bad_total.dtype) * payments.ordinary_total
+    spare = jnp.where(further_grid > 0, further_end, payments.bad_total)
     ends = _grid_ends(payments, terms.layer, spare)
 
     def year_of_one(model: Any, rate: Array) -> YearTotal:
@@ -136,7 +137,7 @@ def mixed_quote_of(
     is_paid = var.total + var.step > terms.layer.annual_deductible
     is_blurred = is_paid & var.is_past_finest_grid & (var.cells < _FEWEST_CELLS)
     year = dataclasses.replace(year, error=jnp.where(is_blurred, jnp.inf, year.error))
-    missing_grid = jnp.where(is_blurred, 2 * (var.total + var.step), 0)
+    missing_grid = jnp.where(is_blurred, 2 * (var.total + var.step) / payments.ordinary_total, 0)
     return PricedYear(_quote(year, payments, reaching, terms, basis), year, missing_grid)
 
 

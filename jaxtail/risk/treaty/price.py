@@ -30,6 +30,8 @@ _VERY_MANY_LOSSES = 20_000
 _MOST_RUNS_OF_A_MIXTURE = 8
 # These two keep a rough value at risk within 2%, for the Danish losses and for alpha from 0.5 to 8.
 _MOST_LOSSES_ON_COARSEST_GRIDS, _CELLS_BELOW_A_LOWER_LEVEL = 300, 96
+# One grid so much shorter than the others costs less than another run.
+_GRID_FOR_LOWER_LEVELS = 1 / 8
 
 
 @public
@@ -95,7 +97,10 @@ def rough_values_at_risk(
         p = np.float64(1 - level)
         if year is None or jax.device_get(_exceeded_with(year.total, p)).cells < _CELLS_BELOW_A_LOWER_LEVEL:
             arguments = rate, variance, terms, _basis(dispersion, 0.0, 0.0, level, limits)
-            year = quote_of(model, *arguments, POINTS) if draws is None else _mixed_year(draws, *arguments, points)
+            if draws is None:
+                year = quote_of(model, *arguments, POINTS)
+            else:
+                year = _mixed_year(draws, *arguments, points, _GRID_FOR_LOWER_LEVELS)
         is_silent = np.isnan(float(year.quote.frequency))
         totals.append(np.nan if is_silent else float(_exceeded_with(year.total, p).total))
     return totals
@@ -106,9 +111,10 @@ def _exceeded_with(total: YearTotal, p: Array) -> Quantile:
     return total.exceeded_with(p.astype(total.steps.dtype))
 
 
-def _mixed_year(draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int) -> PricedYear:
+def _mixed_year(
+    draws: Batch, rates: Any, variances: Any, terms: Terms, basis: Basis, points: int, further_grid: float = 0.0
+) -> PricedYear:
     """Each further run brings a grid at least twenty times closer to the value at risk."""
-    further_grid = 0.0
     for _ in range(_MOST_RUNS_OF_A_MIXTURE):
         year = mixed_quote_of(draws, rates, variances, terms, basis, np.float64(further_grid), points)
         if is_traced(year) or float(year.missing_grid) in (0, further_grid):
