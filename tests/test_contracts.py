@@ -27,7 +27,7 @@ OWN_PROGRAMS = "covariate_by_rank", "between_claims", "year_by_rank", "scaled_to
 # On a GPU, arrays are padded and cut where they are, and statuses are searched there: each a program of one step.
 ON_DEVICE_STEPS = (
     *("broadcast_in_dim", "concatenate", "dynamic_slice", "reshape", "squeeze"),
-    *("_reduce_all", "_take", "_reduce_any"),
+    *("_reduce_all", "_is_failure", "_reduce_any"),
 )
 # The others are slow to compile, or much like one of these.
 QUICK = {"product_limit", "hill-complete", "hill", "gpd", "fit_tail"}
@@ -270,5 +270,6 @@ def test_the_methods_of_results_with_a_figure_for_each_claim_compile_nothing_for
     with compilations() as compiled:
         figures(N + 7)
     # A GPU also repeats the last k as padding, and looks for NaN, in programs of one step.
-    steps = () if jax.default_backend() == "cpu" else (*ON_DEVICE_STEPS, "gather", "convert_element_type", "not_equal")
+    on_device = *ON_DEVICE_STEPS, "_take", "gather", "convert_element_type", "not_equal"
+    steps = () if jax.default_backend() == "cpu" else on_device
     assert set(compiled) - {f"jit({name})" for name in steps} == set()

@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -101,8 +102,11 @@ def inherited(status: Any) -> tuple[Any, Any]:
 
 def failed(status: Any) -> Any:
     """Where there is no estimate."""
-    codes = status.astype(np.uint32) if isinstance(status, Array) else np.asarray(status, np.uint32)
-    return (_FAILURES >> codes) & 1 == 1
+    return jax.jit(_is_failure)(status) if isinstance(status, Array) else _is_failure(np.asarray(status))
+
+
+def _is_failure(status: Any) -> Any:
+    return (_FAILURES >> status.astype(np.uint32)) & 1 == 1
 
 
 def status_notes(status: Any) -> str:

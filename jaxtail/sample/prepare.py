@@ -215,7 +215,7 @@ def takes_a_batch(estimator: Callable[P, T]) -> Callable[P, T]:
 
 def _as_far_as_read(sample: Sample, k: Any) -> Sample:
     """In a caller's program the other claims are then never computed: `jt.bootstrap` does not even draw them."""
-    if k is None or is_traced(k) or not sample.is_complete:
+    if k is None or is_traced(k) or not sample.is_complete or sample.values.ndim > 1:
         return sample
     k = np.asarray(as_numbers(k, "k"))
     is_valid = k.dtype.kind in "iu" and k.size and k.min() >= 1
