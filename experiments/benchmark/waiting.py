@@ -16,6 +16,7 @@ import numpy as np
 
 import jaxtail as jt
 from experiments.benchmark import first_calls
+from experiments.benchmark.command_row import COMMAND
 from experiments.renewals import open_claims
 
 # About 2,400 of them reach the listing, which has 11,000 rows.
@@ -45,7 +46,7 @@ def _process(folder: Path, *arguments: str, cache: bool = True) -> tuple[float, 
 
 
 def _command(words: str) -> Callable[[Path], float]:
-    return lambda folder: _process(folder, "-m", "jaxtail", *words.split())[0]
+    return lambda folder: _process(folder, *COMMAND, *words.split())[0]
 
 
 def _call(call: str, cache: bool = False, before: str = "") -> Callable[[Path], float]:

@@ -17,10 +17,9 @@ def launch() -> NoReturn:
     # A job in the background ignores Ctrl-C.
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, _stop_at_once)
-    # Imports make many objects that live on, so looking for garbage among them is in vain.
+    # Imports make many objects that live on, so looking for garbage among them is in vain. `script` starts that again.
     gc.disable()
     from jaxtail.cli.main import script
 
-    gc.enable()
     signal.signal(signal.SIGINT, usual)
     script()

@@ -18,6 +18,7 @@ from jaxtail.cli.flags import add_flags, spelt
 from jaxtail.jobs.analysis.analyze import analyze
 from jaxtail.jobs.quoting.quote import quote
 from jaxtail.numerics.cache import enable_cache
+from jaxtail.numerics.compiling import collecting_seldom
 from jaxtail.numerics.options import Command, running_command
 from jaxtail.numerics.tables import printable
 from jaxtail.numerics.version import __version__
@@ -154,9 +155,9 @@ def _keywords(words: list[str]) -> dict[str, Any]:
 
 def script() -> NoReturn:
     """`main` as a process of its own, which keeps its compiled programs for the next run."""
-    # Imports and tracing make many objects that live on. Visiting them, at the exit too, would take half a second.
+    # Imports make many objects that live on. Visiting them, at the exit too, would take half a second.
     gc.freeze()
-    gc.set_threshold(200_000)
+    gc.enable()
     # A request to stop then unwinds as Ctrl-C does, which removes any file that is half written.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     enable_cache()
@@ -164,7 +165,8 @@ def script() -> NoReturn:
     jax.config.update("jax_enable_compilation_cache", False)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    code = main()
+    with collecting_seldom():
+        code = main()
     if code == _INTERRUPTED:
         # A thread may still be compiling, and Python would wait for it or abort.
         os._exit(code)
