@@ -4,8 +4,6 @@ The likelihood is unbounded for xi < -1 and may have several local maxima, so no
 Nodes run along the first axis.
 """
 
-import functools
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -38,16 +36,9 @@ def grid(frame: Frame, nearest: Array, count: Array, foci: Array, zoom: Array | 
 
     # The two sets lie a third of a close step to either side, so that no two nodes coincide.
     close = [(places[own, None] + column(np.arange(-1, 2) + side)) / zoom for own, side in enumerate((-1 / 3, 1 / 3))]
-    nodes = low[None] + spacing[None] * _among_even_nodes(jnp.sort(jnp.concatenate(close), axis=0))
+    even = jnp.broadcast_to(column(np.arange(_EVEN_NODES)), (_EVEN_NODES, *low.shape))
+    nodes = low[None] + spacing[None] * jnp.sort(jnp.concatenate([even, *close]), axis=0)
     return jnp.where(jnp.abs(nodes) < OFF_ZERO, OFF_ZERO, nodes)
-
-
-def _among_even_nodes(close: Array) -> Array:
-    """Ascending places above -1, merged with those of the even nodes, 0, 1, 2, ... To sort them all is slower."""
-    # The even node that stands in each row, if so many close ones come before it.
-    even = np.arange(GRID_NODES)[None] - np.arange(len(close) + 1)[:, None]
-    even = np.where(even < _EVEN_NODES, even, np.inf).astype(close.dtype).reshape(*even.shape, *[1] * (close.ndim - 1))
-    return functools.reduce(jnp.minimum, map(jnp.maximum, even[1:], close[:, None]), even[0])
 
 
 def falls(score: Array) -> Array:
