@@ -102,11 +102,14 @@ def inherited(status: Any) -> tuple[Any, Any]:
 
 def failed(status: Any) -> Any:
     """Where there is no estimate."""
-    return jax.jit(_is_failure)(status) if isinstance(status, Array) else _is_failure(np.asarray(status))
+    return _is_failure_on_device(status) if isinstance(status, Array) else _is_failure(np.asarray(status))
 
 
 def _is_failure(status: Any) -> Any:
     return (_FAILURES >> status.astype(np.uint32)) & 1 == 1
+
+
+_is_failure_on_device = jax.jit(_is_failure)
 
 
 def status_notes(status: Any) -> str:

@@ -147,6 +147,7 @@ def _lattice_survival(line: Line, step: Array, points: int, parts: np.ndarray) -
     edges = jnp.minimum(step * np.arange(points + 1, dtype=step.dtype), line.width)
     areas = step * _covered(line.width, step, points) * line.sf((edges[:-1] + edges[1:]) / 2)
     ends = np.append(0, 2 ** np.arange(points.bit_length()))
+    # A block starts at 0 or at a power of 2, so the bit length of a cell's place is the number of its block.
     block = 32 - lax.clz(positions(points))
     rough, inner = jax.ops.segment_sum(areas, block, len(ends) - 1), step * parts.astype(step.dtype)
     lows, highs = jnp.append(edges[ends[:-1]], inner[:-1]), jnp.append(edges[ends[1:]], inner[1:])

@@ -77,7 +77,7 @@ def test_counts_above_points_of_any_shape(rng, shape):
     assert_array_equal(count_above(values, x, inclusive=True), (values >= x[..., None]).sum(-1))
 
 
-@pytest.mark.parametrize("length", [0, 1, 2, 48, 63, 64, 65])
+@pytest.mark.parametrize("length", [0, 1, 2, 48, 49, 63, 64, 65, 100])
 def test_places_in_a_table_with_ties_and_infinities(length, rng):
     table = np.sort(rng.choice([-np.inf, 0.0, 1.0, 2.0, 5.0, np.inf], length))
     x = np.array([-np.inf, -1.0, -0.0, 0.0, 1.5, 2.0, 9.0, np.inf])

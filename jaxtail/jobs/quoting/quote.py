@@ -331,6 +331,7 @@ def _prices_from_draws(model: Model, treaty: Treaty) -> tuple[list[Quote | None]
     """For each layer, the predictive price and the price under each draw."""
     if not model.replicates:
         return [None] * len(treaty.layers), [None] * len(treaty.layers)
+    # Drawn before the second thread starts, which would otherwise draw them too.
     draws = model.draws
     of_each: list[Quote | None] = []
     with (
