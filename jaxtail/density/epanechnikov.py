@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxtail.numerics.prefix import prefix_sum
-from jaxtail.numerics.sorting import sort_on_device
+from jaxtail.numerics.sorting import count_below, sort_on_device
 
 
 def mass_inside(v: Array, bandwidth: Array) -> Array:
@@ -29,7 +29,7 @@ def quadratic_pieces(points: Array, weights: Array, bandwidth: Array) -> tuple[A
     edges = jnp.clip(jnp.concatenate([points - bandwidth, points + bandwidth, ends]), 0, 1)
     edges = sort_on_device(edges)[0][::-1]
     places, middles = points / bandwidth, lax.stop_gradient((edges[:-1] + edges[1:]) / (2 * bandwidth))
-    first, last = jnp.searchsorted(places, middles - 1, side="right"), jnp.searchsorted(places, middles + 1)
+    first, last = count_below(places, middles - 1, inclusive=True), count_below(places, middles + 1)
     centres = 2 * jnp.round(middles / 2)
     staggered = jnp.mod(centres, 4) == 2
 

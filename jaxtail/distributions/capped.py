@@ -11,6 +11,7 @@ from jaxtail.distributions.base import Distribution, as_one_distribution
 from jaxtail.numerics.checks import as_floats, is_traced, negate, reject
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_sum, suffix_sum
+from jaxtail.numerics.sorting import count_above, count_below
 
 
 class Capped(Distribution):
@@ -58,7 +59,7 @@ class Capped(Distribution):
         return jnp.minimum(self.base._inner_point(jnp.zeros((), like.dtype)), (low + high) / 2)
 
     def _share_above(self, x: Array) -> Array:
-        return jnp.pad(suffix_sum(self.weights), (0, 1))[jnp.searchsorted(self.limits, x, side="right")]
+        return jnp.pad(suffix_sum(self.weights), (0, 1))[count_below(self.limits, x, inclusive=True)]
 
     def _logsf(self, x: Array) -> Array:
         return self.base.logsf(x) + jnp.minimum(log_or_minus_inf(self._share_above(x)), 0)
@@ -71,7 +72,7 @@ class Capped(Distribution):
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         """The first limit past which so few losses remain, or a loss below it."""
-        place = jnp.minimum(jnp.searchsorted(-self._logsf(self.limits), -log_p), len(self.limits) - 1)
+        place = jnp.minimum(count_above(self._logsf(self.limits), log_p), len(self.limits) - 1)
         within = log_p - jnp.log(jnp.maximum(suffix_sum(self.weights)[place], jnp.finfo(log_p.dtype).tiny))
         free = evaluation.inverse_log(self.base, jnp.minimum(within, -jnp.finfo(log_p.dtype).tiny))
         return jnp.minimum(free, self.limits[place])
@@ -82,7 +83,7 @@ class Capped(Distribution):
         top = jnp.max(jnp.where(finite, self.limits, 0))
         to_top = self.base._between(jnp.where(finite, self.limits, top), top)
         shares, areas = (jnp.pad(prefix_sum(jnp.where(finite, self.weights * part, 0)), (1, 0)) for part in (1, to_top))
-        first, last = (jnp.searchsorted(self.limits, jnp.minimum(end, top), side="right") for end in (low, high))
+        first, last = (count_below(self.limits, jnp.minimum(end, top), inclusive=True) for end in (low, high))
         inside = (shares[last] - shares[first]) * self.base._between(jnp.minimum(low, top), top) - (
             areas[last] - areas[first]
         )

@@ -13,6 +13,7 @@ from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.quadrature import gauss_mean
 from jaxtail.numerics.records import exportable
 from jaxtail.numerics.roots import implicit_root
+from jaxtail.numerics.sorting import count_below
 from jaxtail.numerics.status import HasStatus, Status
 
 _LAYER_PANELS = 160
@@ -48,7 +49,7 @@ class Warped(Distribution, HasStatus):
         masses = self._mass_within(jnp.arange(len(self._edges) - 1), jnp.diff(self._edges))
         masses = jnp.pad(prefix_sum(masses), (1, 0))
         levels = jnp.maximum(np.array([1, 0.5, 0], masses.dtype) * masses[-1], jnp.finfo(masses.dtype).tiny)
-        last, middle, first = self._piece(masses, levels, "left")
+        last, middle, first = self._piece(masses, levels, inclusive=False)
         start, end = self._edges[first], self._edges[last + 1]
         low, inner, high = self.base.isf(jnp.stack([end, (self._edges[middle] + self._edges[middle + 1]) / 2, start]))
         at_low = self.base.logpdf(low) + log_or_minus_inf(self._factor(last, end) / masses[-1])
@@ -58,8 +59,8 @@ class Warped(Distribution, HasStatus):
         start = self._edges[piece]
         return width * gauss_mean(lambda t: self._factor(piece[None], start[None] + t * width[None]), width)
 
-    def _piece(self, table: Array, value: Array, side: str = "right") -> Array:
-        return jnp.clip(jnp.searchsorted(table, value, side=side) - 1, 0, len(table) - 2)
+    def _piece(self, table: Array, value: Array, *, inclusive: bool = True) -> Array:
+        return jnp.clip(count_below(table, value, inclusive=inclusive) - 1, 0, len(table) - 2)
 
     def _jointly_valid(self) -> Any:
         return (self.status == 0) | (self.status == Status.AT_BOUND.value)
@@ -88,7 +89,7 @@ class Warped(Distribution, HasStatus):
     def _inverse_logsf(self, log_p: Array) -> Array:
         floor = jnp.maximum(log_p, 0.5 * jnp.finfo(log_p.dtype).minexp)
         target = jnp.exp(floor) * self._masses[-1]
-        piece = self._piece(self._masses, target, "left")
+        piece = self._piece(self._masses, target, inclusive=False)
         start, rest = self._edges[piece], target - self._masses[piece]
         width = lax.stop_gradient(self._edges[piece + 1] - start)
         guess = jnp.log(rest / (self._masses[piece + 1] - self._masses[piece]))

@@ -17,6 +17,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.logs import log_or_minus_inf
 from jaxtail.numerics.prefix import prefix_max, suffix_sum
 from jaxtail.numerics.public import public, warn
+from jaxtail.numerics.sorting import count_above, count_below
 from jaxtail.numerics.special import expm1_ratio
 from jaxtail.numerics.status import HasStatus, Status, TailWarning, first_failure
 from jaxtail.risk.lattice import TOLERANCE, as_points, atoms_of, default_points, total_on_lattice, with_steps
@@ -54,7 +55,7 @@ class AnnualLoss(Distribution, HasStatus):
     def _segment(self, x: Array) -> tuple[Array, Array, Array]:
         """The segment of the table that holds x, the interpolated P(total > x), and the density."""
         # The slack lets 0.3 meet the atom at 3 * 0.1.
-        place = jnp.searchsorted(self._points, x * (1 + 4 * jnp.finfo(x.dtype).eps), side="right")
+        place = count_below(self._points, x * (1 + 4 * jnp.finfo(x.dtype).eps), inclusive=True)
         index = jnp.clip(place - 1, 0, len(self._points) - 2)
         width = self._points[index + 1] - self._points[index]
         density = (self._survival[index] - self._survival[index + 1]) / jnp.where(width > 0, width, 1)
@@ -74,7 +75,7 @@ class AnnualLoss(Distribution, HasStatus):
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         p = jnp.exp(log_p)
-        index = jnp.clip(jnp.searchsorted(-self._survival, -p) - 1, 0, len(self._points) - 2)
+        index = jnp.clip(count_above(self._survival, p) - 1, 0, len(self._points) - 2)
         drop = self._survival[index] - self._survival[index + 1]
         share = jnp.clip((self._survival[index] - p) / jnp.where(drop > 0, drop, 1), 0, 1)
         inside = self._points[index] + share * (self._points[index + 1] - self._points[index])
@@ -202,7 +203,7 @@ def annual_loss(given: list[Line], points: int, limited: tuple[bool, ...]) -> An
     highest = prefix_max(jnp.maximum(lax.stop_gradient(survival[1:]), 0)[::-1])[::-1]
     survival = survival.at[1:].add(lax.stop_gradient(jnp.minimum(highest, any_payment) - survival[1:]))
     top, last = jnp.where(x[-1] > 0, x[-1], 1), survival[-1]
-    earlier = survival[jnp.searchsorted(x, top / 1.05)]
+    earlier = survival[count_below(x, top / 1.05)]
     alpha = jnp.maximum(jnp.log(jnp.where(last > 0, earlier, 2) / jnp.where(last > 0, last, 1)) / math.log(1.05), 1e-3)
     tails = [line.between(jnp.stack([0 * top, top]), jnp.inf) for line in lines]
     totals = [

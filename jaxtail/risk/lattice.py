@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from jaxtail.numerics.checks import as_count
 from jaxtail.numerics.prefix import positions, prefix_sum, suffix_sum
+from jaxtail.numerics.sorting import count_below
 from jaxtail.risk.lines import Line, MeasuredLine
 
 # The counts that are listed for one line, and their combinations for several.
@@ -51,7 +52,7 @@ class Atoms(NamedTuple):
 
     def above(self, x: Array) -> Array:
         """The probability of the atoms above x."""
-        return jnp.pad(suffix_sum(self.masses), (0, 1))[jnp.searchsorted(self.totals, x, side="right")]
+        return jnp.pad(suffix_sum(self.masses), (0, 1))[count_below(self.totals, x, inclusive=True)]
 
 
 def atoms_of(lines: list[MeasuredLine], limited: tuple[bool, ...]) -> Atoms:
@@ -95,7 +96,7 @@ def with_steps(x: Array, survival: Array, atoms: Atoms) -> tuple[Array, Array]:
     smooth = jnp.interp(totals, x, survival - atoms.above(x))
     sides = jnp.where(inside[:, None], smooth[:, None] + jnp.stack([after[:-1], after[1:]], 1), survival[-1])
     # Rows at an atom's own total go after its step.
-    before = jnp.searchsorted(x, totals).astype(jnp.int32)
+    before = count_below(x, totals)
     own = before[:, None] + positions(2 * len(totals)).reshape(-1, 2)
     others = positions(len(x)) + 2 * prefix_sum(jnp.zeros(len(x), jnp.int32).at[before].add(1))
 

@@ -263,7 +263,7 @@ def _completed(sample: Sample) -> Sample:
     )
     # Multiples of the golden ratio fill the interval from 0 to 1 evenly, and need no seed.
     chance = low + (high - low) * ((prefix_sum(bounded.astype(jnp.int32)) + 0.5) * _GOLDEN % 1)
-    found = curve.values[jnp.maximum(jnp.searchsorted(curve.survival, chance, side="right") - 1, 0)]
+    found = curve.values[jnp.maximum(count_below(curve.survival, chance, inclusive=True) - 1, 0)]
     values = jnp.where(bounded, jnp.clip(jnp.nan_to_num(found), sample.values, sample.upper_ends), sample.values)
     columns = {
         "censored": sample.censored & ~bounded,

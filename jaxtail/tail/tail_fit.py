@@ -18,6 +18,7 @@ from jaxtail.numerics.checks import as_level, as_probability, is_traced, on_devi
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.public import public_methods
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.sorting import count_below
 from jaxtail.numerics.stacking import Stackable, concatenated, joined, labelled
 from jaxtail.numerics.status import HasStatus, Status, failed, first_failure, inherited, status_notes
 from jaxtail.numerics.tables import attributes
@@ -399,7 +400,7 @@ def _at(fit: TailFit, k: Array) -> TailFit:
     else:
         held = cut.k.reshape(-1, cut.k.shape[-1])[0]
         order = jnp.argsort(held)
-        index = jnp.take(order, jnp.searchsorted(held[order], k.astype(held.dtype)), mode="clip")
+        index = jnp.take(order, count_below(held[order], k.astype(held.dtype)), mode="clip")
     estimate, cut = jax.tree.map(lambda leaf: jnp.take(leaf, index, axis=-1, mode="clip"), (estimate, cut))
     wanted = jnp.broadcast_to(k, cut.k.shape).astype(cut.k.dtype)
     missing = cut.k != wanted

@@ -10,6 +10,7 @@ from jax import Array
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
+from jaxtail.numerics.sorting import count_below
 from jaxtail.risk.rating.evidence import Coverage
 from jaxtail.sample.padding import padded_columns
 
@@ -44,7 +45,7 @@ class PriceIndex:
     count: Any
 
     def log_level(self, times: Array) -> Array:
-        later = jnp.clip(jnp.searchsorted(self.times, times), 1, self.count - 1)
+        later = jnp.clip(count_below(self.times, times), 1, self.count - 1)
         earlier = jnp.maximum(later - 1, 0)
         logs = jnp.log(self.levels)
         slope = (logs[later] - logs[earlier]) / jnp.maximum(self.times[later] - self.times[earlier], 1)

@@ -3,6 +3,8 @@
 Both are exact up to 2,500 spacings. Beyond that, candidates and points of comparison are 0.5% apart.
 """
 
+import dataclasses
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -32,8 +34,9 @@ def quantile_distance(events: EventSpacings) -> Array:
 
     The distance is the largest |Z_j+1 - Z_k+1 (k / j)^H_k| over j up to 0.15 n.
     """
-    ranks = jnp.asarray(ladder(max(int(_TAIL_SHARE * (len(events.spacings) + 1)) + 1, 2), _EXACT_TO))
-    logs, hill, log_rank = _narrow(events.log_values, events.hill, jnp.log(ranks))
+    depth = max(int(_TAIL_SHARE * (len(events.spacings) + 1)) + 1, 2)
+    ranks, top = jnp.asarray(ladder(depth, _EXACT_TO)), dataclasses.replace(events, spacings=events.spacings[:depth])
+    logs, hill, log_rank = _narrow(top.log_values, top.hill, jnp.log(ranks))
     last, claims = jnp.maximum((3 * (events.count + 1)) // 20, 2), jnp.exp(logs[ranks])
 
     def distance(k: Array) -> Array:

@@ -6,6 +6,7 @@ from jax import Array
 
 from jaxtail.numerics.prefix import positions, prefix_sum
 from jaxtail.numerics.records import record
+from jaxtail.numerics.sorting import count_below
 from jaxtail.sample.risk_steps import risk_steps
 from jaxtail.sample.sample import Sample, uncensored_counts
 from jaxtail.tail.spacings import log_spacings
@@ -62,10 +63,7 @@ class EventSpacings:
 
     def end_of_ties(self, groups: Array) -> Array:
         """How many claims share the largest `groups` distinct values."""
-        # A table, as each search would be a loop of its own to compile.
-        size = len(self.distinct)
-        ends = jnp.full(size + 1, size, jnp.int32).at[self.distinct].min(positions(size), indices_are_sorted=True)
-        return ends[jnp.clip(groups, 0, size)]
+        return count_below(self.distinct, groups)
 
 
 def event_spacings(sample: Sample) -> EventSpacings:
