@@ -40,8 +40,8 @@ def _on_support(family: Any, x: Any, formula: str, outside: Callable[[Any, Array
     low, high = family._support()
     inside = (x > low) & (x < high)
     values = getattr(family, formula)(jnp.where(inside, x, jax.lax.stop_gradient(family._inner_point(x))))
-    values = jnp.where(inside, values, outside(family, x, low, high))
-    return computed_once(jnp.where(valid & ~jnp.isnan(x), values, jnp.nan))
+    elsewhere = jnp.where(valid & ~jnp.isnan(x), outside(family, x, low, high), jnp.nan)
+    return computed_once(jnp.where(valid & inside, values, elsewhere))
 
 
 @program

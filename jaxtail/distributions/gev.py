@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.scipy.special import gammaln
 
 from jaxtail.distributions import numerical, odds
@@ -64,8 +64,8 @@ class GEV(Distribution):
         stretch = spread / (jnp.expm1(math.log(2) * xi) * gamma)
         scale, loc = stretch * xi, mean - stretch * (gamma - 1)
 
-        # At the maximum, -log P(X <= x) adds up to n over the values. A start where one alone has more leads astray.
-        scale = jnp.maximum(scale, (smallest - loc) / standard_quantile(xi, -jnp.log1p(n)))
+        # Only one sample in eight has a value with -log P(X <= x) above log n + 2. Starting past that costs steps.
+        scale = jnp.maximum(scale, (smallest - loc) / standard_quantile(xi, -jnp.log(jnp.log(n) + 2)))
         xi = jnp.maximum(xi, -0.95 * scale / (x[0] - loc))
         return {"xi": xi, "scale": scale, "loc": loc + centre}
 
@@ -110,7 +110,9 @@ class GEV(Distribution):
         return -(1 + self.xi) * gumbel - rate - log(self.scale)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
-        return -jnp.inf, jnp.where(self.xi == -1, -log(self.scale), jnp.where(self.xi < -1, jnp.inf, -jnp.inf))
+        """Any change of a parameter moves the upper end, so the density there has no derivative."""
+        uniform_end = -log(lax.stop_gradient(self.scale))
+        return -jnp.inf, jnp.where(self.xi == -1, uniform_end, jnp.where(self.xi < -1, jnp.inf, -jnp.inf))
 
     def _log_odds(self, x: Array) -> Array:
         return -odds.of_log_hazard(-self._gumbel(x))

@@ -7,7 +7,6 @@ comes last: XLA repeats cheap steps at each use of their result, but not a divis
 The custom rules only save time and range. JAX may drop them inside a loop, so the code differentiates rightly too.
 """
 
-import functools
 import math
 
 import jax
@@ -16,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxtail.numerics.compiling import is_short
-from jaxtail.numerics.special import OFF_CENTRE, divide, polynomial, reciprocal, series_limit
+from jaxtail.numerics.special import OFF_CENTRE, reciprocal, smooth_ratio
 
 # artanh(s) / s = 1 + s^2 * numerator(s^2) / denominator(s^2), to 3e-18 for |s| < 0.21. The latter is Legendre's P9.
 _DENOMINATOR = np.array([12155.0, -25740, 18018, -4620, 315])
@@ -143,27 +142,12 @@ def softplus(t: Array) -> Array:
     return jnp.where(t > OFF_CENTRE, t, 0) + jnp.log1p(jnp.exp(jnp.where(t > OFF_CENTRE, -t, t)))
 
 
-def log1p_ratio(z: Array) -> Array:
-    """log(1 + z) / z, smooth through z = 0."""
-    return _ratio_derivative(0, z)
+def _derivative_of_log1p(order: int, x: Array) -> Array:
+    return -math.factorial(order - 1) * (-reciprocal(1 + x)) ** order if order else log1p(x)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _ratio_derivative(order: int, z: Array) -> Array:
-    """The derivative of log(1 + z) / z of this order, by Leibniz's rule for z times it."""
-    small = jnp.abs(z) < series_limit(z)
-    coefficients = [(-1) ** j * math.perm(j, order) / (j + 1) for j in range(order, order + 8)]
-    series = polynomial(coefficients, jnp.where(small, z, 0))
-    away = jnp.where(small, 1, z)
-    if order == 0:
-        return divide(jnp.where(small, series, log1p(away)), away)
-    of_logarithm = -math.factorial(order - 1) * (-reciprocal(1 + z)) ** order
-    return divide(jnp.where(small, series, of_logarithm - order * _ratio_derivative(order - 1, z)), away)
-
-
-_ratio_derivative.defjvp(
-    lambda order, z, moved: (_ratio_derivative(order, *z), _ratio_derivative(order + 1, *z) * moved[0])
-)
+# log(1 + x) / x
+log1p_ratio = smooth_ratio(_derivative_of_log1p, lambda power: (-1) ** power / (power + 1))
 
 
 def log1mexp(x: Array) -> Array:

@@ -1,7 +1,8 @@
 """Elementary functions that stay exact, with their derivatives, where the plain formula cancels."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -67,12 +68,33 @@ def expm1(x: Array) -> Array:
 expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
 
 
-def expm1_ratio(x: Array) -> Array:
-    """(exp(x) - 1) / x, smooth through x = 0."""
-    small = jnp.abs(x) < series_limit(x)
-    series = polynomial([1 / math.factorial(j + 1) for j in range(8)], jnp.where(small, x, 0))
-    x = jnp.where(small, 1, x)
-    return jnp.where(small, series, jnp.expm1(x)) * reciprocal(x)
+def smooth_ratio(
+    derivative: Callable[[int, Array], Array], coefficient: Callable[[int], float]
+) -> Callable[[Array], Array]:
+    """f(x) / x through x = 0, from the derivative of f of each order and the ratio's Taylor coefficient of each power.
+
+    Its own derivatives follow by Leibniz's rule. Differentiating the series step by step would take far longer.
+    """
+
+    @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+    def of_order(order: int, x: Array) -> Array:
+        small = jnp.abs(x) < series_limit(x)
+        coefficients = [math.perm(power, order) * coefficient(power) for power in range(order, order + 8)]
+        series = polynomial(coefficients, jnp.where(small, x, 0))
+        away = jnp.where(small, 1, x)
+        numerator = derivative(order, away)
+        if order:
+            numerator -= order * of_order(order - 1, x)
+        return divide(jnp.where(small, series, numerator), away)
+
+    of_order.defjvp(lambda order, x, moved: (of_order(order, *x), of_order(order + 1, *x) * moved[0]))
+    return functools.partial(of_order, 0)
+
+
+# (exp(x) - 1) / x
+expm1_ratio = smooth_ratio(
+    lambda order, x: jnp.exp(x) if order else jnp.expm1(x), lambda power: 1 / math.factorial(power + 1)
+)
 
 
 def safe_sqrt(x: Array) -> Array:

@@ -32,7 +32,8 @@ class _Scan(NamedTuple):
 def profile_at(steps: Steps, threshold: Array, s: Array, chunks: Array | int, events: Array) -> Profile:
     """The profile at each s, from the first so many chunks. There is one threshold, or a row of them."""
     sums = steps.sums(Frame(steps.points[0], threshold), s, chunks)
-    return profile(s, sums[0] / events, sums[-1] / events, jnp.ones_like(s))
+    means = [steps.rescaled(total, s) / events for total in sums]
+    return profile(s, means[0], means[-1], jnp.ones_like(s))
 
 
 def describe(

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxtail.numerics.logs import log, log1p, log1p_ratio
-from jaxtail.numerics.special import divide, expm1, reciprocal
+from jaxtail.numerics.special import divide, expm1
 
 # At this distance from s = 0 the plain formula loses four digits of its slope.
 OFF_ZERO = 1e-4
@@ -62,18 +62,25 @@ def blank_solution(like: Array) -> Solution:
     return Solution(*[jnp.ones_like(like)] * len(Solution._fields))
 
 
-def step_terms(frame: Frame, upper: Array, lower: Array, s: Array, avoids_zero: bool) -> Array:
-    """log(level(upper) / level(lower)) / expm1(s): positive, and smooth through s = 0.
+def growth(s: Array) -> Array:
+    """|expm1(s)|, with the derivatives at 0 that it has above."""
+    return jnp.where(s >= 0, expm1(s), -expm1(s))
 
-    Dividing by the smaller level keeps the argument of log1p positive, so that no digits cancel. The series that
-    serves near s = 0 is half of the work, and float64 does without it if every s keeps `OFF_ZERO` away.
-    """
-    rising = s >= 0
-    gap = divide(divide(upper - lower, frame.width), frame.level(jnp.where(rising, lower, upper), s))
-    growth = jnp.where(rising, expm1(s), -expm1(s))
-    if avoids_zero and s.dtype == jnp.float64:
-        return log1p(gap * growth) * reciprocal(growth)
-    return gap * log1p_ratio(gap * growth)
+
+def step_terms(frame: Frame, upper: Array, lower: Array, s: Array) -> Array:
+    """log(level(upper) / level(lower)) / expm1(s): positive, and smooth through s = 0."""
+    gap = _gap(frame, upper, lower, s)
+    return gap * log1p_ratio(gap * growth(s))
+
+
+def step_logs(frame: Frame, upper: Array, lower: Array, s: Array) -> Array:
+    """`step_terms` times `growth`, for half of the work. In float64 a sum of them may be divided from `OFF_ZERO` on."""
+    return log1p(_gap(frame, upper, lower, s) * growth(s))
+
+
+def _gap(frame: Frame, upper: Array, lower: Array, s: Array) -> Array:
+    """A step over the smaller of its two levels. That keeps the argument of log1p positive, so no digits cancel."""
+    return divide(divide(upper - lower, frame.width), frame.level(jnp.where(s >= 0, lower, upper), s))
 
 
 def profile(s: Array, at_risk_mean: Array, uncensored_mean: Array, threshold_level: Array) -> Profile:

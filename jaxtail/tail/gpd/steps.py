@@ -14,8 +14,9 @@ from jaxtail.numerics import loops
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.records import record, static
 from jaxtail.numerics.sorting import count_above
+from jaxtail.numerics.special import reciprocal
 from jaxtail.sample.risk_steps import RiskSteps
-from jaxtail.tail.gpd.likelihood import Frame, step_terms
+from jaxtail.tail.gpd.likelihood import Frame, growth, step_logs, step_terms
 
 # With fewer steps, a GPU's loops are short anyway, and tracing a second solver would lengthen a CPU's first call.
 _WIDE_FROM, _WIDE_CHUNKS = 2**13 + 1, 8
@@ -31,17 +32,22 @@ class Steps:
         weights: For each step, the claims at risk and, if they differ, the uncensored claims above it.
         chunk: About 2 sqrt(n), which fits a CPU's cache; or an eighth of n if `wide`.
         wide: For a GPU, where each trip of a loop waits for the host, and spare arithmetic costs little.
-        avoids_zero: Only values and slopes are wanted, at nodes that keep away from s = 0.
+        takes_logs: Its terms are `step_logs`, whose sums need `rescaled`.
     """
 
     points: Array
     weights: tuple[Array, ...]
     chunk: int = static()
     wide: bool = static(default=False)
-    avoids_zero: bool = static(default=False)
+    takes_logs: bool = static(default=False)
 
     def for_a_scan(self) -> "Steps":
-        return dataclasses.replace(self, avoids_zero=True)
+        """Only values and slopes are wanted, at nodes that keep away from s = 0."""
+        return dataclasses.replace(self, takes_logs=self.points.dtype == jnp.float64)
+
+    def rescaled(self, total: Array, s: Array) -> Array:
+        """A sum of its terms as one of `step_terms`."""
+        return total * reciprocal(growth(s)) if self.takes_logs else total
 
     def narrowed(self) -> "Steps":
         """For a short sample's thresholds side by side. They fill the cache, and read few steps past their own."""
@@ -88,7 +94,7 @@ class Steps:
         frame = Frame(frame.top, frame.base[..., None] if frame.base.ndim else frame.base)
         ends = (self.slice(index, self.points, offset).reshape(*[1] * s.ndim, -1) for offset in (0, 1))
         upper, lower = (jnp.maximum(end, frame.base) for end in ends)
-        return step_terms(frame, upper, lower, s[..., None], self.avoids_zero)
+        return (step_logs if self.takes_logs else step_terms)(frame, upper, lower, s[..., None])
 
     def terms(self, index: Array, frame: Frame, s: Array) -> tuple[Array, ...]:
         """A chunk's terms under each of the weights."""

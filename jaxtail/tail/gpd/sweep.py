@@ -62,7 +62,7 @@ def sweep(steps: Steps, wanted: Array) -> tuple[Array, Array]:
             lambda: (table, centre, jnp.full_like(centre, -jnp.inf)),
             lambda: _solve_lowest(steps, table, last),
         )
-        return _solve_block(steps, last, centre, alternative, table), last
+        return _solve_block(steps.for_a_scan(), last, centre, alternative, table), last
 
     table = _Table(wanted, jnp.stack(blank_solution(steps.points[1:])), jnp.zeros(len(wanted), jnp.int8))
     table, _ = loops.while_loop(lambda loop: jnp.any(loop[0].is_open), solve_round, (table, jnp.int32(-1)))
@@ -113,7 +113,7 @@ def _solve_block(steps: Steps, last: Array, centre: Array, alternative: Array, t
 
     def add_chunk(index: Array, loop: tuple) -> tuple:
         earlier, table = loop
-        terms = value_and_slope(lambda s: steps.for_a_scan().terms(index, frame, s), nodes)
+        terms = value_and_slope(lambda s: steps.terms(index, frame, s), nodes)
         old = jax.tree.map(lambda column: steps.slice(index, column), table)
 
         def solved() -> _Table:
@@ -144,7 +144,7 @@ def _solve_steps(
 
     def profile_at(rows: slice) -> tuple[Profile, Profile]:
         def of(s: Array, totals: tuple) -> Profile:
-            means = [total[rows] * (1 / events)[None] for total in totals]
+            means = [steps.rescaled(total[rows], s) * (1 / events)[None] for total in totals]
             return profile(s, means[0], means[-1], frame.level(threshold[None], s))
 
         s = nodes[rows, None]
