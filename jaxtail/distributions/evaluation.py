@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxtail.distributions import odds
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.logs import log
+from jaxtail.numerics.logs import log, log1p
 from jaxtail.numerics.random_bits import fine_uniforms
 from jaxtail.numerics.special import computed_once, expm1, safe_sqrt
 
@@ -98,9 +98,9 @@ def inverse(family: Any, below: Any, above: Any) -> Array:
     """The x with P(X <= x) = below and P(X > x) = above, from whichever is smaller and so more exact."""
     family, valid, (below, above) = aligned(family, below, above)
     inside = (below > 0) & (above > 0)
-    log_p = jnp.where(
-        above < 0.5, jnp.log(jnp.where(inside, above, 0.5)), jnp.log1p(-jnp.where(inside & (below < 0.75), below, 0.5))
-    )
+    from_above = log(jnp.where(inside, above, 0.5))
+    from_below = log1p(-jnp.where(inside & (below < 0.75), below, 0.5))
+    log_p = jnp.where(above < 0.5, from_above, from_below)
     low, high = family._support()
     end = jnp.where(below == 0, low, jnp.where(above == 0, high, jnp.nan))
     return computed_once(jnp.where(valid, jnp.where(inside, family._inverse_logsf(log_p), end), jnp.nan))

@@ -23,7 +23,7 @@ _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
 # On fewer elements the longer code would only delay the first call. A short program runs less often.
-_FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 64, 5000
+_FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 32, 5000
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 
 
@@ -77,10 +77,11 @@ def log1p(x: Array) -> Array:
     """log(1 + x)."""
     if not _pays(x.dtype, x.size):
         return jnp.log1p(x)
-    exponent, reduced = _split(1 + x, jnp.ones_like(x))
+    exponent, _ = _split(1 + x, jnp.ones_like(x))
     # 1 + x has lost the last digits of x, so the difference is taken from x itself.
     shrink = _power_of_two(-exponent)
-    result = _from_parts(exponent, x * shrink + (shrink - 1), reduced + 1)
+    difference = x * shrink + (shrink - 1)
+    result = _from_parts(exponent, difference, difference + 2)
     return jnp.where((x > -1) & (x < 1e307), result, _log_at_edges(1 + x))
 
 

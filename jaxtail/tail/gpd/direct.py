@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxtail.numerics import loops
 from jaxtail.numerics.batching import most_in_batch
@@ -78,7 +78,7 @@ def _scanned(steps: Steps, thresholds: Array, depths: Array, chunks: Array) -> _
 
     blank = jnp.zeros((search.GRID_NODES, len(thresholds)), thresholds.dtype)
     unseen = _Scan(jnp.ones(len(thresholds), bool), jnp.full_like(thresholds, -jnp.inf), blank, blank, blank)
-    return loops.while_loop(go_on, scan, (unseen, jnp.ones((), thresholds.dtype)))[0]
+    return loops.while_loop(go_on, scan, (unseen, jnp.int32(1)))[0]
 
 
 def _rows(table: Array, rows: Array) -> Array:
@@ -116,11 +116,15 @@ def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array,
     start = low + (high - low) * jnp.where(found, _crossing(rising, falling, mean), 0)
 
     def newton_terms(s: Array) -> tuple:
-        fits, height, score, curvature = describe(steps, thresholds[None], s, chunks, steps.events(depths)[None])
-        return score, curvature, jnp.stack([*fits, height, curvature], 1)
+        fits, height, score, curvature = describe(steps, thresholds, s, chunks, steps.events(depths))
+        return score, curvature, jnp.stack([*fits, height, curvature])
 
-    unknown = jnp.stack([*blank_solution(start), start, start], 1)
-    roots, converged, described = described_root(newton_terms, low, high, start, unknown)
+    def polish(rank: Array, results: tuple) -> tuple:
+        own = described_root(newton_terms, low[rank], high[rank], start[rank], results[2][rank])
+        return jax.tree.map(lambda both, one: lax.dynamic_update_index_in_dim(both, one, rank, 0), results, own)
+
+    unknown = start, jnp.ones_like(found), jnp.stack([*blank_solution(start), start, start], 1)
+    roots, converged, described = loops.fori_loop(0, 1 + most_in_batch(found[1]).astype(jnp.int32), polish, unknown)
     second_wins = found[1] & (described[1, -2] > described[0, -2])
     best = jnp.where(second_wins[None], described[1], described[0])
 

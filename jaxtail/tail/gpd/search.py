@@ -29,15 +29,16 @@ def grid(frame: Frame, nearest: Array, count: Array, foci: Array, zoom: Array | 
     high = jnp.minimum(spread + jnp.log(spread + 4) + 1, largest_stretch(spread.dtype))
     low = -2 * jnp.log(count.astype(spread.dtype)) - 4
     spacing = (high - low) / (_EVEN_NODES - 1)
-    places = jnp.round(jnp.clip((foci - low[None]) / spacing[None], 1, _EVEN_NODES - 2) * zoom)
+    places = jnp.round(jnp.clip((foci - low[None]) / spacing[None], 1, _EVEN_NODES - 2) * zoom).astype(jnp.int32)
 
     def column(entries: np.ndarray) -> np.ndarray:
-        return entries.astype(low.dtype).reshape(-1, *[1] * low.ndim)
+        return entries.astype(np.int32).reshape(-1, *[1] * low.ndim)
 
-    # The two sets lie a third of a close step to either side, so that no two nodes coincide.
-    close = [(places[own, None] + column(np.arange(-1, 2) + side)) / zoom for own, side in enumerate((-1 / 3, 1 / 3))]
-    even = jnp.broadcast_to(column(np.arange(_EVEN_NODES)), (_EVEN_NODES, *low.shape))
-    nodes = low[None] + spacing[None] * jnp.sort(jnp.concatenate([even, *close]), axis=0)
+    # Places count in thirds of a close step. The two sets lie one to either side, so that no two nodes coincide.
+    close = [3 * places[own, None] + column(3 * np.arange(-1, 2) + side) for own, side in enumerate((-1, 1))]
+    even = jnp.broadcast_to(3 * zoom * column(np.arange(_EVEN_NODES)), (_EVEN_NODES, *low.shape))
+    thirds = jnp.sort(jnp.concatenate([even, *close]), axis=0, stable=False)
+    nodes = low[None] + (spacing / (3 * zoom))[None] * thirds.astype(low.dtype)
     return jnp.where(jnp.abs(nodes) < OFF_ZERO, OFF_ZERO, nodes)
 
 
