@@ -64,9 +64,9 @@ class GEV(Distribution):
         stretch = spread / (jnp.expm1(math.log(2) * xi) * gamma)
         scale, loc = stretch * xi, mean - stretch * (gamma - 1)
 
+        xi = jnp.maximum(xi, -0.95 * scale / (x[0] - loc))
         # At the maximum, -log P(X <= x) adds up to n over the values. A start where one alone has more leads astray.
         scale = jnp.maximum(scale, (smallest - loc) / standard_quantile(xi, -jnp.log1p(n)))
-        xi = jnp.maximum(xi, -0.95 * scale / (x[0] - loc))
         return {"xi": xi, "scale": scale, "loc": loc + centre}
 
     def _stepped(self, step: Array, claims: Landmarks) -> dict[str, Array]:
