@@ -78,8 +78,12 @@ class GEV(Distribution):
         return {"xi": xi, "scale": scale, "loc": claims.smallest - scale * first}
 
     def _step_limits(self) -> tuple[Any, Any]:
-        """Below xi = -1 the likelihood has no bound, and a search would not end."""
-        return jnp.stack([-1 - self.xi, -3, -6]), jnp.stack([5 - self.xi, 1.5, 6])
+        """Below xi = -1 the likelihood has no bound, and a search would not end.
+
+        One huge value makes the start too heavy. Under a lighter tail it lies much further out on Gumbel's scale.
+        """
+        stretch = 1.5 + 6 * jnp.maximum(self.xi, 0)
+        return jnp.stack([-1 - self.xi, -3, -6]), jnp.stack([5 - self.xi, stretch, 6])
 
     def _alternative(self, values: Array, n: Array) -> "GEV":
         """The best at xi = -1, which ends just past the largest value."""

@@ -73,10 +73,13 @@ def test_fits_in_a_batch_reach_a_search_from_several_starts_in_any_unit(rng):
 
 
 @pytest.mark.exhaustive
-def test_one_value_far_below_the_others_does_not_hide_the_maximum(rng):
-    batch = stats.genextreme.rvs(-0.3, 10, 2, (10, 200), random_state=rng)
-    batch[:, 0] = -20
-    best = [highest(lambda *p, x=x: loglik(x, *p), (-0.05, 8, 10)) for x in batch]
+@pytest.mark.parametrize(
+    ("xi", "outlier", "start"), [(0.3, -20, (-0.05, 8, 10)), (0.4, -400, (-0.05, 90, 10)), (-0.3, 5e4, (0.2, 3, 10))]
+)
+def test_one_value_far_from_the_others_does_not_hide_the_maximum(rng, xi, outlier, start):
+    batch = stats.genextreme.rvs(-xi, 10, 2, (10, 200), random_state=rng)
+    batch[:, 0] = outlier
+    best = [highest(lambda *p, x=x: loglik(x, *p), start) for x in batch]
     assert_allclose(jax.vmap(lambda x: jt.fit(jt.GEV, x).loglik)(batch), [-found.fun for found in best], atol=1e-3)
 
 
