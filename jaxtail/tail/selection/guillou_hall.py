@@ -16,10 +16,10 @@ def guillou_hall(events: EventSpacings) -> Array:
 
     and the test is the root mean square of T_j for j within k/2 of k.
     """
-    rank, hill, k = events.rank, events.hill, positions(len(events.spacings)) + 1
-    # The weighted sum grows by (k - 1) (H_k-1 - U_k) at each k. Summing those steps cancels nothing.
-    trend = prefix_sum(jnp.where(events.present, (rank - 1) * (jnp.roll(hill, 1) - events.spacings), 0))
-    squares = 3 / rank * (trend / (rank * jnp.where(hill > 0, hill, 1))) ** 2
+    rank, sums, k = events.rank, prefix_sum(events.spacings), positions(len(events.spacings)) + 1
+    # The weighted sum grows by k (H_k - U_k) at each k. Summing those steps cancels nothing.
+    trend = prefix_sum(jnp.where(events.present, sums - rank * events.spacings, 0))
+    squares = 3 * (trend / jnp.where(sums > 0, sums, 1)) ** 2 / rank
     total, half = jnp.pad(prefix_sum(jnp.where(events.present, squares, 0)), (1, 0)), k // 2
     mean_square = (total.at[k + half].get(mode="clip") - total[k - half - 1]) / (2 * half + 1).astype(rank.dtype)
     calm = (k + half <= events.count) & (mean_square < _CRITICAL_VALUE**2)
