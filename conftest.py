@@ -1,5 +1,6 @@
 """Settings for the tests and the docstring examples: float64, no silent broadcasting, no display."""
 
+import functools
 import gc
 import math
 import os
@@ -10,6 +11,8 @@ from pathlib import Path
 
 import jax
 import pytest
+
+from jaxtail.numerics.interpreter import with_room_to_trace
 
 _START = time.monotonic()
 os.environ["MPLBACKEND"] = "agg"
@@ -54,6 +57,7 @@ def room_for_compiled_programs() -> Iterator[None]:
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Each docstring's example compiles programs of its own."""
     for item in items:
+        item.runtest = functools.partial(with_room_to_trace, item.runtest)
         if _SLOWEST.search(item.nodeid) and item.get_closest_marker("exhaustive"):
             item.add_marker(pytest.mark.slowest)
         if isinstance(item, pytest.DoctestItem):

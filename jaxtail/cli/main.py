@@ -18,7 +18,7 @@ from jaxtail.cli.flags import add_flags, spelt
 from jaxtail.jobs.analysis.analyze import analyze
 from jaxtail.jobs.quoting.quote import quote
 from jaxtail.numerics.cache import enable_cache
-from jaxtail.numerics.compiling import collecting_seldom
+from jaxtail.numerics.interpreter import with_room_to_trace
 from jaxtail.numerics.options import Command, running_command
 from jaxtail.numerics.tables import printable
 from jaxtail.numerics.version import __version__
@@ -165,8 +165,7 @@ def script() -> NoReturn:
     jax.config.update("jax_enable_compilation_cache", False)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    with collecting_seldom():
-        code = main()
+    code = with_room_to_trace(main)
     if code == _INTERRUPTED:
         # A thread may still be compiling, and Python would wait for it or abort.
         os._exit(code)

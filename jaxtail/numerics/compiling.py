@@ -8,7 +8,6 @@ import contextlib
 import contextvars
 import enum
 import functools
-import gc
 import inspect
 import os
 from collections.abc import Callable, Hashable, Iterator
@@ -24,7 +23,6 @@ from jaxtail.numerics.program_size import work_of
 _LONGEST_SHORT_ARRAY = 2**16
 # So is a program that computes more elements than this, which takes some tens of milliseconds.
 _MOST_QUICK_WORK = 3e7
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)
@@ -93,25 +91,9 @@ def running_once() -> Iterator[None]:
     """For a job whose programs each run only a few times. On short arrays none of them is optimised."""
     token = _runs_once.set(True)
     try:
-        with collecting_seldom():
-            yield
+        yield
     finally:
         _runs_once.reset(token)
-
-
-@contextlib.contextmanager
-def collecting_seldom() -> Iterator[None]:
-    """Tracing makes many objects that live on. Searching them for garbage would take a tenth of a first quote."""
-    usual = gc.get_threshold()[0]
-    # Another job may have seen to it, or the user.
-    if not 0 < usual < _OBJECTS_BETWEEN_COLLECTIONS:
-        yield
-        return
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(usual)
 
 
 @contextlib.contextmanager

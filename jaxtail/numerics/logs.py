@@ -35,6 +35,7 @@ def _power_of_two(exponent: Array) -> Array:
     return lax.bitcast_convert_type(_BITS_OF_ONE + (exponent << _FRACTION_BITS), jnp.float64)
 
 
+@jax.jit
 def _split(x: Array, near: Array) -> tuple[Array, Array]:
     """The e for which x / 2^e is within 1.52 times `near`, and that quotient."""
     bits, target = (lax.bitcast_convert_type(number, jnp.int64) for number in (x, near))
@@ -44,6 +45,7 @@ def _split(x: Array, near: Array) -> tuple[Array, Array]:
     return exponent, x * _power_of_two(-half) * _power_of_two(half - exponent)
 
 
+@jax.jit
 def _from_parts(exponent: Array, difference: Array, total: Array) -> Array:
     """log(2^exponent * a / b), from a - b and a + b of order 1."""
     small, large = difference * difference, total * total

@@ -15,6 +15,7 @@ import jax
 import numpy as np
 
 from jaxtail.numerics.checks import is_traced, on_host, refuse_other_orders
+from jaxtail.numerics.interpreter import with_room_to_trace
 from jaxtail.numerics.memory_maps import make_room
 from jaxtail.numerics.meshes import on_any_mesh
 from jaxtail.numerics.status import HasStatus, NaNWarning, failed, status_notes
@@ -33,10 +34,10 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         refuse_other_orders(dict(zip(names, arguments, strict=False)) | keywords)
         keywords.update({name: _in_given_order(value) for name, value in keywords.items()})
-        start = time.perf_counter()
-        result = shielded(*arguments, **keywords)
         if _is_ours(sys._getframe(1).f_globals.get("__name__", "")):
-            return result
+            return shielded(*arguments, **keywords)
+        start = time.perf_counter()
+        result = with_room_to_trace(lambda: shielded(*arguments, **keywords))
         if reason := _undebugged(_reason_for_nan, result, (*arguments, *keywords.values())):
             warn(f"{function.__name__} gives NaN: {reason}", NaNWarning)
         make_room(time.perf_counter() - start)

@@ -77,6 +77,7 @@ def smooth_ratio(
     """
 
     @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+    @functools.partial(jax.jit, static_argnums=0)
     def of_order(order: int, x: Array) -> Array:
         small = jnp.abs(x) < series_limit(x)
         coefficients = [math.perm(power, order) * coefficient(power) for power in range(order, order + 8)]

@@ -9,6 +9,7 @@ from typing import TypeVar
 import jax
 
 from jaxtail.numerics.checks import under_trace
+from jaxtail.numerics.interpreter import with_room_to_trace
 
 T = TypeVar("T")
 
@@ -34,6 +35,6 @@ def in_background(task: Callable[[], T]) -> Iterator[Callable[[], T]]:
     """Starts the task, and yields a function that waits for its result. If no thread can do it, that function does."""
     with ThreadPoolExecutor(1) as pool:
         if shares_settings(pool) and not under_trace():
-            yield pool.submit(contextvars.copy_context().run, task).result
+            yield pool.submit(contextvars.copy_context().run, with_room_to_trace, task).result
         else:
             yield task
