@@ -57,6 +57,7 @@ def room_for_compiled_programs() -> Iterator[None]:
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Each docstring's example compiles programs of its own."""
     for item in items:
+        # A test's own jit and grad trace outside any public function.
         item.runtest = functools.partial(with_room_to_trace, item.runtest)
         if _SLOWEST.search(item.nodeid) and item.get_closest_marker("exhaustive"):
             item.add_marker(pytest.mark.slowest)

@@ -64,6 +64,7 @@ class GEV(Distribution):
         stretch = spread / (jnp.expm1(math.log(2) * xi) * gamma)
         scale, loc = stretch * xi, mean - stretch * (gamma - 1)
 
+        # This brings the largest value inside but strains the smallest, so it comes first.
         xi = jnp.maximum(xi, -0.95 * scale / (x[0] - loc))
         # At the maximum, -log P(X <= x) adds up to n over the values. A start where one alone has more leads astray.
         scale = jnp.maximum(scale, (smallest - loc) / standard_quantile(xi, -jnp.log1p(n)))

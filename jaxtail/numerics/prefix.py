@@ -23,7 +23,7 @@ _TERMS_IN_A_STEP = 4
 def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: Array) -> Array:
     """The running results along each row of a table, written straight to their places.
 
-    They overwrite a copy. Reading the terms from that would give wrong sums: XLA may read one again after the write.
+    Writing them over the terms would give wrong sums: XLA may read a term again after its place has been written.
     """
     if not table.size:
         return table
@@ -46,8 +46,8 @@ def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: 
             state = loops.fori_loop(0, steps, step, state)
         return (advance(row, length - rest, rest, state) if rest else state)[1]
 
-    # XLA makes this copy when it is due. Zeros would be made for all of a program's sums at once, at its start.
-    return along(0, table) if rows == 1 else loops.fori_loop(0, rows, along, table)
+    blank = jnp.zeros_like(table)
+    return along(0, blank) if rows == 1 else loops.fori_loop(0, rows, along, blank)
 
 
 def _running(

@@ -1,3 +1,5 @@
+import math
+
 import jax
 import mpmath
 import numpy as np
@@ -38,15 +40,21 @@ def test_ratios_are_smooth_through_zero():
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_each_derivative_of_the_log_ratio_holds_on_both_sides_of_its_series(order, dtype):
+@pytest.mark.parametrize(
+    ("derivative", "exact", "far"),
+    [(logs.log1p_ratio, mpmath.log1p, [3, 1e3, 1e6]), (special.expm1_ratio, mpmath.expm1, [-1e3, -30, 3, 60])],
+    ids=["log1p", "expm1"],
+)
+def test_each_derivative_of_a_ratio_holds_on_both_sides_of_its_series(derivative, exact, far, order, dtype):
     sizes = np.geomspace(1e-4, 0.9, 60)
-    x = np.concatenate([-sizes, sizes, [3, 1e3, 1e6]]).astype(dtype)
-    derivative = logs.log1p_ratio
+    x = np.concatenate([-sizes, sizes, far]).astype(dtype)
     for _ in range(order):
         derivative = jax.grad(derivative)
-    expected = exactly(lambda z: mpmath.diff(lambda t: mpmath.log1p(t) / t, z, order), x)
+    expected = exactly(lambda z: mpmath.diff(lambda t: exact(t) / t, z, order), x)
     # Where the series ends, each order divides a rounding error by z once more.
     tolerance = 4 * np.finfo(dtype).eps / special.series_limit(x) ** order
+    # Near 0 the derivatives of (exp(x) - 1) / x are order! times smaller than the other's, with the same error.
+    tolerance *= math.factorial(order) if exact is mpmath.expm1 else 1
     assert_allclose(jax.jit(jax.vmap(derivative))(x), expected, rtol=tolerance)
 
 

@@ -105,7 +105,7 @@ def solve(steps: Steps, thresholds: Array, depths: Array) -> tuple[Array, Array,
     chunks = (most_in_batch(depths) + steps.chunk - 1) // steps.chunk
     _, graze, nodes, height, score = _scanned(steps.for_a_scan(), thresholds, depths, chunks)
 
-    # The scan ranks maxima only roughly, so the best two are both polished.
+    # The scan ranks maxima only roughly, so the best two are both polished, if there are two.
     peaks = search.peak_heights(nodes, height, score)[0]
     first = jnp.argmax(peaks, 0)
     others = jnp.where(np.arange(len(peaks))[:, None] == first[None], -jnp.inf, peaks)
