@@ -225,7 +225,7 @@ def total_on_lattice(
             elsewhere += line.log_none_of(other + full * transformed(_covered(line.width, step, points)))
         transform += jnp.exp(at_one) * jnp.expm1(elsewhere - at_one)
         steps = damping * atoms.above(step * (np.arange(points, dtype=dtype) + 0.5))
-    damped = jnp.fft.irfft(transform * (1 / one_minus_z))[:points] + steps
+    damped = jnp.fft.irfft(transform / one_minus_z)[:points] + steps
     noise = 2 * jnp.finfo(dtype).eps * jnp.sqrt(jnp.mean(lax.stop_gradient(damped) ** 2)) / damping
     deviation = jnp.sqrt(lax.stop_gradient(variance) + 1)
     return LatticeTotal(damped / damping, noise, (1.3 * added / deviation + skew) / (mean + 2.6 * deviation))
