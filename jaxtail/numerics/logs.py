@@ -23,6 +23,7 @@ _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
 # On fewer elements the longer code would only delay the first call. A short program runs less often.
+# Under vmap a size is that of one member, and the GPD's batches have chunks of 32.
 _FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 32, 5000
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 

@@ -6,6 +6,7 @@ import pytest
 
 import jaxtail as jt
 from jaxtail.numerics.interpreter import with_room_to_trace
+from jaxtail.numerics.public import public
 
 
 @pytest.fixture
@@ -35,8 +36,9 @@ def test_calls_that_overlap_leave_the_garbage_collector_as_it_was(collector, thr
     assert (seen, gc.get_threshold()) == (within, (threshold, 11, 12))
 
 
-def test_so_does_a_call_that_fails(collector):
+def test_a_public_call_raises_the_threshold_and_restores_it_even_if_it_fails(collector):
     gc.set_threshold(700, 11, 12)
+    assert public(lambda: gc.get_threshold()[0])() == 200_000
     with pytest.raises(ValueError, match="at least 2 claims"):
         jt.hill([1.0])
     assert gc.get_threshold() == (700, 11, 12)
