@@ -23,6 +23,9 @@ from jaxtail.numerics.program_size import work_of
 _LONGEST_SHORT_ARRAY = 2**16
 # So is a program that computes more elements than this, which takes some tens of milliseconds.
 _MOST_QUICK_WORK = 3e7
+# On fewer elements longer code would only delay the first call. A short program runs less often.
+# Under vmap a size is that of one member, and the GPD's batches have chunks of 32.
+_FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 32, 5000
 
 # Set while a program for short arrays is traced, in which a trick that lengthens the code would not pay.
 is_short = jax.make_user_context(default_value=False)
@@ -48,6 +51,11 @@ _OPTIONS: dict[Mode, dict[str, Any]] = {
 _PARTS = {"xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32)}
 # JAX 0.10's older code generator compiles in half the time. Later versions have only one.
 _OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
+
+
+def pays_for_longer_code(elements: int) -> bool:
+    """Whether a trick that is quicker to run and slower to compile is worth it."""
+    return elements >= (_FEWEST_IF_SHORT if is_short.value else _FEWEST_THAT_PAY)
 
 
 class Store(Protocol):

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxtail.numerics.compiling import is_short
+from jaxtail.numerics.compiling import pays_for_longer_code
 from jaxtail.numerics.special import OFF_CENTRE, reciprocal, smooth_ratio
 
 # artanh(s) / s = 1 + s^2 * numerator(s^2) / denominator(s^2), to 3e-18 for |s| < 0.21. The latter is Legendre's P9.
@@ -22,14 +22,11 @@ _DENOMINATOR = np.array([12155.0, -25740, 18018, -4620, 315])
 _NUMERATOR = np.convolve(_DENOMINATOR, 1 / np.arange(3, 11, 2))[:4]
 # A CPU takes smaller numbers for 0, and a GPU does not.
 _SMALLEST = np.finfo(np.float64).tiny
-# On fewer elements the longer code would only delay the first call. A short program runs less often.
-# Under vmap a size is that of one member, and the GPD's batches have chunks of 32.
-_FEWEST_THAT_PAY, _FEWEST_IF_SHORT = 32, 5000
 _FRACTION_BITS, _BITS_OF_ONE = 52, np.float64(1).view(np.int64)
 
 
 def _pays(dtype: np.dtype, size: int) -> bool:
-    return dtype == jnp.float64 and size >= (_FEWEST_IF_SHORT if is_short.value else _FEWEST_THAT_PAY)
+    return dtype == jnp.float64 and pays_for_longer_code(size)
 
 
 def _power_of_two(exponent: Array) -> Array:

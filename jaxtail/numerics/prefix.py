@@ -12,42 +12,46 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from jaxtail.numerics import loops
+from jaxtail.numerics.compiling import pays_for_longer_code
 from jaxtail.numerics.rules import OwnDerivative
 
 # A serial float32 sum of more terms than this loses digits that the tree-shaped one keeps.
 _SERIAL_FLOAT32_TERMS = 4096
-# XLA compiles a loop over so few scalars into one kernel. From a dozen it interprets each step, a hundred times slower.
-_TERMS_IN_A_STEP = 4
+# XLA compiles a loop over so few scalars into one kernel. From nine it interprets each step, a hundred times slower.
+_TERMS_IN_A_STEP = 6
 
 
 def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: Array) -> Array:
-    """The running results along each row of a table, written straight to their places.
+    """The running results along a vector, or along each row of a table, written straight to their places.
 
     Writing them over the terms would give wrong sums: XLA may read a term again after its place has been written.
     """
     if not table.size:
         return table
-    rows, length = table.shape
-    steps, rest = divmod(length, _TERMS_IN_A_STEP)
+    length, one_row = table.shape[-1], (1,) * (table.ndim - 1)
+    is_long = pays_for_longer_code(table.size)
+    width = min(_TERMS_IN_A_STEP, length) if is_long else 1
+    # Odd terms outside the loop would cost kernels and a copy of the results. So the first two steps overlap.
+    overlap = -length % width
 
-    def advance(row: Any, start: Any, width: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        total, results = state
-        terms = lax.dynamic_slice(table, (row, start), (1, width), allow_negative_indices=False)
-        _, *totals = itertools.accumulate(lax.split(terms, [1] * width, 1), combine, initial=total)
-        done = lax.concatenate(totals, 1)
-        return totals[-1], lax.dynamic_update_slice(results, done, (row, start), allow_negative_indices=False)
+    def along(row: tuple, results: Array) -> Array:
+        def step(index: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            before, results = state
+            start = (*row, jnp.maximum(index * width - overlap, 0))
+            terms = lax.dynamic_slice(table, start, (*one_row, width), allow_negative_indices=False)
+            # The next step then waits for one operation, and not for each term's.
+            totals = [combine(before, own) for own in itertools.accumulate(jnp.split(terms, width, -1), combine)]
+            results = lax.dynamic_update_slice(results, jnp.hstack(totals), start, allow_negative_indices=False)
+            return lax.select(index == 0, totals[-1 - overlap], totals[-1]), results
 
-    def along(row: Any, results: Array) -> Array:
-        def step(index: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            return advance(row, index * _TERMS_IN_A_STEP, _TERMS_IN_A_STEP, state)
+        nothing = jnp.full((*one_row, 1), identity, table.dtype)
+        return loops.fori_loop(0, (length + overlap) // width, step, (nothing, results))[1]
 
-        state = jnp.full((1, 1), identity, table.dtype), results
-        if steps:
-            state = loops.fori_loop(0, steps, step, state)
-        return (advance(row, length - rest, rest, state) if rest else state)[1]
-
-    blank = jnp.zeros_like(table)
-    return along(0, blank) if rows == 1 else loops.fori_loop(0, rows, along, blank)
+    # XLA would make every sum's zeros at the start of the program, and keep them. A term ties these to their sum.
+    blank = jnp.full_like(table, table[(0,) * table.ndim] if is_long else 0)
+    if table.ndim == 1:
+        return along((), blank)
+    return loops.fori_loop(0, len(table), lambda row, results: along((row,), results), blank)
 
 
 def _running(
@@ -57,7 +61,8 @@ def _running(
 
     @custom_vmap
     def loop(terms: Array) -> Array:
-        table = terms.reshape(math.prod(terms.shape[:-1]), terms.shape[-1])
+        rows, length = math.prod(terms.shape[:-1]), terms.shape[-1]
+        table = terms.reshape(length if rows == 1 else (rows, length))
         return _along_rows(combine, identity, table).reshape(terms.shape)
 
     loop.def_vmap(lambda _size, _batched, terms: (loop(terms), True))
