@@ -9,6 +9,8 @@ import contextvars
 import enum
 import functools
 import inspect
+import itertools
+import math
 import os
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
@@ -161,14 +163,16 @@ class _Program:
 
     def _jitted_for(self, arguments: tuple, static: tuple, dynamic: tuple) -> Any:
         leaves, structure = jax.tree.flatten(dynamic)
-        sizes = tuple(getattr(leaf, "size", 1) for leaf in leaves)
-        if max(sizes, default=1) > _LONGEST_SHORT_ARRAY:
+        shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
+        # A job's tables have a row for each scenario, and its programs read one row at a time.
+        lengths = itertools.chain(*shapes) if _runs_once.get() else map(math.prod, shapes)
+        if max(lengths, default=1) > _LONGEST_SHORT_ARRAY:
             return self._jitted(Mode.QUICK_TO_RUN, short=False)
 
         quick = self._jitted(Mode.QUICK_TO_COMPILE, short=True)
         if _runs_once.get():
             return quick
-        key = static, structure, sizes
+        key = static, structure, shapes
         if key not in self._modes:
             # JAX keeps this trace, so the call that follows does not repeat it.
             is_light = work_of(quick.trace(*arguments).jaxpr.jaxpr) <= _MOST_QUICK_WORK
