@@ -155,7 +155,7 @@ def _keywords(words: list[str]) -> dict[str, Any]:
 
 def script() -> NoReturn:
     """`main` as a process of its own, which keeps its compiled programs for the next run."""
-    # Imports make many objects that live on. Visiting them, at the exit too, would take half a second.
+    # Imports make many objects that live on. Visiting them would take half a second.
     gc.freeze()
     gc.enable()
     # A request to stop then unwinds as Ctrl-C does, which removes any file that is half written.
@@ -165,12 +165,8 @@ def script() -> NoReturn:
     jax.config.update("jax_enable_compilation_cache", False)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    code = with_room_to_trace(main)
-    if code == _INTERRUPTED:
-        # A thread may still be compiling, and Python would wait for it or abort.
-        os._exit(code)
-    gc.freeze()
-    sys.exit(code)
+    # All is written and flushed by then. Python would free each program in turn, and wait for a thread that compiles.
+    os._exit(with_room_to_trace(main))
 
 
 def _fail(message: str) -> int:
