@@ -15,7 +15,7 @@ from jaxtail.inference.likelihood import log_likelihoods
 from jaxtail.numerics import loops
 from jaxtail.numerics.checks import Values, as_floats, as_level, negate, reject
 from jaxtail.numerics.compiling import program
-from jaxtail.numerics.newton import maximise
+from jaxtail.numerics.newton import Optimum, maximise
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record
 from jaxtail.numerics.special import critical_value
@@ -27,6 +27,8 @@ from jaxtail.sample.columns import Columns
 from jaxtail.sample.sample import Sample
 
 _ROUNDS, _PENALTY = 10, 3.0
+# To close a gap of this share of the scale would move a level by about as little.
+_NO_ROOM = 1e-4
 
 
 @record
@@ -80,7 +82,7 @@ def maxima_return_level(
 
 @program
 def _levels(sample: Sample, fitted: Fit, period: Any, level: Any) -> MaximaReturnLevels:
-    dtype, claims = sample.values.dtype, lax.stop_gradient(landmarks(sample))
+    dtype, claims = sample.values.dtype, landmarks(sample)
     period, allowed = jnp.asarray(period, dtype), critical_value(level, dtype) ** 2 / 2
     obstacle = first_failure(
         (failed(fitted.status), fitted.status), (~(period > 1) | jnp.isnan(allowed), Status.INVALID_OPTION)
@@ -90,13 +92,22 @@ def _levels(sample: Sample, fitted: Fit, period: Any, level: Any) -> MaximaRetur
     centre, n = lax.stop_gradient(best), sample.n.astype(dtype)
     floor = log_likelihoods(best, sample).sum() - jnp.nan_to_num(allowed, nan=1)
 
+    def law_at(step: Array) -> GEV:
+        return GEV(**centre._stepped(step, claims))
+
+    def is_held_back(found: Optimum) -> Array:
+        """By the search's limits. A law that ends at the largest value, as the best at xi = -1 does, is not."""
+        law = law_at(found.point)
+        has_room = law._support()[1] - claims.largest > _NO_ROOM * law.scale
+        return (found.held[1] & has_room) | found.held[2]
+
     def end(item: tuple[Array, Array]) -> tuple[Array, Array]:
         """The most extreme level among the laws that the test allows, by an augmented Lagrangian."""
         p, side = item
         middle, unit = centre.isf(p), centre.scale * (1 - jnp.log(p)) / jnp.sqrt(n)
 
         def figures(step: Array) -> tuple[Array, Array]:
-            law = GEV(**centre._stepped(step, claims))
+            law = law_at(step)
             return law.isf(p), floor - log_likelihoods(law, sample).sum()
 
         def improve(state: tuple, _: None) -> tuple:
@@ -106,7 +117,7 @@ def _levels(sample: Sample, fitted: Fit, period: Any, level: Any) -> MaximaRetur
 
             found = maximise(objective, state[0], *centre._step_limits(), allow_flat=True)
             value, excess = figures(found.point)
-            settled = found.converged & ~jnp.any(found.held[1:]) & (jnp.abs(excess) < 0.01)
+            settled = found.converged & ~is_held_back(found) & (jnp.abs(excess) < 0.01)
             return (found.point, state[1] + _PENALTY * excess), (value, settled)
 
         values, settled = loops.scan(

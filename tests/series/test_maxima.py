@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import jaxtail as jt
+from tests.helpers import slope
 
 
 def loglik(x, xi, scale, loc):
@@ -103,6 +104,28 @@ def test_the_profile_falls_by_the_critical_value_at_each_end(rng, xi, dtype):
 
             found = highest(profile, *[(start, scale) for start in (-0.3, 0.2, 0.5, 0.9) for scale in (1, 3)])
             assert_allclose(2 * (levels.fit.loglik + found.fun), stats.chi2.ppf(0.9, 1), atol=3e-3)
+
+
+@pytest.mark.exhaustive
+def test_an_end_of_the_interval_may_belong_to_a_law_that_stops_at_the_largest_value():
+    x = np.array([6.25, 6.28, 6.88, 7.47, 8.49, 9.81, 10.42, 10.6, 10.74, 11.03])
+    x = np.append(x, [11.19, 11.25, 11.35, 11.55, 12.13, 12.63, 12.79, 13.0, 13.23, 13.81])
+    levels = jt.maxima_return_level(x, 2.0)
+
+    def median_at_lowest_xi(x, floor):
+        """At xi = -1 the distances from the largest value are exponential."""
+        gaps = x.max() - x
+        scale = optimize.brentq(lambda scale: stats.expon.logpdf(gaps, 0, scale).sum() - floor, 0.01, gaps.mean())
+        return x.max() - scale * np.log(2)
+
+    def expected(x):
+        return median_at_lowest_xi(x, float(jt.fit(jt.GEV, x).loglik) - stats.chi2.ppf(0.95, 1) / 2)
+
+    assert levels.status == jt.Status.OK
+    assert_allclose(levels.high, expected(x), rtol=1e-6)
+    largest = 1.0 * (x == x.max())
+    gradient = jax.grad(lambda x: jt.maxima_return_level(x, 2.0).high)(x)
+    assert_allclose(gradient @ largest, slope(expected, x, largest), rtol=1e-3)
 
 
 @pytest.mark.exhaustive
