@@ -19,6 +19,7 @@ from jaxtail.distributions.warped import Warped
 from jaxtail.numerics.checks import as_floats, as_level
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.records import static
+from jaxtail.numerics.sorting import piece_of
 from jaxtail.numerics.special import polynomial, safe_sqrt
 from jaxtail.numerics.status import Status, first_failure, inherited
 from jaxtail.sample.product_limit import survival_curve
@@ -77,7 +78,7 @@ class KernelEstimate(Warped):
 @program
 def _pdf_se(model: KernelEstimate, x: Any) -> Array:
     v, width = model.base.sf(x), model._width
-    piece, squares = model._piece(model._edges, v), quadratic_pieces(model._points, model._weights**2, width)[1]
+    piece, squares = piece_of(model._edges[:-1], v), quadratic_pieces(model._points, model._weights**2, width)[1]
     height, weighted = model._factor(piece, v), model._replaced(_coefficients=squares)._factor(piece, v)
     leading = roughness_inside(v, width) / (width * mass_inside(v, width) ** 2)
     variance = weighted * jnp.maximum(leading - height, (1 - MOST_CANCELLED) * leading)

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxtail.distributions.base import Distribution
 from jaxtail.numerics.logs import log_ratio
-from jaxtail.numerics.sorting import count_below
+from jaxtail.numerics.sorting import piece_of
 from jaxtail.numerics.special import expm1_ratio
 
 
@@ -35,13 +35,13 @@ class PiecewisePareto(Distribution):
 
     def _height_at(self, depth: Array) -> Array:
         """log(x / scale) where -log P(X > x) = depth, and 0 before the first piece."""
-        piece = _piece(self.depth, depth)
+        piece = piece_of(self.depth, depth)
         return self._height[piece] + _beyond(self.depth[piece], depth) * self.local_xi[piece]
 
     def _depth_at(self, height: Array) -> Array:
         """The inverse of `_height_at`."""
         starts = self._height
-        piece = _piece(starts, height)
+        piece = piece_of(starts, height)
         return self.depth[piece] + _beyond(starts[piece], height) / self.local_xi[piece]
 
     def _support(self) -> tuple[Any, Any]:
@@ -54,7 +54,7 @@ class PiecewisePareto(Distribution):
         return -self._depth_at(log_ratio(x, self.scale))
 
     def _logpdf(self, x: Array) -> Array:
-        piece = _piece(self._height, log_ratio(x, self.scale))
+        piece = piece_of(self._height, log_ratio(x, self.scale))
         return self._logsf(x) - jnp.log(self.local_xi[piece]) - jnp.log(x)
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
@@ -90,11 +90,6 @@ class PiecewisePareto(Distribution):
         far_xi = jnp.where(has_mean, self.local_xi[-1], 0.5)
         beyond = jnp.where(is_limited, 0, x_times_sf[..., -1] * far_xi / (1 - far_xi))
         return jnp.where(is_limited | has_mean, self.scale * (area + beyond), jnp.inf)
-
-
-def _piece(starts: Array, points: Array) -> Array:
-    """The last piece that starts at or before each point. So a point on a run of empty pieces lies in none of them."""
-    return jnp.maximum(count_below(starts, points, inclusive=True) - 1, 0)
 
 
 def _beyond(start: Array, point: Array) -> Array:

@@ -13,7 +13,7 @@ from jaxtail.numerics.prefix import prefix_sum
 from jaxtail.numerics.quadrature import gauss_mean
 from jaxtail.numerics.records import exportable
 from jaxtail.numerics.roots import implicit_root
-from jaxtail.numerics.sorting import count_below
+from jaxtail.numerics.sorting import piece_of
 from jaxtail.numerics.status import HasStatus, Status
 
 _LAYER_PANELS = 160
@@ -49,7 +49,7 @@ class Warped(Distribution, HasStatus):
         masses = self._mass_within(jnp.arange(len(self._edges) - 1), jnp.diff(self._edges))
         masses = jnp.pad(prefix_sum(masses), (1, 0))
         levels = jnp.maximum(np.array([1, 0.5, 0], masses.dtype) * masses[-1], jnp.finfo(masses.dtype).tiny)
-        last, middle, first = self._piece(masses, levels, inclusive=False)
+        last, middle, first = piece_of(masses[:-1], levels, inclusive=False)
         start, end = self._edges[first], self._edges[last + 1]
         low, inner, high = self.base.isf(jnp.stack([end, (self._edges[middle] + self._edges[middle + 1]) / 2, start]))
         at_low = self.base.logpdf(low) + log_or_minus_inf(self._factor(last, end) / masses[-1])
@@ -58,9 +58,6 @@ class Warped(Distribution, HasStatus):
     def _mass_within(self, piece: Array, width: Array) -> Array:
         start = self._edges[piece]
         return width * gauss_mean(lambda t: self._factor(piece[None], start[None] + t * width[None]), width)
-
-    def _piece(self, table: Array, value: Array, *, inclusive: bool = True) -> Array:
-        return jnp.clip(count_below(table, value, inclusive=inclusive) - 1, 0, len(table) - 2)
 
     def _jointly_valid(self) -> Any:
         return (self.status == 0) | (self.status == Status.AT_BOUND.value)
@@ -73,7 +70,7 @@ class Warped(Distribution, HasStatus):
 
     def _logpdf(self, x: Array) -> Array:
         v = self.base.sf(x)
-        return self.base.logpdf(x) + log_or_minus_inf(self._factor(self._piece(self._edges, v), v) / self._masses[-1])
+        return self.base.logpdf(x) + log_or_minus_inf(self._factor(piece_of(self._edges[:-1], v), v) / self._masses[-1])
 
     def _logpdf_at_ends(self) -> tuple[Any, Any]:
         return self._landmarks.logpdf_at_low, -jnp.inf
@@ -82,14 +79,14 @@ class Warped(Distribution, HasStatus):
         # Where v would underflow, the mass is proportional to it.
         log_v = self.base.logsf(x)
         floor = jnp.maximum(log_v, 0.5 * jnp.finfo(x.dtype).minexp)
-        piece = self._piece(self._edges, jnp.exp(floor))
+        piece = piece_of(self._edges[:-1], jnp.exp(floor))
         mass = self._masses[piece] + self._mass_within(piece, jnp.exp(floor) - self._edges[piece])
         return jnp.minimum(log_or_minus_inf(mass / self._masses[-1]), 0) + log_v - floor
 
     def _inverse_logsf(self, log_p: Array) -> Array:
         floor = jnp.maximum(log_p, 0.5 * jnp.finfo(log_p.dtype).minexp)
         target = jnp.exp(floor) * self._masses[-1]
-        piece = self._piece(self._masses, target, inclusive=False)
+        piece = piece_of(self._masses[:-1], target, inclusive=False)
         start, rest = self._edges[piece], target - self._masses[piece]
         width = lax.stop_gradient(self._edges[piece + 1] - start)
         guess = jnp.log(rest / (self._masses[piece + 1] - self._masses[piece]))
@@ -123,7 +120,7 @@ class Warped(Distribution, HasStatus):
             return jnp.exp(self._logsf(x)) * jnp.where(wide[None], geometric * span[None], (right - left)[None])
 
         rest = self.base._between(top, jnp.where(cut, high, top))
-        factor = self._factor(self._piece(self._edges, 0 * top), 0 * top) / self._masses[-1]
+        factor = self._factor(piece_of(self._edges[:-1], 0 * top), 0 * top) / self._masses[-1]
         beyond = jnp.where(
             rest < jnp.inf, jnp.where(rest < jnp.inf, rest, 0) * factor, jnp.where(factor > 0, jnp.inf, 0)
         )

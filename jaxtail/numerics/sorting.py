@@ -126,6 +126,11 @@ def count_below(ascending: Array, x: Array, *, inclusive: bool = False) -> Array
     return _bisected(*lax.stop_gradient((ascending, x)), inclusive)
 
 
+def piece_of(starts: Array, x: Array, *, inclusive: bool = True) -> Array:
+    """The last piece that starts before each x, or at it; else the first. So no x lies in an empty piece."""
+    return jnp.maximum(count_below(starts, x, inclusive=inclusive) - 1, 0)
+
+
 @functools.partial(jax.jit, static_argnums=2)
 def _bisected(ascending: Array, x: Array, inclusive: bool) -> Array:
     """`jnp.searchsorted` spends most of each step on giving NaN and -0 a place in the order."""

@@ -13,7 +13,7 @@ from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions, prefix_max, prefix_sum, suffix_sum, tie_starts
 from jaxtail.numerics.public import public
 from jaxtail.numerics.records import record, static
-from jaxtail.numerics.sorting import count_above, count_below, sort_on_device
+from jaxtail.numerics.sorting import count_above, count_below, piece_of, sort_on_device
 from jaxtail.numerics.status import HasStatus, Status, first_failure, inherited
 from jaxtail.numerics.tables import Tabular, attributes
 from jaxtail.sample.accepted import accepted_sample, refuse, whole
@@ -263,7 +263,7 @@ def _completed(sample: Sample) -> Sample:
     )
     # Multiples of the golden ratio fill the interval from 0 to 1 evenly, and need no seed.
     chance = low + (high - low) * ((prefix_sum(bounded.astype(jnp.int32)) + 0.5) * _GOLDEN % 1)
-    found = curve.values[jnp.maximum(count_below(curve.survival, chance, inclusive=True) - 1, 0)]
+    found = curve.values[piece_of(curve.survival, chance)]
     values = jnp.where(bounded, jnp.clip(jnp.nan_to_num(found), sample.values, sample.upper_ends), sample.values)
     columns = {
         "censored": sample.censored & ~bounded,

@@ -31,7 +31,7 @@ from jaxtail.numerics.checks import Values, as_level, as_probability, is_traced,
 from jaxtail.numerics.compiling import program
 from jaxtail.numerics.prefix import positions
 from jaxtail.numerics.public import public, warn
-from jaxtail.numerics.sorting import count_below, sort_on_device
+from jaxtail.numerics.sorting import piece_of, sort_on_device
 from jaxtail.numerics.status import Status, TailWarning, failed, first_failure, inherited
 from jaxtail.sample.accepted import accepted_sample, only_right_truncated, refuse, whole
 from jaxtail.sample.claims import Losses
@@ -225,7 +225,7 @@ def _typical_policies(covariates: Array) -> tuple[Array, Callable[[Array], Array
     even, x = np.linspace(0, 1, _TYPICAL_POLICIES), covariates[:, 0]
     ranks = np.round((len(x) - 1) * even**3 / (even**3 + (1 - even) ** 3)).astype(int)
     knots = sort_on_device(x)[0][::-1][ranks]
-    below = jnp.clip(count_below(knots, x) - 1, 0, len(knots) - 2)
+    below = piece_of(knots[:-1], x, inclusive=False)
     gap = jnp.diff(knots)[below]
     share = ((x - knots[below]) / jnp.where(gap > 0, gap, 1))[:, None]
 
