@@ -91,8 +91,9 @@ def developed(sample):
     return jt.develop(claim, year, valued, sample.values, (is_second == 0) | (year == 2023)).mean
 
 
-def price_draws(sample):
-    return jt.price(jt.fit_tail(sample).draws(KEY, 200), 10.0, jt.Layer(sample.values[5], sample.values[0])).premium
+def price_draws(sample, predictive=False):
+    layer = jt.Layer(sample.values[5], sample.values[0])
+    return jt.price(jt.fit_tail(sample).draws(KEY, 200), 10.0, layer, predictive=predictive).premium
 
 
 def gev_batch(sample):
@@ -129,6 +130,7 @@ def programs():
     others["pareto_posterior-metropolis"] = lambda s: jt.pareto_posterior(KEY, s, 40, 40, method="metropolis").xi
     others |= {
         "price-draws": price_draws,
+        "price-predictive": lambda s: price_draws(s, predictive=True),
         "price-profile": from_a_profile,
         "develop": developed,
         "fit-batch": gev_batch,

@@ -17,6 +17,7 @@ from jaxtail.tail.selection.select import RULES
 _RUNS = 7
 # Each takes Pareto claims. The number is the larger n.
 WORKLOADS: dict[str, tuple[int, Callable[[np.ndarray], Any]]] = {
+    "np.sort": (10**7, np.sort),
     "hill": (10**7, lambda x: jt.hill(x).xi),
     "gpd": (10**6, lambda x: jt.gpd(x).xi),
     "epd": (10**6, lambda x: jt.epd(x).xi),
