@@ -9,8 +9,6 @@ import contextvars
 import enum
 import functools
 import inspect
-import itertools
-import math
 import os
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol
@@ -22,7 +20,7 @@ from jaxtail.numerics.checks import under_trace
 from jaxtail.numerics.program_size import work_of
 
 # An argument with more elements than this is worth the optimiser, whatever is done with it.
-_LONGEST_SHORT_ARRAY = 2**16
+_LONGEST_SHORT_ARRAY, _LONGEST_IF_RUN_ONCE = 2**16, 2**17
 # So is a program that computes more elements than this, which takes some tens of milliseconds.
 _MOST_QUICK_WORK = 3e7
 # On fewer elements longer code would only delay the first call. A short program runs less often.
@@ -163,16 +161,14 @@ class _Program:
 
     def _jitted_for(self, arguments: tuple, static: tuple, dynamic: tuple) -> Any:
         leaves, structure = jax.tree.flatten(dynamic)
-        shapes = tuple(getattr(leaf, "shape", ()) for leaf in leaves)
-        # A job's tables have a row for each scenario, and its programs read one row at a time.
-        lengths = itertools.chain(*shapes) if _runs_once.get() else map(math.prod, shapes)
-        if max(lengths, default=1) > _LONGEST_SHORT_ARRAY:
+        sizes = tuple(getattr(leaf, "size", 1) for leaf in leaves)
+        if max(sizes, default=1) > (_LONGEST_IF_RUN_ONCE if _runs_once.get() else _LONGEST_SHORT_ARRAY):
             return self._jitted(Mode.QUICK_TO_RUN, short=False)
 
         quick = self._jitted(Mode.QUICK_TO_COMPILE, short=True)
         if _runs_once.get():
             return quick
-        key = static, structure, shapes
+        key = static, structure, sizes
         if key not in self._modes:
             # JAX keeps this trace, so the call that follows does not repeat it.
             is_light = work_of(quick.trace(*arguments).jaxpr.jaxpr) <= _MOST_QUICK_WORK
