@@ -31,7 +31,7 @@ def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: 
     length, one_row = table.shape[-1], (1,) * (table.ndim - 1)
     is_long = pays_for_longer_code(table.size)
     width = min(_TERMS_IN_A_STEP, length) if is_long else 1
-    # Odd terms outside the loop would cost kernels and a copy of the results. So the first two steps overlap.
+    # Odd terms outside the loop would cost kernels and a copy of the results. So the first step is a short one.
     overlap = -length % width
 
     def along(row: tuple, results: Array) -> Array:
@@ -39,10 +39,12 @@ def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: 
             before, results = state
             start = (*row, jnp.maximum(index * width - overlap, 0))
             terms = lax.dynamic_slice(table, start, (*one_row, width), allow_negative_indices=False)
-            # The next step then waits for one operation, and not for each term's.
-            totals = [combine(before, own) for own in itertools.accumulate(jnp.split(terms, width, -1), combine)]
+            if overlap:
+                is_due = lax.broadcasted_iota(jnp.int32, terms.shape, terms.ndim - 1) < (index + 1) * width - overlap
+                terms = jnp.where(is_due, terms, identity)
+            _, *totals = itertools.accumulate(jnp.split(terms, width, -1), combine, initial=before)
             results = lax.dynamic_update_slice(results, jnp.hstack(totals), start, allow_negative_indices=False)
-            return lax.select(index == 0, totals[-1 - overlap], totals[-1]), results
+            return totals[-1], results
 
         nothing = jnp.full((*one_row, 1), identity, table.dtype)
         return loops.fori_loop(0, (length + overlap) // width, step, (nothing, results))[1]

@@ -29,6 +29,12 @@ def test_running_sums_of_any_length(rng, length):
     assert_array_equal(jax.jit(jax.vmap(lambda x: prefix.prefix_sum(x + 1)))(x), np.cumsum(x + 1, axis=1))
 
 
+def test_a_running_sum_adds_from_left_to_right(rng):
+    """An open claim may lie exactly between two that it could follow, so another rounding would move a quote."""
+    x = rng.random(1001)
+    assert_array_equal(prefix.prefix_sum(x), np.cumsum(x))
+
+
 def test_the_work_of_a_running_sum_grows_with_its_length_and_not_its_square():
     short, long = (work_of(jax.make_jaxpr(prefix.prefix_sum)(np.ones(length)).jaxpr) for length in (400, 4000))
     assert 9 * short < long <= 10 * short

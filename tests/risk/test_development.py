@@ -93,16 +93,6 @@ def test_the_tail_factor_moves_those_still_open_at_the_end():
     )
 
 
-@pytest.mark.exhaustive
-def test_rounding_does_not_decide_which_claim_is_followed():
-    """Under jit the running sums add in another order."""
-
-    def futures(incurred):
-        return jt.develop(*ROWS._replace(incurred=incurred), **THRESHOLD).futures
-
-    assert_allclose(jax.jit(futures)(ROWS.incurred), futures(ROWS.incurred), rtol=1e-12)
-
-
 def test_row_order_units_and_the_form_of_the_valuations_do_not_matter(rng):
     def losses(rows, unit=1.0):
         developed = jt.develop(*rows._replace(incurred=unit * rows.incurred), reporting_threshold=unit * 5e5)

@@ -166,9 +166,8 @@ def _moved(
         last_jump = jnp.pad(lax.cummax(jnp.where(is_like & (ratios > _JUMP), positions(len(ratios)) + 1, 0)), (1, 0))
         floor = so_far[last_jump[count_below(steps.before, state.amount / _JUMP)]]
         window = jnp.minimum(total * jnp.clip(_NEAREST / count, _NEAREST_SHARE, 1), total - floor)
-        middle = jnp.clip(so_far[count_below(steps.before, state.amount)], floor + window / 2, total - window / 2)
-        # A chance of a half falls between two steps. Taken from the middle it is exact, so rounding does not choose.
-        followed = count_below(so_far[1:], middle + (chance - 0.5) * window)
+        first = jnp.clip(so_far[count_below(steps.before, state.amount)] - window / 2, floor, total - window)
+        followed = count_below(so_far[1:], first + chance * window)
 
         moves = state.is_open & (age >= age_now) & (age < age_now + horizon.ahead) & (window > 0)
         return _State(
