@@ -20,8 +20,9 @@ from jaxtail.numerics.checks import under_trace
 from jaxtail.numerics.program_size import work_of
 
 # An argument with more elements than this is worth the optimiser, whatever is done with it.
-# A job's programs run less often, and the scenarios of a usual listing's open claims fit within the second.
-_LONGEST_SHORT_ARRAY, _LONGEST_IF_RUN_ONCE = 2**16, 2**17
+_LONGEST_SHORT_ARRAY = 2**16
+# A job's programs run less often. This many also holds the scenarios of a usual listing's open claims.
+_LONGEST_IF_RUN_ONCE = 2**17
 # So is a program that computes more elements than this, which takes some tens of milliseconds.
 _MOST_QUICK_WORK = 3e7
 # On fewer elements longer code would only delay the first call. A short program runs less often.

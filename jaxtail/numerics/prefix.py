@@ -31,7 +31,8 @@ def _along_rows(combine: Callable[[Array, Array], Array], identity: int, table: 
     length, one_row = table.shape[-1], (1,) * (table.ndim - 1)
     is_long = pays_for_longer_code(table.size)
     width = min(_TERMS_IN_A_STEP, length) if is_long else 1
-    # Odd terms outside the loop would cost kernels and a copy of the results. So the first step is a short one.
+    # Odd terms outside the loop would cost kernels and a copy of the results. So the first step is a short one:
+    # it skips its last `overlap` terms, and the second step starts with them.
     overlap = -length % width
 
     def along(row: tuple, results: Array) -> Array:

@@ -22,7 +22,7 @@ def test_running_totals_restart_for_each_member_of_nested_batches(rng, ours, num
     assert_allclose(ours(x[1, 0]), numpy.accumulate(x[1, 0]), rtol=1e-14)
 
 
-@pytest.mark.parametrize("length", [0, 1, 2, 5, 6, 7, *range(36, 42), 1001])
+@pytest.mark.parametrize("length", [*range(9), *range(36, 42), 1001])
 def test_running_sums_of_any_length(rng, length):
     x = rng.integers(9, size=(40, length))
     assert_array_equal(jax.jit(lambda x: prefix.prefix_sum(x + 1))(x[0]), np.cumsum(x[0] + 1))
